@@ -1,0 +1,34 @@
+//! SSSE3: `pshufb` on 16 bytes.
+
+use core::arch::x86_64::*;
+
+use crate::kernel::vector::{Nibbles, Shuffle, Vector, read_halves, write_halves};
+
+backend!(SSSE3, "ssse3", Nibbles<__m128i>, "ssse3");
+
+impl Vector for __m128i {
+    const LANES: usize = 16;
+    const REGISTERS: usize = 16;
+
+    intrinsics! {
+        fn zero() -> Self { _mm_setzero_si128() }
+        fn load(from: *const u8) -> Self { _mm_loadu_si128(from.cast()) }
+        fn store(self, to: *mut u8) { _mm_storeu_si128(to.cast(), self) }
+        fn load_partial(from: *const u8, count: usize) -> Self { bytemuck::cast(read_halves::<u64>(from, count)) }
+        fn store_partial(self, to: *mut u8, count: usize) { write_halves::<u64>(bytemuck::cast(self), to, count) }
+        fn xor(self, other: Self) -> Self { _mm_xor_si128(self, other) }
+        fn is_zero(self) -> bool { _mm_movemask_epi8(_mm_cmpeq_epi8(self, Self::zero())) == 0xFFFF }
+        fn stream(self, to: *mut u8) { _mm_stream_si128(to.cast(), self) }
+        fn fence() { _mm_sfence() }
+        fn prefetch(at: *const u8) { _mm_prefetch::<_MM_HINT_T0>(at.cast()) }
+    }
+}
+
+impl Shuffle for __m128i {
+    intrinsics! {
+        fn repeat16(from: *const u8) -> Self { Self::load(from) }
+        fn low_nibbles(self) -> Self { _mm_and_si128(self, _mm_set1_epi8(0x0F)) }
+        fn high_nibbles(self) -> Self { _mm_srli_epi16::<4>(self).low_nibbles() }
+        fn look_up(self, indices: Self) -> Self { _mm_shuffle_epi8(self, indices) }
+    }
+}

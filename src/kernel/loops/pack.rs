@@ -1,0 +1,94 @@
+//! A helper's side of a repair: a shard's symbols, packed into a response.
+//!
+//! Shifting a symbol into place is a linear map too, so it is folded into the query's tables.
+
+use super::{Columns, Finish, LINE, load, overlaps, shift_index, store};
+use crate::kernel::vector::{Engine, Vector};
+
+pub struct Job<'a> {
+    /// For each shift, the byte tables of the query followed by that shift.
+    pub tables: &'a [u64],
+    pub shard: &'a [u8],
+    pub response: *mut u8,
+    /// To store or to stream.
+    pub finish: Finish,
+    /// How many bytes ahead to prefetch, or 0.
+    pub ahead: usize,
+}
+
+/// # Safety
+/// The CPU has `E`, and the tables cover every shift. The response is writable for the shard's
+/// packed length and overlaps nothing. To stream, it is aligned to a line.
+#[inline(always)]
+pub unsafe fn run<E: Engine, const BITS: usize>(job: &Job<'_>) {
+    let &Job { tables, shard, response, finish, ahead } = job;
+    let lanes = E::Vector::LANES;
+    // SAFETY: `Columns` yields only bytes of the shard and its response.
+    unsafe {
+        // Loaded once: the compiler cannot know that the stores leave the tables alone.
+        let mut loaded = [[E::Vector::zero(); 2]; super::SHIFT_COUNT];
+        for (shift, digits) in loaded.iter_mut().enumerate() {
+            unroll!(DIGIT in E::DIGITS, max 4 => {
+                digits[DIGIT % 2] = E::table(tables.as_ptr().add((shift * E::DIGITS + DIGIT) * E::WORDS));
+            });
+        }
+        for block in 0..shard.len() / (8 * LINE) {
+            if ahead != 0 {
+                unroll!(ROW in 8 => {
+                    E::Vector::prefetch(shard.as_ptr().wrapping_add((8 * block + ROW) * LINE + ahead));
+                });
+            }
+            for first in (0..LINE).step_by(lanes) {
+                let columns = Columns { first, ..Columns::block(block) };
+                tile::<E, BITS, false>(&loaded, shard.as_ptr(), response, columns, finish);
+            }
+        }
+        if finish == Finish::Stream {
+            E::Vector::fence();
+        }
+        for columns in Columns::tail(shard.len(), lanes) {
+            tile::<E, BITS, true>(&loaded, shard.as_ptr(), response, columns, Finish::Store);
+        }
+    }
+}
+
+/// One vector of columns.
+///
+/// # Safety
+/// As for [`run`], with columns of that shard.
+#[inline(always)]
+unsafe fn tile<E: Engine, const BITS: usize, const PARTIAL: bool>(
+    tables: &[[E::Vector; 2]; super::SHIFT_COUNT],
+    shard: *const u8,
+    response: *mut u8,
+    columns: Columns,
+    finish: Finish,
+) {
+    // SAFETY: a row that does not exist has a count of 0, so its address is never used.
+    unsafe {
+        let mut packed = [E::Vector::zero(); BITS];
+        unroll!(ROW in 8 => {
+            let (offset, count) = columns.row(8, ROW);
+            let bytes = load::<_, PARTIAL>(shard.wrapping_add(offset), count);
+            // A symbol lies in one byte of the response, or in two.
+            unroll!(STEP in 2, max 4 => {
+                let byte = ROW * BITS / 8 + STEP;
+                if const { overlaps(BITS, ROW, 8, ROW * BITS / 8 + STEP) } {
+                    let [first, second] = tables[shift_index(BITS, ROW, 8, byte)];
+                    let low = E::apply(first, E::digit(bytes, 0));
+                    packed[byte] = match E::DIGITS {
+                        1 => packed[byte].xor(low),
+                        _ => packed[byte].xor3(low, E::apply(second, E::digit(bytes, 1))),
+                    };
+                }
+            });
+        });
+        unroll!(BYTE in BITS => {
+            let (offset, count) = columns.row(BITS, BYTE);
+            match finish {
+                Finish::Stream => packed[BYTE].stream(response.add(offset)),
+                _ => store::<_, PARTIAL>(packed[BYTE], response.wrapping_add(offset), count),
+            }
+        });
+    }
+}

@@ -1,0 +1,26 @@
+#![doc = include_str!("../README.md")]
+#![no_std]
+
+extern crate alloc;
+#[cfg(feature = "std")]
+extern crate std;
+
+mod code;
+mod codec;
+mod error;
+pub mod field;
+mod hex;
+mod kernel;
+#[cfg(feature = "rayon")]
+mod parallel;
+mod random;
+mod repair;
+pub mod scheme;
+mod shard_set;
+
+pub use code::{Code, Family, Point};
+pub use codec::{Codec, Decoder, PartialSum, Stripe};
+pub use error::Error;
+pub use kernel::{Backend, KNOBS};
+pub use repair::{Fingerprint, Fingerprinter, Helper, PlanOptions, Query, RepairPlan, Verdict};
+pub use shard_set::MAX_SHARDS;
