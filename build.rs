@@ -1,6 +1,6 @@
 //! Compiles `catalogue/schemes.txt` into static tables.
 //!
-//! This only changes the notation. `tests/catalogue.rs` proves every entry.
+//! This only changes the notation. `tests/suite/catalogue.rs` proves every entry.
 
 use std::error::Error;
 use std::fmt::Write;

@@ -1,6 +1,7 @@
 //! An aligned buffer for a stripe, and the cutting of bytes into shards.
 
 use alloc::vec::Vec;
+use core::alloc::Layout;
 use core::fmt;
 use core::ops::{Index, IndexMut};
 
@@ -30,6 +31,8 @@ impl Stripe {
         // An odd number of lines apart, shards take turns through all of the sets.
         let stride = (shard_len.div_ceil(LINE) | 1).checked_mul(LINE).ok_or_else(too_large)?;
         let size = stride.checked_mul(shards).filter(|_| shards <= MAX_SHARDS).ok_or_else(too_large)?;
+        // aligned-vec does not check this itself.
+        Layout::from_size_align(size, LINE).map_err(|_| too_large())?;
         let mut bytes = AVec::new(LINE);
         bytes.try_reserve_exact(size).map_err(|_| too_large())?;
         bytes.resize(size, 0);

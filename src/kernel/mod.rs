@@ -28,6 +28,8 @@ macro_rules! unroll {
 }
 
 mod backend;
+#[cfg(all(test, unix))]
+mod guard_tests;
 mod isa;
 mod loops;
 mod matrix;

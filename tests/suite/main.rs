@@ -1,0 +1,18 @@
+//! The library's tests, through its public API. They share one binary so that it links once.
+
+mod allocation;
+mod backends;
+mod catalogue;
+mod codec;
+mod errors;
+mod families;
+mod fingerprints;
+mod golden;
+mod paper;
+#[cfg(feature = "rayon")]
+mod parallel;
+mod planner;
+mod reference;
+mod repair;
+mod scheme_text;
+mod support;
