@@ -18,10 +18,10 @@ macro_rules! unroll {
         unroll!(@each $index, $count, $body, 0 1 2 3)
     };
     (@each $index:ident, $count:expr, $body:block, $($value:literal)*) => {{
-        const { assert!($count <= [$($value),*].len()) };
+        const { assert!([$($value),*].len().checked_sub($count).is_some()) };
         $({
             const $index: usize = $value;
-            #[allow(unconditional_panic, reason = "copies with an index out of range are dead code")]
+            #[allow(unconditional_panic, clippy::out_of_bounds_indexing, reason = "copies with an index out of range are dead code")]
             if const { $index < $count } $body
         })*
     }};

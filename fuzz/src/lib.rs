@@ -1,0 +1,76 @@
+//! Inputs that the fuzz targets share. Buffers are sized exactly, for AddressSanitizer to watch.
+
+use arbitrary::Arbitrary;
+use tracemend::{Backend, Code, Codec, Family, Point, Query};
+
+#[derive(Arbitrary, Debug)]
+pub enum AnyCode {
+    Small { family: u8, k: u8, m: u8 },
+    Wide { family: u8, k: u8, m: u8 },
+    Points { k: u8, points: Vec<(Option<u8>, u8)> },
+    Matrix { k: u8, entries: Vec<u8> },
+}
+
+impl AnyCode {
+    pub fn is_mds(&self) -> bool {
+        !matches!(self, Self::Matrix { .. })
+    }
+
+    pub fn codec(&self, backend: u8) -> Option<Codec> {
+        let named = |family: u8, k: u8, m: u8| {
+            Code::new(Family::ALL[usize::from(family) % Family::ALL.len()], k.into(), m.into())
+        };
+        let code = match *self {
+            Self::Small { family, k, m } => named(family, k % 20, m % 9),
+            Self::Wide { family, k, m } => named(family, k, m),
+            Self::Points { k, ref points } => {
+                let pairs = points.iter().map(|&(x, multiplier)| (x.map_or(Point::Infinity, Point::Finite), multiplier));
+                let (points, multipliers): (Vec<Point>, Vec<u8>) = pairs.unzip();
+                Code::from_points(k.into(), &points, &multipliers)
+            }
+            Self::Matrix { k, ref entries } => {
+                let k = 1 + usize::from(k % 12);
+                Code::from_parity_matrix(k, &entries.chunks_exact(k).take(12).collect::<Vec<_>>())
+            }
+        };
+        let backends: Vec<Backend> = Backend::available().collect();
+        Some(Codec::from_code(code.ok()?).ok()?.with_backend(backends[usize::from(backend) % backends.len()]))
+    }
+}
+
+#[derive(Arbitrary, Debug)]
+pub struct Contents {
+    len: u16,
+    seed: u32,
+}
+
+impl Contents {
+    /// An encoded stripe. Wide ones are short, to keep a run quick.
+    pub fn stripe(&self, codec: &Codec) -> Vec<Vec<u8>> {
+        let len = usize::from(self.len) % if codec.total_shards() > 40 { 150 } else { 2100 };
+        let mut state = self.seed;
+        let mut next = || {
+            state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+            (state >> 24) as u8
+        };
+        let mut shards: Vec<Vec<u8>> = (0..codec.total_shards()).map(|_| (0..len).map(|_| next()).collect()).collect();
+        let (data, parity) = shards.split_at_mut(codec.data_shards());
+        codec.encode(data, parity).unwrap();
+        shards
+    }
+}
+
+/// Indices that may repeat, or be one past the end.
+pub fn indices(raw: &[u8], codec: &Codec) -> Vec<usize> {
+    raw.iter().map(|&index| usize::from(index) % (codec.total_shards() + 1)).collect()
+}
+
+pub fn are_distinct_shards(indices: &[usize], codec: &Codec) -> bool {
+    (0..indices.len()).all(|place| indices[place] < codec.total_shards() && !indices[..place].contains(&indices[place]))
+}
+
+pub fn respond(query: &Query, shard: &[u8]) -> Vec<u8> {
+    let mut response = vec![0xEE; query.response_len(shard.len())];
+    query.respond(shard, &mut response).unwrap();
+    response
+}
