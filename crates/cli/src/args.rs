@@ -1,0 +1,330 @@
+//! The command line.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueHint};
+use tracemend::{Code, Codec, Family};
+
+use crate::console::usage;
+
+/// Protects files with Reed-Solomon shards, and repairs shards across machines with less traffic.
+#[derive(Parser)]
+#[command(
+    name = "tracemend",
+    version,
+    after_help = "\
+Examples:
+  tracemend encode photos.tar -k 10 -m 4 -o shards
+  tracemend verify shards
+  tracemend repair shards
+  tracemend decode shards -o photos.tar
+
+A SHARD may be host:path, which is read through `ssh host tracemend serve`.
+Exit status: 0 for sound or done, 1 for damage found or a failure, 2 for wrong usage."
+)]
+pub struct Cli {
+    /// Print the result as JSON
+    #[arg(long, global = true, display_order = 100)]
+    pub json: bool,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Cut a file into k data shards and m parity shards
+    #[command(after_help = "Examples:
+  tracemend encode photos.tar -k 10 -m 4 -o shards
+  tar -c photos | tracemend encode - -k 6 -m 3 -o shards")]
+    Encode(EncodeArgs),
+    /// Get the file back from any k of its shards
+    #[command(after_help = "Examples:
+  tracemend decode shards -o photos.tar
+  tracemend decode a.tm node1:b.tm node2:c.tm -o - | tar -x")]
+    Decode(DecodeArgs),
+    /// Check shards, without moving remote ones
+    #[command(after_help = "Examples:
+  tracemend verify shards
+  tracemend verify --raw -k 10 -m 4 1.ec{00..13}")]
+    Verify(VerifyArgs),
+    /// Rebuild the shards on this machine that are missing or damaged
+    #[command(after_help = "Examples:
+  tracemend repair shards
+  tracemend repair f.000.tm node1:f.001.tm node2:f.002.tm node3:f.003.tm
+  tracemend repair --raw --code cauchy -k 2 -m 2 part0 node1:part1 node2:part2 node3:part3")]
+    Repair(RepairArgs),
+    /// Show whom to ask what, to rebuild a shard
+    #[command(after_help = "Examples:
+  tracemend plan -k 10 -m 4 --lost 3
+  tracemend plan --code cauchy -k 10 -m 4 --lost 3 --without 7 --search 20000 --json > plan.json")]
+    Plan(PlanArgs),
+    /// Write a raw shard's response to a query to standard output
+    #[command(after_help = "Example:\n  tracemend query 1d3a74e8 1.ec05 > response05")]
+    Query(QueryArgs),
+    /// Rebuild a raw shard from the responses to a plan's queries
+    #[command(
+        after_help = "Example:\n  tracemend rebuild --plan plan.json --len 1048576 -o 1.ec03 response*"
+    )]
+    Rebuild(RebuildArgs),
+    /// Search for cheaper repair schemes, and save them
+    #[command(after_help = "Example:
+  tracemend search --code zfec -k 9 -m 5 -o schemes.txt
+  tracemend plan --code zfec -k 9 -m 5 --lost 0 --schemes schemes.txt")]
+    Search(SearchArgs),
+    /// List the backends and the code families
+    #[command(after_help = "Example:\n  TRACEMEND_BACKEND=avx2 tracemend info")]
+    Info,
+    /// Answer another tracemend over standard input and output. It only reads
+    #[command(after_help = "Example, as a line of authorized_keys:
+  restrict,command=\"tracemend serve --root /srv/shards\" ssh-ed25519 AAAA...")]
+    Serve {
+        /// Open nothing outside this folder
+        #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+        root: Option<PathBuf>,
+    },
+    /// Print completions for a shell
+    #[command(after_help = "Example:\n  source <(tracemend completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    pub fn writes_data_to_stdout(&self) -> bool {
+        let is_stdout = |path: &PathBuf| path == Path::new("-");
+        match self {
+            Self::Decode(args) => is_stdout(&args.output),
+            Self::Rebuild(args) => args.output.iter().any(is_stdout),
+            Self::Search(args) => is_stdout(&args.output),
+            Self::Query(_) | Self::Serve { .. } | Self::Completions { .. } => true,
+            _ => false,
+        }
+    }
+}
+
+fn family() -> impl TypedValueParser<Value = Family> {
+    PossibleValuesParser::new(Family::ALL.iter().map(|family| family.name()))
+        .try_map(|name| name.parse::<Family>())
+}
+
+#[derive(Args)]
+pub struct CodeArgs {
+    /// The code family
+    #[arg(long, value_name = "NAME", value_parser = family(), ignore_case = true, default_value_t)]
+    pub code: Family,
+    /// The number of data shards
+    #[arg(short)]
+    pub k: usize,
+    /// The number of parity shards
+    #[arg(short)]
+    pub m: usize,
+}
+
+impl CodeArgs {
+    pub fn codec(&self) -> Result<Codec> {
+        Ok(Codec::from_code(Code::new(self.code, self.k, self.m).map_err(usage)?)?)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Other systems' shards")]
+pub struct RawArgs {
+    /// Take all k+m paths in order, as bare shards with no header
+    #[arg(long, requires_all = ["k", "m"])]
+    raw: bool,
+    /// The code family [default: vandermonde]
+    #[arg(long, value_name = "NAME", value_parser = family(), ignore_case = true, requires = "raw")]
+    code: Option<Family>,
+    /// The number of data shards
+    #[arg(short, requires = "raw")]
+    k: Option<usize>,
+    /// The number of parity shards
+    #[arg(short, requires = "raw")]
+    m: Option<usize>,
+}
+
+impl RawArgs {
+    /// `None` without `--raw`.
+    pub fn codec(&self) -> Result<Option<Codec>> {
+        self.k
+            .zip(self.m)
+            .map(|(k, m)| CodeArgs { code: self.code.unwrap_or_default(), k, m }.codec())
+            .transpose()
+    }
+}
+
+#[derive(Clone)]
+pub struct RemoteShell {
+    pub program: String,
+    pub arguments: Vec<String>,
+}
+
+fn remote_shell(text: &str) -> Result<RemoteShell, &'static str> {
+    let mut words = shlex::split(text).ok_or("a quote is not closed")?.into_iter();
+    Ok(RemoteShell { program: words.next().ok_or("expected a command")?, arguments: words.collect() })
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.filter(|duration| !duration.is_zero()).ok_or("expected a number of seconds above 0")
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Remote shards")]
+pub struct RemoteArgs {
+    /// The command that reaches a host, with any options
+    #[arg(long, value_name = "CMD", default_value = "ssh", value_parser = remote_shell)]
+    pub rsh: RemoteShell,
+    /// The tracemend program on the hosts
+    #[arg(long, value_name = "PATH", default_value = "tracemend")]
+    pub remote_path: OsString,
+    /// Give up on a helper that is silent for this long
+    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = seconds)]
+    pub timeout: Duration,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Planning")]
+pub struct PlanningArgs {
+    /// Fetch k whole shards
+    #[arg(long, conflicts_with_all = ["search", "schemes"])]
+    pub classical: bool,
+    /// Spend this many moves on a cheaper scheme; 20000 find most of the gain
+    #[arg(long, value_name = "MOVES", default_value_t = 0)]
+    pub search: u64,
+    /// Consider the schemes that `search` saved in this file
+    #[arg(long, value_name = "FILE")]
+    pub schemes: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct EncodeArgs {
+    /// The file to protect, or - for standard input
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub code: CodeArgs,
+    /// The folder for the shards. It is made if need be
+    #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub output: PathBuf,
+    /// Replace existing shards of that name
+    #[arg(short, long)]
+    pub force: bool,
+}
+
+#[derive(Args)]
+pub struct DecodeArgs {
+    /// Shard files, or folders of them
+    #[arg(required = true, value_name = "DIR|SHARD", value_hint = ValueHint::AnyPath)]
+    pub shards: Vec<OsString>,
+    /// The file to write, or - for standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub output: PathBuf,
+    /// Replace an existing file
+    #[arg(short, long)]
+    pub force: bool,
+    #[command(flatten)]
+    pub remote: RemoteArgs,
+}
+
+#[derive(Args)]
+pub struct VerifyArgs {
+    /// Shard files, or folders of them
+    #[arg(required = true, value_name = "DIR|SHARD", value_hint = ValueHint::AnyPath)]
+    pub shards: Vec<OsString>,
+    #[command(flatten)]
+    pub raw: RawArgs,
+    #[command(flatten)]
+    pub remote: RemoteArgs,
+}
+
+#[derive(Args)]
+pub struct RepairArgs {
+    /// Shard files, or folders of them. A local path that does not exist is one to rebuild
+    #[arg(required = true, value_name = "DIR|SHARD", value_hint = ValueHint::AnyPath)]
+    pub shards: Vec<OsString>,
+    /// Replace another file that has the name of a missing shard
+    #[arg(short, long, conflicts_with = "raw")]
+    pub force: bool,
+    #[command(flatten)]
+    pub raw: RawArgs,
+    /// Go by --code even if another family fits the survivors equally well
+    #[arg(long, requires = "raw")]
+    pub trust_code: bool,
+    #[command(flatten)]
+    pub planning: PlanningArgs,
+    #[command(flatten)]
+    pub remote: RemoteArgs,
+}
+
+#[derive(Args)]
+pub struct PlanArgs {
+    #[command(flatten)]
+    pub code: CodeArgs,
+    /// The shards to rebuild, counted from 0
+    #[arg(long, required = true, value_name = "I", value_delimiter = ',')]
+    pub lost: Vec<usize>,
+    /// Other shards that cannot help
+    #[arg(long, value_name = "J", value_delimiter = ',')]
+    pub without: Vec<usize>,
+    #[command(flatten)]
+    pub planning: PlanningArgs,
+}
+
+#[derive(Args)]
+pub struct QueryArgs {
+    /// The query, as a plan gives it
+    pub hex: String,
+    /// The shard, or - for standard input
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub shard: OsString,
+    #[command(flatten)]
+    pub remote: RemoteArgs,
+}
+
+#[derive(Args)]
+pub struct RebuildArgs {
+    /// What `plan --json` printed
+    #[arg(long, value_name = "PLAN.json")]
+    pub plan: PathBuf,
+    /// The length of a shard, in bytes
+    #[arg(long, value_name = "N")]
+    pub len: u64,
+    /// The file to write, or - for standard output. Give one for each lost shard
+    #[arg(short, long, required = true, value_name = "OUT")]
+    pub output: Vec<PathBuf>,
+    /// Replace an existing file
+    #[arg(short, long)]
+    pub force: bool,
+    /// One file or pipe for each helper, in the plan's order
+    #[arg(required = true, value_name = "RESPONSE")]
+    pub responses: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct SearchArgs {
+    #[command(flatten)]
+    pub code: CodeArgs,
+    /// The shards to find schemes for [default: all]
+    #[arg(long, value_name = "I", value_delimiter = ',')]
+    pub lost: Vec<usize>,
+    /// Shards that the schemes must do without
+    #[arg(long, value_name = "J", value_delimiter = ',')]
+    pub without: Vec<usize>,
+    /// The moves to spend on each shard
+    #[arg(long, default_value_t = 100_000)]
+    pub moves: u64,
+    /// The same seed gives the same schemes
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
+    /// Keep the schemes of this file too, unless they are beaten
+    #[arg(long, value_name = "FILE")]
+    pub schemes: Option<PathBuf>,
+    /// The file to write, or - for standard output
+    #[arg(short, long, value_name = "FILE", default_value = "-")]
+    pub output: PathBuf,
+    /// Replace an existing file
+    #[arg(short, long)]
+    pub force: bool,
+}

@@ -1,0 +1,84 @@
+//! `rebuild`: a shard from responses that any transport brought.
+
+use anyhow::{Context, Result, anyhow};
+use serde_json::json;
+use tracemend::{Helper, Query};
+
+use crate::args::RebuildArgs;
+use crate::console::{Console, json_path, shown, usage};
+use crate::findings::json_about;
+use crate::input::{Input, read_text};
+use crate::output::{self, Output};
+use crate::plan_file;
+
+const PIECE_LEN: usize = 256 * Query::BLOCK_LEN;
+
+pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
+    let (codec, plan) = plan_file::parse(&read_text(&args.plan)?)
+        .with_context(|| format!("cannot load {}", shown(&args.plan)))?;
+    for (what, expected, given) in
+        [("responses", plan.helpers().len(), &args.responses), ("outputs", plan.lost().len(), &args.output)]
+    {
+        if given.len() != expected {
+            return Err(usage(format!("the plan takes {expected} {what}, but got {}", given.len())));
+        }
+        if let Some(place) = (0..given.len()).find(|&place| given[..place].contains(&given[place])) {
+            return Err(usage(format!("{} is listed twice", shown(&given[place]))));
+        }
+    }
+    let expected_len = |helper: &Helper| (u128::from(args.len) * helper.query().bits() as u128).div_ceil(8);
+    let wrong_len = |helper: &Helper, input: &Input, found: &str| {
+        anyhow!(
+            "{} has {found} bytes, but shard {}'s response to --len {} has {}",
+            input.name,
+            helper.shard(),
+            args.len,
+            expected_len(helper)
+        )
+    };
+
+    let mut inputs: Vec<Input> =
+        args.responses.iter().map(|path| Input::open(path)).collect::<Result<_>>()?;
+    for (helper, input) in plan.helpers().iter().zip(&inputs) {
+        if let Some(len) = input.len().filter(|&len| u128::from(len) != expected_len(helper)) {
+            return Err(wrong_len(helper, input, &len.to_string()));
+        }
+    }
+    let mut outputs: Vec<Output> = args
+        .output
+        .iter()
+        .map(|path| Output::file_or_stream(path, args.force, None))
+        .collect::<Result<_>>()?;
+
+    let progress = console.progress("rebuilding", Some(args.len));
+    let (mut responses, mut shards) = (vec![Vec::new(); inputs.len()], vec![Vec::new(); outputs.len()]);
+    for offset in (0..args.len).step_by(PIECE_LEN) {
+        let len = (args.len - offset).min(PIECE_LEN as u64) as usize;
+        for ((helper, input), response) in plan.helpers().iter().zip(&mut inputs).zip(&mut responses) {
+            response.resize(helper.query().response_len(len), 0);
+            if input.fill(response)? < response.len() {
+                return Err(wrong_len(helper, input, "too few"));
+            }
+        }
+        shards.iter_mut().for_each(|shard| shard.resize(len, 0));
+        plan.rebuild_all(&responses, &mut shards)?;
+        outputs.iter_mut().zip(&shards).try_for_each(|(output, shard)| output.write([&shard[..]]))?;
+        progress.inc(len as u64);
+    }
+    for (helper, input) in plan.helpers().iter().zip(&mut inputs) {
+        if input.fill(&mut [0])? > 0 {
+            return Err(wrong_len(helper, input, "too many"));
+        }
+    }
+    output::commit(outputs)?;
+    drop(progress);
+
+    let rebuilt = plan.lost().iter().zip(&args.output);
+    let text: String = rebuilt
+        .clone()
+        .map(|(shard, path)| format!("rebuilt shard {shard} as {}, unchecked\n", shown(path)))
+        .collect();
+    let rebuilt: Vec<_> =
+        rebuilt.map(|(shard, path)| json!({ "shard": shard, "path": json_path(path) })).collect();
+    console.report(&text, json_about(&codec, json!({ "rebuilt": rebuilt, "checked": false })))
+}

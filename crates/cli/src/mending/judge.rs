@@ -1,0 +1,254 @@
+//! Weighs fingerprints, segment after segment.
+//!
+//! A wrong family or a wrong order can pass for a corrupt shard, or for nothing at all. So those
+//! explanations are followed too, and no repair stands while one of them is as good as ours.
+
+use std::collections::BTreeSet;
+
+use anyhow::{Result, anyhow, bail};
+use tracemend::{Codec, Family, Fingerprint, Verdict};
+
+use crate::console::{Console, listed};
+
+type Fingerprints = [Option<Fingerprint>];
+
+/// Trying every swap takes n² checks.
+const MAX_SHARDS_FOR_SWAPS: usize = 40;
+
+pub struct Judge<'a> {
+    codec: &'a Codec,
+    /// Whether the code and the order are the user's word, with no checksums behind them.
+    is_raw: bool,
+    rivals: Vec<Rival>,
+    blamed: BTreeSet<usize>,
+    /// Pairs of a survivor and a lost shard that have had the same bytes throughout.
+    twins: Option<BTreeSet<(usize, usize)>>,
+    /// The shards that were trusted where they were fewest.
+    fewest_trusted: Option<Vec<usize>>,
+}
+
+/// Another family that has never needed more corrupt shards than ours to explain the fingerprints.
+struct Rival {
+    codec: Codec,
+    fits_better: bool,
+    rebuilds_otherwise: bool,
+}
+
+/// The corrupt shards, or `None` if the fingerprints cannot be explained by any.
+fn corrupt_under(codec: &Codec, fingerprints: &Fingerprints) -> Result<Option<Vec<usize>>> {
+    Ok(match codec.check_fingerprints(fingerprints)? {
+        Verdict::Consistent | Verdict::Unchecked => Some(Vec::new()),
+        Verdict::Corrupt(shards) => Some(shards),
+        _ => None,
+    })
+}
+
+fn without(fingerprints: &Fingerprints, shards: impl IntoIterator<Item = usize>) -> Vec<Option<Fingerprint>> {
+    let mut rest = fingerprints.to_vec();
+    shards.into_iter().for_each(|shard| rest[shard] = None);
+    rest
+}
+
+fn present(fingerprints: &Fingerprints) -> Vec<usize> {
+    (0..fingerprints.len()).filter(|&shard| fingerprints[shard].is_some()).collect()
+}
+
+fn predictions(codec: &Codec, lost: &[usize], fingerprints: &Fingerprints) -> Result<Vec<Fingerprint>> {
+    Ok(lost.iter().map(|&shard| codec.predict_fingerprint(shard, fingerprints)).collect::<Result<_, _>>()?)
+}
+
+fn family(codec: &Codec) -> Family {
+    codec.code().family().unwrap_or_default()
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(codec: &'a Codec, is_raw: bool) -> Self {
+        let others = Family::ALL
+            .iter()
+            .filter(|_| is_raw)
+            .flat_map(|&family| Codec::new(family, codec.data_shards(), codec.parity_shards()));
+        let rivals = others.filter(|other| other.code() != codec.code()).map(|codec| Rival {
+            codec,
+            fits_better: false,
+            rebuilds_otherwise: false,
+        });
+        Self {
+            codec,
+            is_raw,
+            rivals: rivals.collect(),
+            blamed: BTreeSet::new(),
+            twins: None,
+            fewest_trusted: None,
+        }
+    }
+
+    pub fn blamed(&self) -> &BTreeSet<usize> {
+        &self.blamed
+    }
+
+    pub fn is_checked(&self) -> bool {
+        !self.is_raw
+            || self.fewest_trusted.as_ref().is_none_or(|trusted| trusted.len() > self.codec.data_shards())
+    }
+
+    /// Takes the corrupt shards out of `fingerprints`, which has at least `k`. Fails if they cannot
+    /// be told from the others.
+    pub fn drop_corrupt(
+        &mut self,
+        lost: &[usize],
+        fingerprints: &mut Vec<Option<Fingerprint>>,
+    ) -> Result<()> {
+        let Some(corrupt) = self.corrupt(fingerprints)? else {
+            return Err(self.explain(lost, fingerprints)?);
+        };
+        let trusted = without(fingerprints, corrupt.iter().copied());
+        self.blamed.extend(&corrupt);
+        if self.is_raw {
+            let shards = present(&trusted);
+            if shards.len() == self.codec.data_shards()
+                && shards.iter().any(|shard| self.blamed.contains(shard))
+            {
+                bail!(
+                    "shard {} is corrupt in places, and too few others are left to check it",
+                    listed(self.blamed.iter().copied())
+                );
+            }
+            self.follow_other_explanations(
+                lost,
+                fingerprints,
+                corrupt.len(),
+                &predictions(self.codec, lost, &trusted)?,
+            )?;
+            self.fewest_trusted = self.fewest_trusted.take().into_iter().chain([shards]).min_by_key(Vec::len);
+        }
+        *fingerprints = trusted;
+        Ok(())
+    }
+
+    /// Leaving out a shard that was corrupt before takes half of the spare parity that naming it does.
+    fn corrupt(&self, fingerprints: &Fingerprints) -> Result<Option<Vec<usize>>> {
+        let (found, rest) =
+            (corrupt_under(self.codec, fingerprints)?, without(fingerprints, self.blamed.iter().copied()));
+        if found.is_some() || present(&rest).len() <= self.codec.data_shards() {
+            return Ok(found);
+        }
+        Ok(corrupt_under(self.codec, &rest)?
+            .map(|more| more.into_iter().chain(self.blamed.iter().copied()).collect()))
+    }
+
+    fn follow_other_explanations(
+        &mut self,
+        lost: &[usize],
+        fingerprints: &Fingerprints,
+        corrupt: usize,
+        predicted: &[Fingerprint],
+    ) -> Result<()> {
+        for mut rival in std::mem::take(&mut self.rivals) {
+            if let Some(theirs) =
+                corrupt_under(&rival.codec, fingerprints)?.filter(|theirs| theirs.len() <= corrupt)
+            {
+                rival.fits_better |= theirs.len() < corrupt;
+                rival.rebuilds_otherwise |=
+                    predictions(&rival.codec, lost, &without(fingerprints, theirs))? != predicted;
+                self.rivals.push(rival);
+            }
+        }
+        let all_pairs = || {
+            present(fingerprints)
+                .into_iter()
+                .flat_map(|survivor| lost.iter().map(move |&shard| (survivor, shard)))
+                .collect()
+        };
+        self.twins.get_or_insert_with(all_pairs).retain(|&(survivor, shard)| {
+            let expected = lost.iter().position(|&other| other == shard).map(|place| &predicted[place]);
+            fingerprints[survivor].as_ref().is_none_or(|found| Some(found) == expected)
+        });
+        Ok(())
+    }
+
+    /// The best account of fingerprints that do not fit.
+    fn explain(&self, lost: &[usize], fingerprints: &Fingerprints) -> Result<anyhow::Error> {
+        let mut fitting = Vec::new();
+        for rival in &self.rivals {
+            fitting.extend(corrupt_under(&rival.codec, fingerprints)?.map(|corrupt| (corrupt.len(), rival)));
+        }
+        if let Some(&(fewest, _)) = fitting.iter().min_by_key(|(corrupt, _)| corrupt) {
+            return Ok(self.wrong_family(
+                fitting.iter().filter(|(corrupt, _)| *corrupt == fewest).map(|&(_, rival)| rival),
+            ));
+        }
+        let (n, spare) = (fingerprints.len(), present(fingerprints).len() - self.codec.data_shards());
+        // With one spare shard, several swaps may fit.
+        if self.is_raw && n <= MAX_SHARDS_FOR_SWAPS && spare > 1 {
+            for (a, b) in (0..n).flat_map(|b| (0..b).map(move |a| (a, b))) {
+                let mut swapped = fingerprints.to_vec();
+                swapped.swap(a, b);
+                if self.codec.check_fingerprints(&swapped)? == Verdict::Consistent {
+                    return Ok(wrong_order(a, b));
+                }
+            }
+        }
+        let hint = if self.is_raw { ". Check --code, -k, -m and the order of the shards" } else { "" };
+        let outcome = if lost.is_empty() { "" } else { ", so nothing was rebuilt" };
+        Ok(anyhow!(
+            "the shards are not a {} stripe, and {spare} spare cannot show which are corrupt{outcome}{hint}",
+            self.codec.code()
+        ))
+    }
+
+    fn wrong_family<'r>(&self, fitting: impl Iterator<Item = &'r Rival>) -> anyhow::Error {
+        let names: Vec<String> = fitting.map(|rival| format!("--code {}", family(&rival.codec))).collect();
+        anyhow!("the shards are not a {} stripe, but they fit {}", self.codec.code(), names.join(" and "))
+    }
+
+    /// Fails if what was rebuilt, or blamed, cannot be relied on. Call it after the last segment.
+    pub fn conclude(&self, lost: &[usize], trust_code: bool, console: &Console) -> Result<()> {
+        if self.rivals.iter().any(|rival| rival.fits_better) {
+            return Err(self.wrong_family(self.rivals.iter().filter(|rival| rival.fits_better)));
+        }
+        if let Some(&(survivor, shard)) =
+            self.twins.iter().flatten().find(|(survivor, _)| self.blamed.contains(survivor))
+        {
+            return Err(wrong_order(survivor.min(shard), survivor.max(shard)));
+        }
+        let (k, trusted) = (self.codec.data_shards(), self.fewest_trusted.as_deref().unwrap_or_default());
+        if !self.is_checked() {
+            console.warn(format!("with only {k} shards nothing can be checked: a wrong --code, a wrong order or a corrupt shard would go unseen"));
+            return Ok(());
+        }
+        if let Some(rival) = self.rivals.iter().find(|rival| rival.rebuilds_otherwise && !trust_code) {
+            let (ours, theirs) = (family(self.codec), family(&rival.codec));
+            bail!(
+                "the survivors fit both {ours} and {theirs}, which rebuild different bytes. If {ours} is right, pass --trust-code"
+            );
+        }
+        if let Some((a, b)) = self.unseen_swap(lost, trusted)? {
+            console.warn(format!("one spare shard cannot check the whole order: were shards {a} and {b} swapped, the result would be wrong"));
+        }
+        Ok(())
+    }
+
+    /// Two shards that the only parity check treats alike, and that a lost shard does not.
+    fn unseen_swap(&self, lost: &[usize], trusted: &[usize]) -> Result<Option<(usize, usize)>> {
+        let k = self.codec.data_shards();
+        let Some((&spare, sources)) = trusted.split_last().filter(|(_, sources)| sources.len() == k) else {
+            return Ok(None);
+        };
+        // Decoding unit vectors gives the coefficients.
+        let units: Vec<Vec<u8>> =
+            (0..k).map(|one| (0..=k).map(|place| u8::from(place == one)).collect()).collect();
+        let mut rows = vec![vec![0; k + 1]; 1 + lost.len()];
+        self.codec.decoder(&[&[spare], lost].concat(), sources)?.decode(&units, &mut rows)?;
+        rows[0][k] = 1;
+        let is_unseen =
+            |&(a, b): &(usize, usize)| rows[0][a] == rows[0][b] && rows.iter().any(|row| row[a] != row[b]);
+        Ok((0..=k)
+            .flat_map(|b| (0..b).map(move |a| (a, b)))
+            .find(is_unseen)
+            .map(|(a, b)| (trusted[a], trusted[b])))
+    }
+}
+
+fn wrong_order(a: usize, b: usize) -> anyhow::Error {
+    anyhow!("the shards are in the wrong order: they fit with the paths of shards {a} and {b} swapped")
+}

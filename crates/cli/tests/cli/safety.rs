@@ -1,0 +1,115 @@
+//! Nothing is overwritten unasked, and nothing half written gets its name.
+
+use std::io::Write;
+use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::path::PathBuf;
+use std::process::Stdio;
+
+use crate::support::{Run, Scratch, noise, shard};
+
+#[test]
+fn existing_files_need_force() {
+    let scratch = Scratch::encoded(5000, 4, 3);
+    let whole = scratch.snapshot("s");
+    scratch.write("out", "precious");
+    for line in ["encode f -k 2 -m 1 -o s", "decode s -o out", "search -k 2 -m 2 --moves 1 -o out"] {
+        scratch.run(line).exits(1).says("pass --force");
+    }
+    assert!(scratch.snapshot("s") == whole && scratch.read("out") == b"precious");
+    scratch.run("encode f -k 2 -m 1 -o s --force").exits(0);
+    assert_eq!(scratch.names("s").len(), 3);
+    scratch.run("decode s -o out --force").exits(0);
+    assert!(scratch.read("out") == scratch.read("f"));
+    scratch.run("decode s -o s --force").exits(1).says("not a regular file");
+}
+
+#[test]
+fn a_signal_leaves_nothing_under_a_final_name() {
+    for signal in ["KILL", "TERM"] {
+        let scratch = Scratch::new();
+        let mut child =
+            scratch.command("encode - -k 2 -m 1 -o s".split(' ')).stdin(Stdio::piped()).spawn().unwrap();
+        // The pipe takes this only as the command reads it, so some has been written when it returns.
+        let mut stdin = child.stdin.take().unwrap();
+        stdin.write_all(&noise(1, 6 << 20)).unwrap();
+        assert_eq!(scratch.names("s").len(), 3);
+        scratch.shell(&format!("kill -{signal} {}", child.id())).exits(0);
+        assert_eq!(child.wait().unwrap().code(), None);
+        let left = scratch.names("s");
+        assert!(left.iter().all(|name| name.to_string_lossy().starts_with(".tracemend-partial-")));
+        assert_eq!(left.is_empty(), signal == "TERM");
+        scratch.run("verify s").exits(1).says("found no tracemend shard files");
+    }
+}
+
+/// A limit on file size stands in for a full disk, which takes privileges to set up.
+#[test]
+fn a_full_disk_leaves_things_as_they_were() {
+    let scratch = Scratch::encoded(3_000_000, 2, 2);
+    scratch.remove(shard(0));
+    scratch.flip(shard(1), 999);
+    let before = scratch.snapshot("s");
+    for line in ["encode f -k 2 -m 2 -o s --force", "decode s -o out", "repair s"] {
+        scratch.shell(&format!("ulimit -f 500; $T {line}")).exits(1).says("cannot write");
+    }
+    assert!(scratch.snapshot("s") == before);
+    assert_eq!(scratch.names("."), ["f", "s"].map(PathBuf::from));
+}
+
+#[test]
+fn a_closed_pipe_is_no_panic() {
+    let scratch = Scratch::encoded(1_000_000, 2, 2);
+    let lines = [
+        "decode s -o -",
+        "query 01 f",
+        "verify s --json",
+        "info",
+        "completions bash",
+        "plan -k 4 -m 2 --lost 0",
+        "serve",
+    ];
+    for line in lines {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        // Another test's child may hold the other end for a moment, between its fork and its exec.
+        while (&writer).write(b"?").is_ok() {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        let mut command = scratch.command(line.split(' '));
+        Run(command.stdout(writer.try_clone().unwrap()).output().unwrap()).exits(1);
+        Run(command.stderr(writer).output().unwrap()).exits(1);
+    }
+}
+
+#[test]
+fn pipes_and_links_stay_what_they_are() {
+    let scratch = Scratch::encoded(70_000, 2, 2);
+    scratch.shell("mkfifo pipe s/f.777.tm; $T decode s -o pipe --force & cmp pipe f && wait $!").exits(0);
+    assert!(scratch.path("pipe").metadata().unwrap().file_type().is_fifo());
+
+    let whole = scratch.read(shard(1));
+    scratch.shell("mkdir disk && rm s/f.001.tm && ln -s ../disk/one s/f.001.tm && $T repair s").exits(0);
+    scratch.flip("disk/one", 100);
+    scratch.run("repair s").exits(0);
+    assert!(scratch.path(shard(1)).is_symlink() && scratch.read("disk/one") == whole);
+}
+
+#[test]
+fn a_private_file_stays_private() {
+    let scratch = Scratch::new();
+    scratch.shell("umask 022; echo secret > f; chmod 600 f; $T encode f -k 1 -m 1 -o s; rm s/f.000.tm; $T repair s; $T decode s -o out").exits(0);
+    for name in [&shard(0), &shard(1), "out"] {
+        assert_eq!(scratch.path(name).metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    }
+}
+
+/// The file is larger than the limit, so nothing can hold all of it.
+#[cfg(target_os = "linux")]
+#[test]
+fn memory_is_bounded() {
+    let scratch = Scratch::new();
+    scratch.write("f", b"start");
+    scratch.truncate("f", 200 << 20);
+    let steps = "$T encode f -k 10 -m 4 -o s && rm s/f.00[0-3].tm && $T decode s -o - | cmp - f && $T repair s && $T verify s";
+    scratch.shell(&format!("ulimit -d 131072 && {steps}")).exits(0);
+}
