@@ -72,7 +72,10 @@ fn a_seed_fixes_the_result() {
     assert_ne!(search(1), search(2));
     let mut set = SchemeSet::new();
     set.insert(search(1));
-    assert_eq!(set.to_string().lines().last().unwrap(), "2 64*5645434 a693354bd8d8144b 9f3b3ba4a43b2020 7c16a83ec2fc54ea");
+    assert_eq!(
+        set.to_string().lines().last().unwrap(),
+        "2 64*5645434 a693354bd8d8144b 9f3b3ba4a43b2020 7c16a83ec2fc54ea"
+    );
 }
 
 #[test]
