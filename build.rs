@@ -11,6 +11,12 @@ const SOURCE: &str = "catalogue/schemes.txt";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={SOURCE}");
+    // Unoptimised, inlined kernels would take most of a thread's stack.
+    println!("cargo::rustc-check-cfg=cfg(unoptimised)");
+    if env::var_os("OPT_LEVEL").is_some_and(|level| level == "0") {
+        println!("cargo::rustc-cfg=unoptimised");
+    }
+
     let mut tables = String::from("[\n");
     let mut code = String::new();
     for line in fs::read_to_string(SOURCE)?.lines().skip(1) {

@@ -21,6 +21,6 @@ mod shard_set;
 pub use code::{Code, Family, Point};
 pub use codec::{Codec, Decoder, PartialSum, Stripe};
 pub use error::Error;
-pub use kernel::{Backend, KNOBS};
+pub use kernel::Backend;
 pub use repair::{Fingerprint, Fingerprinter, Helper, PlanOptions, Query, RepairPlan, Verdict};
 pub use shard_set::MAX_SHARDS;

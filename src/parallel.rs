@@ -1,53 +1,71 @@
 //! The `par_*` methods, which run on the current rayon pool.
 
 use alloc::vec::Vec;
-
-use rayon::prelude::*;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use crate::codec::buffers::{Inputs, Outputs};
 use crate::codec::transform::Transform;
-use crate::kernel::{BLOCK_LEN, Write, packed_len};
+use crate::kernel::{BLOCK_LEN, packed_len};
 use crate::{Codec, Decoder, Error, Query, RepairPlan};
 
-/// Below this many bytes read and written, waking a thread costs more than it saves.
-const MIN_PARALLEL_BYTES: usize = 4 << 20;
+/// Work is counted in bytes read and written, or in as many as would take the same time.
+const WORK_PER_TASK: usize = 1 << 20;
+/// A thread of the pool takes back work that no other has started, so it risks little.
+const MIN_WORK_INSIDE_POOL: usize = 4 << 20;
+/// Any other thread must wait for the pool to wake, which can take a millisecond in a virtual machine.
+const MIN_WORK_OUTSIDE_POOL: usize = 32 << 20;
 
 /// Bytes of each shard for one task, or `None` if the calling thread should do it all.
 #[inline]
-fn piece_len(len: usize, touched: usize) -> Option<usize> {
+fn piece_len(len: usize, work: usize) -> Option<usize> {
     // The size comes first, because asking for the thread count starts the pool.
-    let threads =
-        Some(touched).filter(|&bytes| bytes >= MIN_PARALLEL_BYTES).map(|_| rayon::current_num_threads());
-    let tasks = threads
-        .filter(|&threads| threads > 1)
-        .map(|threads| (4 * threads).min(touched / (MIN_PARALLEL_BYTES / 2)))?;
-    Some(len.div_ceil(tasks).next_multiple_of(BLOCK_LEN))
+    let is_worthwhile = work >= MIN_WORK_INSIDE_POOL
+        && (work >= MIN_WORK_OUTSIDE_POOL || rayon::current_thread_index().is_some());
+    let threads = is_worthwhile.then(rayon::current_num_threads).filter(|&threads| threads > 1)?;
+    Some(len.div_ceil((work / WORK_PER_TASK).min(32 * threads)).next_multiple_of(BLOCK_LEN))
+}
+
+fn work(transform: &Transform, len: usize) -> usize {
+    let outputs = transform.outputs.len();
+    // Three products take about as long as moving one byte.
+    (len / 8).saturating_mul((transform.bits + 8 * outputs).max(transform.bits * outputs / 3))
+}
+
+/// The calling thread starts at once, and the others join in as they wake.
+fn share<T>(tasks: impl Iterator<Item = T> + Send, run: impl Fn(T) + Sync) {
+    let tasks = Mutex::new(tasks);
+    let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let work = || core::iter::from_fn(next).for_each(&run);
+    rayon::in_place_scope(|scope| {
+        (1..rayon::current_num_threads()).for_each(|_| scope.spawn(|_| work()));
+        work();
+    });
 }
 
 fn piece(bytes: &[u8], index: usize, len: usize) -> &[u8] {
     bytes.chunks(len).nth(index).unwrap_or_default()
 }
 
-fn par_apply(transform: &Transform, inputs: &[&[u8]], outputs: &mut [&mut [u8]], write: Write) {
+fn par_apply(transform: &Transform, inputs: &[&[u8]], outputs: &mut [&mut [u8]]) -> Result<(), Error> {
     let len = outputs.first().map_or(0, |output| output.len());
-    let touched = inputs.iter().fold(len * outputs.len(), |sum, input| sum.saturating_add(input.len()));
-    let Some(piece_len) = piece_len(len, touched).filter(|_| len > 0) else {
-        return transform.apply(inputs, outputs, write);
+    let Some(piece_len) = piece_len(len, work(transform, len)) else {
+        return transform.run(inputs, outputs);
     };
-    let mut tasks: Vec<Vec<&mut [u8]>> = (0..len.div_ceil(piece_len)).map(|_| Vec::new()).collect();
-    for output in outputs {
-        tasks.iter_mut().zip(output.chunks_mut(piece_len)).for_each(|(task, piece)| task.push(piece));
-    }
-    tasks.into_par_iter().enumerate().for_each(|(index, mut outputs)| {
+    let write = transform.check_lens(inputs, outputs)?;
+    let mut pieces: Vec<_> = outputs.iter_mut().map(|output| output.chunks_mut(piece_len)).collect();
+    let tasks = core::iter::from_fn(|| pieces.iter_mut().map(Iterator::next).collect::<Option<Vec<_>>>());
+    share(tasks.enumerate(), |(index, mut outputs)| {
         let pieces = inputs.iter().zip(&transform.widths);
         let inputs: Inputs<'_> =
             pieces.map(|(input, &bits)| piece(input, index, packed_len(piece_len, bits))).collect();
         transform.apply(&inputs, &mut outputs, write);
     });
+    Ok(())
 }
 
-/// With the `rayon` feature. Calls that touch less than 4 MiB stay on the calling thread and
-/// allocate nothing; larger ones allocate a short list of tasks.
+/// With the `rayon` feature. Small calls stay on the calling thread, and allocate nothing: those
+/// that read and write less than about 32 MiB, or 4 MiB if that thread is one of the pool's.
 impl Codec {
     /// [`Codec::encode`] on the current rayon pool.
     pub fn par_encode(
@@ -62,15 +80,17 @@ impl Codec {
     pub fn par_verify(&self, data: &[impl AsRef<[u8]>], parity: &[impl AsRef<[u8]>]) -> Result<bool, Error> {
         self.with_stripe(data, parity, |data, parity| {
             let (matrix, len) = (self.encoder.matrix(), data[0].len());
-            let Some(piece_len) = piece_len(len, len.saturating_mul(self.total_shards())) else {
+            let Some(piece_len) = piece_len(len, work(&self.encoder, len)) else {
                 return matrix.matches(data, parity);
             };
-            (0..len.div_ceil(piece_len)).into_par_iter().all(|index| {
+            let differs = AtomicBool::new(false);
+            share((0..len.div_ceil(piece_len)).take_while(|_| !differs.load(Ordering::Relaxed)), |index| {
                 let pieces: Inputs<'_> =
                     data.iter().chain(parity).map(|shard| piece(shard, index, piece_len)).collect();
                 let (data, parity) = pieces.split_at(data.len());
-                matrix.matches(data, parity)
-            })
+                differs.fetch_or(!matrix.matches(data, parity), Ordering::Relaxed);
+            });
+            !differs.into_inner()
         })
     }
 }
@@ -102,9 +122,8 @@ impl Query {
         match piece_len(shard.len(), shard.len() + response.len()) {
             None => self.packer.pack(shard, response, write),
             Some(piece_len) => {
-                let pieces =
-                    shard.par_chunks(piece_len).zip(response.par_chunks_mut(self.response_len(piece_len)));
-                pieces.for_each(|(shard, response)| self.packer.pack(shard, response, write));
+                let pieces = shard.chunks(piece_len).zip(response.chunks_mut(self.response_len(piece_len)));
+                share(pieces, |(shard, response)| self.packer.pack(shard, response, write));
             }
         }
         Ok(())

@@ -84,7 +84,7 @@ impl Decoder {
         sources: &[impl AsRef<[u8]>],
         outputs: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
-        self.transform.with_buffers(sources, outputs, Transform::apply)
+        self.transform.with_buffers(sources, outputs, Transform::run)
     }
 
     /// Rebuilds the wanted shards within a whole stripe of `n` buffers. Those that are neither
@@ -92,9 +92,7 @@ impl Decoder {
     pub fn reconstruct(&self, shards: &mut [impl AsMut<[u8]>]) -> Result<(), Error> {
         let (mut inputs, mut outputs) = (Inputs::new(), Outputs::new());
         self.divide(shards, &mut inputs, &mut outputs)?;
-        let write = self.transform.check_lens(&inputs, &outputs)?;
-        self.transform.apply(&inputs, &mut outputs, write);
-        Ok(())
+        self.transform.run(&inputs, &mut outputs)
     }
 
     /// Starts a reconstruction that takes its sources one at a time.

@@ -94,7 +94,7 @@ impl Codec {
 
     /// Overwrites the `m` parity shards, from the `k` data shards.
     pub fn encode(&self, data: &[impl AsRef<[u8]>], parity: &mut [impl AsMut<[u8]>]) -> Result<(), Error> {
-        self.encoder.with_buffers(data, parity, Transform::apply)
+        self.encoder.with_buffers(data, parity, Transform::run)
     }
 
     /// Starts an encoding that takes the data shards one at a time.

@@ -16,6 +16,8 @@ pub(crate) struct Transform {
     pub outputs: Vec<usize>,
     /// The bits that each input has of every byte.
     pub widths: Vec<usize>,
+    /// The sum of the widths.
+    pub bits: usize,
     role: Role,
     method: Method,
 }
@@ -32,12 +34,8 @@ pub(crate) enum Role {
 enum Method {
     /// Every input is a whole shard, so several outputs are made in one pass.
     Whole(Matrix),
-    Traces {
-        /// The places of the inputs, narrowest first, as the kernel takes them.
-        by_width: Vec<usize>,
-        /// One for each output.
-        unpackers: Vec<Unpacker>,
-    },
+    /// One for each output.
+    Traces(Vec<Unpacker>),
 }
 
 impl Transform {
@@ -54,21 +52,17 @@ impl Transform {
         let method = if widths.iter().all(|&bits| bits == 8) {
             Method::Whole(Matrix::new(backend, outputs.len(), inputs.len(), share))
         } else {
-            let mut by_width: Vec<usize> = (0..inputs.len()).collect();
-            by_width.sort_by_key(|&input| widths[input]);
-            let unpacker = |output| {
-                Unpacker::new(backend, by_width.iter().map(|&input| (widths[input], share(output, input))))
-            };
-            Method::Traces { unpackers: (0..outputs.len()).map(unpacker).collect(), by_width }
+            let unpacker = |output| Unpacker::new(backend, &widths, |input| share(output, input));
+            Method::Traces((0..outputs.len()).map(unpacker).collect())
         };
-        Self { backend, inputs, outputs, widths, role, method }
+        Self { backend, inputs, outputs, bits: widths.iter().sum(), widths, role, method }
     }
 
     /// The matrix of a transform whose inputs are whole shards.
     pub fn matrix(&self) -> &Matrix {
         match &self.method {
             Method::Whole(matrix) => matrix,
-            Method::Traces { .. } => unreachable!("only repair plans take traces"),
+            Method::Traces(_) => unreachable!("only repair plans take traces"),
         }
     }
 
@@ -99,13 +93,13 @@ impl Transform {
         }
     }
 
-    /// Checks a call's buffers, and hands them to `action` with the way to write.
+    /// Collects a call's buffers, and hands them to `action` if there are the right numbers.
     #[inline]
     pub fn with_buffers(
         &self,
         inputs: &[impl AsRef<[u8]>],
         outputs: &mut [impl AsMut<[u8]>],
-        action: impl FnOnce(&Self, &[&[u8]], &mut [&mut [u8]], Write),
+        action: impl FnOnce(&Self, &[&[u8]], &mut [&mut [u8]]) -> Result<(), Error>,
     ) -> Result<(), Error> {
         self.check_input_count(inputs.len())?;
         self.check_output_count(outputs.len())?;
@@ -113,24 +107,37 @@ impl Transform {
         let (mut read, mut written) = (Inputs::new(), Outputs::new());
         read.extend(inputs.iter().map(AsRef::as_ref));
         written.extend(outputs.iter_mut().map(AsMut::as_mut));
-        let write = self.check_lens(&read, &written)?;
-        action(self, &read, &mut written, write);
+        action(self, &read, &mut written)
+    }
+
+    /// Checks full lists of buffers, and overwrites the outputs.
+    #[inline]
+    pub fn run(&self, inputs: &[&[u8]], outputs: &mut [&mut [u8]]) -> Result<(), Error> {
+        let is_done = match (&self.method, &mut *outputs) {
+            (Method::Whole(matrix), outputs) => matrix.try_short(inputs, outputs),
+            (Method::Traces(unpackers), [output]) => unpackers[0].try_short(inputs, output),
+            _ => false,
+        };
+        if !is_done {
+            let write = self.check_lens(inputs, outputs)?;
+            self.apply(inputs, outputs, write);
+        }
         Ok(())
     }
 
     /// Checks the lengths of full lists of buffers, and picks the way to write for their size.
     pub fn check_lens(&self, inputs: &[&[u8]], outputs: &[&mut [u8]]) -> Result<Write, Error> {
-        if self.role != Role::Repair {
-            let len = common_len(lens(&self.inputs, inputs).chain(lens(&self.outputs, outputs)))?;
-            return Ok(Write::overwrite(len.saturating_mul(inputs.len() + outputs.len())));
-        }
-        let len = common_len(lens(&self.outputs, outputs))?;
-        let mut touched = len * outputs.len();
-        for (place, input) in inputs.iter().enumerate() {
-            self.check_input_len(place, input.len(), len)?;
-            touched = touched.saturating_add(input.len());
-        }
-        Ok(Write::overwrite(touched))
+        let len = if self.role == Role::Repair {
+            let len = common_len(lens(&self.outputs, outputs))?;
+            inputs
+                .iter()
+                .enumerate()
+                .try_for_each(|(place, input)| self.check_input_len(place, input.len(), len))?;
+            len
+        } else {
+            common_len(lens(&self.inputs, inputs).chain(lens(&self.outputs, outputs)))?
+        };
+        Ok(Write::overwrite((len / 8).saturating_mul(self.bits + 8 * outputs.len())))
     }
 
     /// Applies the whole transform to checked buffers.
@@ -138,13 +145,12 @@ impl Transform {
         match &self.method {
             // Only a matrix with a row of zeros leaves a plan with nothing to read.
             Method::Whole(_) if inputs.is_empty() => outputs.iter_mut().for_each(|output| output.fill(0)),
-            Method::Whole(matrix) => matrix.apply(0, inputs, outputs, write),
-            Method::Traces { by_width, unpackers } => {
-                let mut sorted = Inputs::new();
-                sorted.extend(by_width.iter().map(|&place| inputs[place]));
-                for (unpacker, output) in unpackers.iter().zip(outputs) {
-                    unpacker.unpack(0, &sorted, output, write);
-                }
+            Method::Whole(matrix) => matrix.apply(inputs, outputs, write),
+            Method::Traces(unpackers) => {
+                unpackers
+                    .iter()
+                    .zip(outputs)
+                    .for_each(|(unpacker, output)| unpacker.unpack(inputs, output, write));
             }
         }
     }
@@ -152,11 +158,10 @@ impl Transform {
     /// Applies the part of the transform that takes the input at `place`.
     pub fn apply_one(&self, place: usize, input: &[u8], outputs: &mut [&mut [u8]], write: Write) {
         match &self.method {
-            Method::Whole(matrix) => matrix.apply(place, &[input], outputs, write),
-            Method::Traces { by_width, unpackers } => {
-                let rank = by_width.iter().take_while(|&&other| other != place).count();
+            Method::Whole(matrix) => matrix.apply_column(place, input, outputs, write),
+            Method::Traces(unpackers) => {
                 for (unpacker, output) in unpackers.iter().zip(outputs) {
-                    unpacker.unpack(rank, &[input], output, write);
+                    unpacker.unpack_one(place, input, output, write);
                 }
             }
         }

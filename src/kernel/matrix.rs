@@ -3,31 +3,35 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::loops::{Combine, Finish, LINE, MAX_ROWS, combine};
-use super::{Backend, Write, knob};
+use super::loops::combine::Job;
+use super::loops::{Combine, Finish, LINE, MAX_ROWS};
+use super::pacing::{BANDED_SOURCE_BYTES, GROUPED_OUTPUT_BYTES, SHORT_LEN};
+use super::{Backend, Write};
 use crate::field::ByteMap;
 
 /// A matrix of byte maps, with its tables prepared for one backend.
 #[derive(Clone)]
 pub(crate) struct Matrix {
+    shape: Shape,
+    /// Band after band; within a band, column after column.
+    tables: Vec<u64>,
+    /// The same for the paired loops, if the backend has them and the matrix suits them.
+    paired: Option<Vec<u64>>,
+}
+
+#[derive(Clone, Copy)]
+struct Shape {
     backend: Backend,
     rows: usize,
     columns: usize,
     /// Rows in each pass but the last.
     band: usize,
-    /// Band after band; within a band, column after column.
-    tables: Vec<u64>,
 }
 
 /// The outputs of a call, which are only read when they are compared.
 enum Outputs<'a, 'b> {
     Written(&'a mut [&'b mut [u8]], Write),
     Compared(&'a [&'b [u8]]),
-}
-
-/// Rows to a pass, so that there are few passes and they are even.
-fn band(backend: Backend, rows: usize) -> usize {
-    rows.div_ceil(rows.div_ceil(backend.routines().max_rows).max(1)).max(1)
 }
 
 impl Matrix {
@@ -37,41 +41,100 @@ impl Matrix {
         columns: usize,
         entry: impl Fn(usize, usize) -> ByteMap,
     ) -> Self {
-        let format = backend.routines().format;
-        let band = band(backend, rows);
-        let mut tables = Vec::with_capacity(rows * columns * format.byte_words());
-        for first in (0..rows).step_by(band) {
+        let routines = backend.routines();
+        let is_twin = |row: usize, column: usize| entry(row, column) == entry(row ^ 1, column ^ 1);
+        let has_blocks = routines.paired.is_some()
+            && rows >= 2
+            && columns.is_multiple_of(2)
+            && (0..rows - 1).step_by(2).all(|row| (0..columns).all(|column| is_twin(row, column)));
+        // Few passes, of even sizes, that cut no block in two.
+        let band = rows.div_ceil(rows.div_ceil(routines.max_rows).max(1)).max(1);
+        let band = if has_blocks { band.next_multiple_of(2) } else { band };
+
+        let (mut tables, mut paired) =
+            (Vec::with_capacity(rows * columns * routines.format.byte_words()), Vec::new());
+        for of_band in (0..rows).step_by(band).map(|first| first..rows.min(first + band)) {
             for column in 0..columns {
-                for row in first..rows.min(first + band) {
-                    format.push_byte(&mut tables, entry(row, column));
+                of_band.clone().for_each(|row| routines.format.push_byte(&mut tables, entry(row, column)));
+            }
+            for column in (0..columns).step_by(2).filter(|_| has_blocks) {
+                for row in of_band.clone().step_by(2) {
+                    let (a, b) = (entry(row, column), entry(row, column + 1));
+                    routines.format.push_byte(&mut paired, if row + 1 < rows { a.plus(b) } else { a });
+                    routines.format.push_byte(&mut paired, b);
                 }
             }
         }
-        Self { backend, rows, columns, band, tables }
+        Self { shape: Shape { backend, rows, columns, band }, tables, paired: has_blocks.then_some(paired) }
     }
 
-    fn view(&self) -> View<'_> {
-        let &Self { backend, rows, columns, band, ref tables } = self;
-        View { backend, rows, columns, band, tables }
-    }
-
-    /// Multiplies the columns from `first` on by the sources. All buffers have one length.
+    /// Multiplies all of the sources. All buffers have one length.
     #[inline]
-    pub fn apply(&self, first: usize, sources: &[&[u8]], outputs: &mut [&mut [u8]], write: Write) {
-        let loops = &self.backend.routines().combine;
-        self.view().run(loops, first..first + sources.len(), sources, Outputs::Written(outputs, write));
-    }
-
-    /// Adds one column times the XOR of two sources to the outputs.
-    pub fn add_difference(&self, column: usize, sources: [&[u8]; 2], outputs: &mut [&mut [u8]]) {
-        let loops = &self.backend.routines().difference;
-        self.view().run(loops, column..column + 1, &sources, Outputs::Written(outputs, Write::Accumulate));
+    pub fn apply(&self, sources: &[&[u8]], outputs: &mut [&mut [u8]], write: Write) {
+        self.run_whole(sources, Outputs::Written(outputs, write));
     }
 
     /// Whether the matrix times the sources is `expected`.
     pub fn matches(&self, sources: &[&[u8]], expected: &[&[u8]]) -> bool {
-        let loops = &self.backend.routines().combine;
-        self.view().run(loops, 0..sources.len(), sources, Outputs::Compared(expected))
+        self.run_whole(sources, Outputs::Compared(expected))
+    }
+
+    /// A shortcut for short buffers of one length that take one pass. For any others it does
+    /// nothing, and returns false.
+    #[inline]
+    pub fn try_short(&self, sources: &[&[u8]], outputs: &mut [&mut [u8]]) -> bool {
+        let (Shape { rows, columns, band, .. }, Some(first)) = (self.shape, sources.first()) else {
+            return false;
+        };
+        let (len, mut pointers) = (first.len(), [core::ptr::null_mut(); MAX_ROWS]);
+        if len > SHORT_LEN || !(1..=band).contains(&rows) || sources.len() != columns || outputs.len() != rows
+        {
+            return false;
+        }
+        let mut difference = sources.iter().fold(0, |so_far, source| so_far | (source.len() ^ len));
+        for (pointer, output) in pointers.iter_mut().zip(outputs) {
+            (*pointer, difference) = (output.as_mut_ptr(), difference | (output.len() ^ len));
+        }
+        let Kind { loops, tables, .. } = self.whole();
+        let job = Job {
+            tables,
+            sources,
+            outputs: pointers,
+            start: 0,
+            end: len,
+            finish: Finish::Store,
+            is_large: false,
+        };
+        // SAFETY: a `Backend` is supported, the one band has all of the tables, and the counts and
+        // lengths were just checked. The outputs are borrowed uniquely.
+        difference == 0 && unsafe { loops[rows - 1](&job) }
+    }
+
+    fn run_whole(&self, sources: &[&[u8]], outputs: Outputs<'_, '_>) -> bool {
+        assert!(sources.len() == self.shape.columns);
+        self.shape.run(self.whole(), 0..sources.len(), sources, outputs)
+    }
+
+    /// The fastest loops that take every column.
+    #[inline]
+    fn whole(&self) -> Kind<'_> {
+        let routines = self.shape.backend.routines();
+        match (&routines.paired, &self.paired) {
+            (Some(loops), Some(tables)) => Kind { loops, tables, is_paired: true },
+            _ => Kind::plain(&routines.combine, &self.tables),
+        }
+    }
+
+    /// Multiplies one source by its column.
+    pub fn apply_column(&self, column: usize, source: &[u8], outputs: &mut [&mut [u8]], write: Write) {
+        let kind = Kind::plain(&self.shape.backend.routines().combine, &self.tables);
+        self.shape.run(kind, column..column + 1, &[source], Outputs::Written(outputs, write));
+    }
+
+    /// Adds one column times the XOR of two sources to the outputs.
+    pub fn add_difference(&self, column: usize, sources: [&[u8]; 2], outputs: &mut [&mut [u8]]) {
+        let kind = Kind::plain(&self.shape.backend.routines().difference, &self.tables);
+        self.shape.run(kind, column..column + 1, &sources, Outputs::Written(outputs, Write::Accumulate));
     }
 }
 
@@ -93,15 +156,16 @@ impl<const ROWS: usize> Multiples<ROWS> {
 
     /// Adds each source, times its column, to the outputs.
     pub fn add(&mut self, columns: &[[u8; ROWS]], sources: &[&[u8]], outputs: &mut [&mut [u8]; ROWS]) {
-        const { assert!(ROWS <= MAX_ROWS) };
+        const { assert!(ROWS <= 5) };
         let routines = self.backend.routines();
         let tables = self.tables.as_flattened_mut().as_flattened_mut();
         match routines.format.byte_words() {
             1 => copy_tables::<1>(columns.as_flattened(), routines.format.multiples(), tables),
             _ => copy_tables::<4>(columns.as_flattened(), routines.format.multiples(), tables),
         }
-        let view = View { backend: self.backend, rows: ROWS, columns: columns.len(), band: ROWS, tables };
-        view.run(&routines.combine, 0..sources.len(), sources, Outputs::Written(outputs, Write::Accumulate));
+        let shape = Shape { backend: self.backend, rows: ROWS, columns: columns.len(), band: ROWS };
+        let outputs = Outputs::Written(outputs, Write::Accumulate);
+        shape.run(Kind::plain(&routines.combine, tables), 0..sources.len(), sources, outputs);
     }
 }
 
@@ -112,20 +176,24 @@ fn copy_tables<const WORDS: usize>(factors: &[u8], multiples: &[u64], tables: &m
     }
 }
 
-/// A [`Matrix`] whose tables may be anywhere.
-struct View<'a> {
-    backend: Backend,
-    rows: usize,
-    columns: usize,
-    band: usize,
+/// Loops of one kind, and a whole matrix's tables in the form that they take.
+struct Kind<'a> {
+    loops: &'a [Combine; MAX_ROWS],
     tables: &'a [u64],
+    is_paired: bool,
 }
 
-impl View<'_> {
-    /// `loops` are the backend's, of a kind that takes these sources for these columns.
+impl<'a> Kind<'a> {
+    fn plain(loops: &'a [Combine; MAX_ROWS], tables: &'a [u64]) -> Self {
+        Self { loops, tables, is_paired: false }
+    }
+}
+
+impl Shape {
+    /// The loops are the backend's, of a kind that takes these sources for these columns.
     fn run(
         &self,
-        loops: &[Combine; MAX_ROWS],
+        kind: Kind<'_>,
         columns: Range<usize>,
         sources: &[&[u8]],
         mut outputs: Outputs<'_, '_>,
@@ -133,13 +201,16 @@ impl View<'_> {
         let len = sources[0].len();
         assert!(columns.end <= self.columns && sources.iter().all(|source| source.len() == len));
         let words = self.backend.routines().format.byte_words();
-        let touched = len.saturating_mul(sources.len() + self.rows);
-        let ahead = if touched >= knob(2) { knob(1) } else { 0 };
-        // With several bands the sources are read several times, so take what the cache can keep.
-        let piece = if self.rows <= self.band {
-            len
-        } else {
-            (128 * 1024 / sources.len()).next_multiple_of(4 * LINE)
+        let size = len.saturating_mul(sources.len() + self.rows);
+        let (is_large, group) = match outputs {
+            Outputs::Written(_, write @ Write::Bypass) => (true, write.group(size, sources.len(), 0)),
+            Outputs::Written(_, write) => (write.is_large(size), write.group(size, sources.len(), self.band)),
+            Outputs::Compared(_) => (Write::Overwrite.is_large(size), None),
+        };
+        let piece = match group {
+            _ if self.rows > self.band => (BANDED_SOURCE_BYTES / sources.len()).next_multiple_of(4 * LINE),
+            Some(_) => (GROUPED_OUTPUT_BYTES / self.band).next_multiple_of(4 * LINE),
+            None => len,
         };
 
         let mut start = 0;
@@ -148,35 +219,64 @@ impl View<'_> {
             let mut first = 0;
             while first < self.rows {
                 let rows = self.band.min(self.rows - first);
-                let tables = &self.tables[(first * self.columns + columns.start * rows) * words..];
-                let tables = &tables[..columns.len() * rows * words];
+                let (before, each) =
+                    if kind.is_paired { (first / 2, rows.div_ceil(2)) } else { (first, rows) };
+                let tables = &kind.tables[(before * self.columns + columns.start * each) * words..];
+                let tables = &tables[..columns.len() * each * words];
                 let (outputs, finish) = outputs.band(first..first + rows, len);
-                let ahead = if first == 0 { ahead } else { 0 };
-                let mut job = combine::Job { tables, sources, outputs, start, end, finish, ahead };
-                if finish == Finish::Stream {
-                    // Streaming starts where the outputs are aligned, if that is one place for all.
-                    let aligned =
-                        |output: &*mut u8| start + output.addr().wrapping_add(start).wrapping_neg() % LINE;
-                    let split = aligned(&outputs[0]);
-                    let common = split < end && outputs[..rows].iter().all(|output| aligned(output) == split);
-                    job.start = if common { split } else { end };
-                    // SAFETY: as below, on the part of the range that is not streamed.
-                    unsafe {
-                        loops[rows - 1](&combine::Job { start, end: job.start, finish: Finish::Store, ..job })
-                    };
-                }
+                // The first band brings the sources into the cache for the others.
+                let job =
+                    Job { tables, sources, outputs, start, end, finish, is_large: is_large && first == 0 };
+                let pass = kind.loops[rows - 1];
                 // SAFETY: a `Backend` is supported, and the tables were cut to these rows and
                 // columns. Every buffer is `len ≥ end` bytes long, and outputs that are written are
-                // borrowed uniquely. If they are streamed, they are aligned at `job.start` or the
-                // range is empty.
-                if !unsafe { loops[rows - 1](&job) } {
-                    return false;
+                // borrowed uniquely. A group is even, and those that are compared have none.
+                unsafe {
+                    match group.filter(|_| first == 0) {
+                        Some(group) => by_groups(pass, &job, group),
+                        None if finish == Finish::Stream => streamed(pass, &job, rows),
+                        None if !pass(&job) => return false,
+                        None => {}
+                    }
                 }
                 first += rows;
             }
             start = end;
         }
         true
+    }
+}
+
+/// Adds one group of sources after another.
+///
+/// # Safety
+/// As for the pass, but for alignment. The outputs are written, each source has a column of the
+/// tables, and the group is even.
+#[inline(never)]
+unsafe fn by_groups(pass: Combine, job: &Job<'_>, group: usize) {
+    let mut finish = if job.finish == Finish::Stream { Finish::Store } else { job.finish };
+    let group_words = job.tables.len() / job.sources.len() * group;
+    for (sources, tables) in job.sources.chunks(group).zip(job.tables.chunks(group_words)) {
+        // SAFETY: this function's contract, on some of the columns.
+        unsafe { pass(&Job { sources, tables, finish, ..*job }) };
+        finish = Finish::Accumulate;
+    }
+}
+
+/// Streams from where the outputs are aligned, if that is one place for all, and stores the rest.
+///
+/// # Safety
+/// As for the pass, but for alignment.
+#[inline(never)]
+unsafe fn streamed(pass: Combine, job: &Job<'_>, rows: usize) {
+    let aligned = |output: &*mut u8| job.start + output.addr().wrapping_add(job.start).wrapping_neg() % LINE;
+    let first = aligned(&job.outputs[0]);
+    let is_common = job.outputs[..rows].iter().all(|output| aligned(output) == first);
+    let split = if is_common { first.min(job.end) } else { job.end };
+    // SAFETY: this function's contract. The second range is aligned or empty.
+    unsafe {
+        pass(&Job { end: split, finish: Finish::Store, ..*job });
+        pass(&Job { start: split, ..*job });
     }
 }
 

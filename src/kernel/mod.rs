@@ -17,6 +17,9 @@ macro_rules! unroll {
     ($index:ident in $count:expr, max 4 => $body:block) => {
         unroll!(@each $index, $count, $body, 0 1 2 3)
     };
+    ($index:ident in $count:expr, max 2 => $body:block) => {
+        unroll!(@each $index, $count, $body, 0 1)
+    };
     (@each $index:ident, $count:expr, $body:block, $($value:literal)*) => {{
         const { assert!([$($value),*].len().checked_sub($count).is_some()) };
         $({
@@ -33,37 +36,12 @@ mod guard_tests;
 mod isa;
 mod loops;
 mod matrix;
+mod pacing;
 mod packing;
 mod tables;
 mod vector;
 
 pub use backend::Backend;
 pub(crate) use matrix::{Matrix, Multiples};
+pub(crate) use pacing::Write;
 pub(crate) use packing::{BLOCK_LEN, Packer, Unpacker, packed_len};
-
-/// What happens to the bytes that an output held before.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Write {
-    Overwrite,
-    /// As `Overwrite`, for a piece of a job that is too large for the caches to keep.
-    Bypass,
-    Accumulate,
-}
-
-impl Write {
-    /// Overwriting, for a job that reads and writes `touched` bytes in all.
-    #[inline]
-    pub fn overwrite(touched: usize) -> Self {
-        if touched >= knob(0) { Self::Bypass } else { Self::Overwrite }
-    }
-}
-
-/// x
-pub static KNOBS: [core::sync::atomic::AtomicUsize; 8] = {
-    use core::sync::atomic::AtomicUsize as A;
-    [A::new(48 << 20), A::new(512), A::new(2 << 20), A::new(0), A::new(0), A::new(0), A::new(0), A::new(0)]
-};
-#[inline(always)]
-pub(crate) fn knob(i: usize) -> usize {
-    KNOBS[i].load(core::sync::atomic::Ordering::Relaxed)
-}

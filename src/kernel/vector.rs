@@ -11,6 +11,8 @@ use super::tables::Format;
 pub(super) trait Vector: Copy {
     const LANES: usize;
     const REGISTERS: usize;
+    /// Whether [`Self::xor3`] is one instruction.
+    const HAS_XOR3: bool = false;
 
     unsafe fn zero() -> Self;
     /// `from` must be readable for `LANES` bytes.
@@ -49,6 +51,9 @@ pub(super) trait Vector: Copy {
 /// A way to apply linear maps to each byte of a vector, a *digit* of 4 or 8 bits at a time.
 pub(super) trait Engine {
     type Vector: Vector;
+    /// If this engine takes a line at a time, one that takes half, with the same tables and no
+    /// other CPU features.
+    type Narrow: Engine;
     const FORMAT: Format;
     const DIGIT_BITS: usize = Self::FORMAT.digit_bits();
     /// Digits in a byte.
@@ -65,6 +70,9 @@ pub(super) trait Engine {
 
 /// A vector with a 16-entry table look-up.
 pub(super) trait Shuffle: Vector {
+    /// The vector of [`Engine::Narrow`].
+    type Narrow: Shuffle;
+
     /// The same 16 bytes in each 128-bit part; `from` must be readable for as many.
     unsafe fn repeat16(from: *const u8) -> Self;
     unsafe fn low_nibbles(self) -> Self;
@@ -78,6 +86,7 @@ pub(super) struct Nibbles<V>(PhantomData<V>);
 
 impl<V: Shuffle> Engine for Nibbles<V> {
     type Vector = V;
+    type Narrow = Nibbles<V::Narrow>;
     const FORMAT: Format = Format::Nibbles;
 
     #[inline(always)]

@@ -76,7 +76,7 @@ impl RepairPlan {
 
     /// The traffic: bits fetched from all helpers for each byte of shard length.
     pub fn bits(&self) -> usize {
-        self.transform.widths.iter().sum()
+        self.transform.bits
     }
 
     /// The traffic of classical repair: `8k`.
@@ -111,7 +111,7 @@ impl RepairPlan {
         responses: &[impl AsRef<[u8]>],
         shards: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
-        self.transform.with_buffers(responses, shards, Transform::apply)
+        self.transform.with_buffers(responses, shards, Transform::run)
     }
 
     /// Starts a rebuild that takes responses one at a time, as they arrive. It has one output for

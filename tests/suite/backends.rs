@@ -144,23 +144,30 @@ proptest! {
     }
 }
 
-/// Large jobs prefetch and bypass the caches, which takes other paths. Small pieces are the check.
+/// Large jobs take their sources in groups or bypass the caches. Small pieces do neither.
 #[test]
 fn large_jobs_equal_their_pieces() {
-    const LEN: usize = (8 << 20) + 333;
-    let codec = support::codec(Family::Cauchy, 6, 7);
-    let mut shards = noises(3, 13, LEN);
-    for start in (0..LEN).step_by(8192) {
-        let mut pieces: Vec<&mut [u8]> =
-            shards.iter_mut().map(|shard| &mut shard[start..LEN.min(start + 8192)]).collect();
-        let (data, parity) = pieces.split_at_mut(6);
-        codec.encode(data, parity).unwrap();
-    }
-    for (backend, place) in Backend::available().zip([(0, 0), (16, 0), (5, 8)].into_iter().cycle()) {
-        let codec = codec.clone().with_backend(backend);
-        let mut parity = Placed::new(&shards[..7], place);
-        codec.encode(&shards[..6], &mut parity.slices()).unwrap();
-        assert!(parity.contents() == shards[6..], "{backend}");
+    for (k, m, len) in
+        [(6, 7, 4_200_333), (10, 3, 2_100_001), (12, 4, 500_003), (17, 3, 2_700_009), (22, 9, 300_007)]
+    {
+        let codec = support::codec(Family::Cauchy, k, m);
+        let mut shards = noises(3, k + m, len);
+        for start in (0..len).step_by(8192) {
+            let mut pieces: Vec<&mut [u8]> =
+                shards.iter_mut().map(|shard| &mut shard[start..len.min(start + 8192)]).collect();
+            let (data, parity) = pieces.split_at_mut(k);
+            codec.encode(data, parity).unwrap();
+        }
+        for (backend, place) in Backend::available().zip([(0, 0), (16, 0), (5, 8)].into_iter().cycle()) {
+            let codec = codec.clone().with_backend(backend);
+            let mut parity = Placed::new(&vec![shards[0].clone(); m], place);
+            codec.encode(&shards[..k], &mut parity.slices()).unwrap();
+            assert!(
+                parity.contents() == shards[k..] && codec.verify(&shards[..k], &shards[k..]).unwrap(),
+                "{codec:?}"
+            );
+            support::assert_repairs(&codec.plan_repair(1, &support::all_but(k + m, &[1])).unwrap(), &shards);
+        }
     }
 }
 

@@ -87,7 +87,7 @@ pub fn proven_bits(codec: &Codec) -> Vec<usize> {
 
 /// Lengths that crowd around the sizes of vectors, tiles and blocks.
 pub fn lengths() -> impl Strategy<Value = usize> {
-    let boundaries = [0_usize, 8, 16, 32, 64, 128, 192, 256, 320, 384, 512, 576, 768, 1024, 1536];
+    let boundaries = [0_usize, 8, 16, 32, 64, 128, 192, 256, 320, 384, 512, 576, 768, 1024, 1536, 16384];
     let near = (prop::sample::select(boundaries.to_vec()), -9..=9_isize);
     prop_oneof![3 => near.prop_map(|(boundary, step)| boundary.saturating_add_signed(step)), 1 => 0..2200_usize]
 }

@@ -25,6 +25,8 @@ impl Vector for __m256i {
 }
 
 impl Shuffle for __m256i {
+    type Narrow = Self;
+
     intrinsics! {
         fn repeat16(from: *const u8) -> Self { _mm256_broadcastsi128_si256(__m128i::load(from)) }
         fn low_nibbles(self) -> Self { _mm256_and_si256(self, _mm256_set1_epi8(0x0F)) }

@@ -15,6 +15,7 @@ fn first_lanes(count: usize) -> __mmask64 {
 impl Vector for __m512i {
     const LANES: usize = 64;
     const REGISTERS: usize = 32;
+    const HAS_XOR3: bool = true;
 
     intrinsics! {
         fn zero() -> Self { _mm512_setzero_si512() }
@@ -32,6 +33,8 @@ impl Vector for __m512i {
 }
 
 impl Shuffle for __m512i {
+    type Narrow = __m256i;
+
     intrinsics! {
         fn repeat16(from: *const u8) -> Self { _mm512_broadcast_i32x4(__m128i::load(from)) }
         fn low_nibbles(self) -> Self { _mm512_and_si512(self, _mm512_set1_epi8(0x0F)) }

@@ -12,6 +12,7 @@ struct Gfni512;
 
 impl Engine for Gfni512 {
     type Vector = __m512i;
+    type Narrow = Gfni256;
     const FORMAT: Format = Format::Affine;
 
     intrinsics! {
@@ -25,6 +26,7 @@ struct Gfni256;
 
 impl Engine for Gfni256 {
     type Vector = __m256i;
+    type Narrow = Self;
     const FORMAT: Format = Format::Affine;
 
     intrinsics! {

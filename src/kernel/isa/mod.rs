@@ -33,20 +33,31 @@ macro_rules! backend {
                 backend!(@detect $($feature),*)
             }
 
-            use combine::{DIFFERENCE, PLAIN};
+            const MAX_ROWS: usize = if <$engine as Engine>::Vector::REGISTERS >= 32 { 6 } else { 4 };
+
+            /// Loops for more than `most` outputs are never called, and would be slow to compile.
+            const fn by_rows<const KIND: u8>(most: usize) -> [loops::Combine; loops::MAX_ROWS] {
+                let unused: loops::Combine = |_| unreachable!("too many outputs for one pass");
+                [
+                    combine::<1, KIND>, combine::<2, KIND>, combine::<3, KIND>, combine::<4, KIND>,
+                    if most >= 5 { combine::<5, KIND> } else { unused },
+                    if most >= 6 { combine::<6, KIND> } else { unused },
+                ]
+            }
+
+            use combine::{DIFFERENCE, PAIRED, PLAIN};
             loops::Routines {
                 name: $name,
                 is_supported,
                 format: <$engine as Engine>::FORMAT,
-                max_rows: if <$engine as Engine>::Vector::REGISTERS >= 32 { 6 } else { 4 },
-                combine: [
-                    combine::<1, PLAIN>, combine::<2, PLAIN>, combine::<3, PLAIN>,
-                    combine::<4, PLAIN>, combine::<5, PLAIN>, combine::<6, PLAIN>,
-                ],
-                difference: [
-                    combine::<1, DIFFERENCE>, combine::<2, DIFFERENCE>, combine::<3, DIFFERENCE>,
-                    combine::<4, DIFFERENCE>, combine::<5, DIFFERENCE>, combine::<6, DIFFERENCE>,
-                ],
+                max_rows: MAX_ROWS,
+                // A fingerprint has five rows on every CPU.
+                combine: by_rows::<PLAIN>(if MAX_ROWS > 5 { MAX_ROWS } else { 5 }),
+                difference: by_rows::<DIFFERENCE>(MAX_ROWS),
+                paired: match <$engine as Engine>::FORMAT {
+                    $crate::kernel::tables::Format::Affine => Some(by_rows::<PAIRED>(MAX_ROWS)),
+                    _ => None,
+                },
                 pack: [pack::<1>, pack::<2>, pack::<3>, pack::<4>, pack::<5>, pack::<6>, pack::<7>, pack::<8>],
                 unpack,
             }

@@ -13,6 +13,8 @@ struct Neon<const SHA3: bool>(uint8x16_t);
 impl<const SHA3: bool> Vector for Neon<SHA3> {
     const LANES: usize = 16;
     const REGISTERS: usize = 32;
+    /// The compiler makes `eor3` of two XORs by itself. The intrinsic would not be inlined.
+    const HAS_XOR3: bool = SHA3;
 
     intrinsics! {
         fn zero() -> Self { Self(vdupq_n_u8(0)) }
@@ -21,14 +23,13 @@ impl<const SHA3: bool> Vector for Neon<SHA3> {
         fn load_partial(from: *const u8, count: usize) -> Self { Self(bytemuck::cast(read_halves::<u64>(from, count))) }
         fn store_partial(self, to: *mut u8, count: usize) { write_halves::<u64>(bytemuck::cast(self.0), to, count) }
         fn xor(self, other: Self) -> Self { Self(veorq_u8(self.0, other.0)) }
-        fn xor3(self, second: Self, third: Self) -> Self {
-            if SHA3 { Self(veor3q_u8(self.0, second.0, third.0)) } else { self.xor(second).xor(third) }
-        }
         fn is_zero(self) -> bool { vmaxvq_u32(vreinterpretq_u32_u8(self.0)) == 0 }
     }
 }
 
 impl<const SHA3: bool> Shuffle for Neon<SHA3> {
+    type Narrow = Self;
+
     intrinsics! {
         fn repeat16(from: *const u8) -> Self { Self::load(from) }
         fn low_nibbles(self) -> Self { Self(vandq_u8(self.0, vdupq_n_u8(0x0F))) }

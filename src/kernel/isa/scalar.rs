@@ -24,6 +24,7 @@ struct Scalar;
 
 impl Engine for Scalar {
     type Vector = u64;
+    type Narrow = Self;
     const FORMAT: Format = Format::Images;
 
     intrinsics! {

@@ -25,6 +25,8 @@ impl Vector for __m128i {
 }
 
 impl Shuffle for __m128i {
+    type Narrow = Self;
+
     intrinsics! {
         fn repeat16(from: *const u8) -> Self { Self::load(from) }
         fn low_nibbles(self) -> Self { _mm_and_si128(self, _mm_set1_epi8(0x0F)) }

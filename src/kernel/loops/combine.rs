@@ -5,28 +5,33 @@ use crate::kernel::vector::{Engine, Vector};
 
 /// Each source has its own column of maps.
 pub const PLAIN: u8 = 0;
-/// There are two sources, and one column of maps is applied to their XOR.
+/// There are two sources. One column of maps is applied to their XOR, and added to the outputs.
 pub const DIFFERENCE: u8 = 1;
+/// The matrix is made of blocks `[a b; b a]`, which take three products: the outputs are
+/// `(a+b)·x + b·(x+y)` and `(a+b)·y + b·(x+y)`. An odd last row is plain.
+pub const PAIRED: u8 = 2;
 
 /// One pass over the bytes `start..end` of every buffer.
 pub struct Job<'a> {
-    /// For each column, the byte tables of each output.
+    /// For each column, the byte tables of each output. If paired, for each two columns, `a+b` and
+    /// `b` for each block, then the two maps of an odd last row.
     pub tables: &'a [u64],
     pub sources: &'a [&'a [u8]],
     pub outputs: [*mut u8; MAX_ROWS],
     pub start: usize,
     pub end: usize,
     pub finish: Finish,
-    /// How many bytes ahead to prefetch, or 0.
-    pub ahead: usize,
+    /// The sources come from memory, which serves short runs of each better than long ones.
+    pub is_large: bool,
 }
 
 /// Returns false if it was asked to compare and found a difference.
 ///
 /// # Safety
-/// The CPU has `E`. The tables cover `ROWS` outputs for every column. The sources and the first
-/// `ROWS` outputs reach `end`, and those outputs are writable and overlap nothing, unless they are
-/// only compared. To stream, each output is aligned to a line at `start`.
+/// The CPU has `E`. There is a source, or an even number if they are paired, and the tables cover
+/// `ROWS` outputs for all. The sources and the first `ROWS` outputs reach `end`, and those outputs
+/// are writable and overlap nothing, unless they are only compared. To stream, each output is
+/// aligned to a line at `start`.
 #[inline(always)]
 pub unsafe fn run<E: Engine, const ROWS: usize, const KIND: u8>(job: &Job<'_>) -> bool {
     let lanes = E::Vector::LANES;
@@ -35,69 +40,130 @@ pub unsafe fn run<E: Engine, const ROWS: usize, const KIND: u8>(job: &Job<'_>) -
     // SAFETY: every tile lies within `start..end`, and the rest is this function's contract.
     unsafe {
         // As many accumulators as leave registers for the sources and a pair of tables.
-        if const { ROWS * 4 <= E::Vector::REGISTERS / 2 } && crate::kernel::knob(3) == 0 {
+        // A large job takes at most two lines of a source at a time.
+        if const { ROWS * 4 <= E::Vector::REGISTERS / 2 }
+            && (const { E::Vector::LANES < LINE || KIND == DIFFERENCE } || !job.is_large)
+        {
+            let mut ahead = Ahead::new::<E::Vector, 4>(job);
             while job.end - at >= 4 * lanes {
-                same &= tile::<E, ROWS, KIND, 4, false>(job, at, lanes);
+                same &= tile::<E, ROWS, KIND, 4, false>(job, &mut ahead, at, lanes);
                 at += 4 * lanes;
             }
         } else {
+            let mut ahead = Ahead::new::<E::Vector, 2>(job);
             while job.end - at >= 2 * lanes {
-                same &= tile::<E, ROWS, KIND, 2, false>(job, at, lanes);
+                same &= tile::<E, ROWS, KIND, 2, false>(job, &mut ahead, at, lanes);
                 at += 2 * lanes;
             }
         }
+        let unused = &mut Ahead { source: 0, offset: 0 };
         while job.end - at >= lanes {
-            same &= tile::<E, ROWS, KIND, 1, false>(job, at, lanes);
+            same &= tile::<E, ROWS, KIND, 1, false>(job, unused, at, lanes);
             at += lanes;
         }
         if job.finish == Finish::Stream {
             E::Vector::fence();
         }
         if at < job.end {
-            same &= tile::<E, ROWS, KIND, 1, true>(job, at, job.end - at);
+            same &= tile::<E, ROWS, KIND, 1, true>(job, unused, at, job.end - at);
         }
     }
     same
+}
+
+/// The place that a loop on full lines will read a dozen lines from now.
+///
+/// The distance counts in the order of reading, not along one source. Shards that start on page
+/// boundaries share cache sets, so a line that came a whole tile early would be evicted unused.
+struct Ahead {
+    source: usize,
+    offset: usize,
+}
+
+impl Ahead {
+    #[inline(always)]
+    fn new<V: Vector, const WIDE: usize>(job: &Job<'_>) -> Self {
+        let (mut source, mut offset) = ((12 / WIDE).next_multiple_of(2), job.start);
+        while source >= job.sources.len() {
+            (source, offset) = (source - job.sources.len(), offset + WIDE * V::LANES);
+        }
+        Self { source, offset }
+    }
+
+    /// Prefetches as much as a tile has just loaded from `loaded`.
+    ///
+    /// # Safety
+    /// The CPU has `V`, and this came from [`Self::new`] for the same job.
+    #[inline(always)]
+    unsafe fn prefetch<V: Vector, const WIDE: usize>(&mut self, job: &Job<'_>, loaded: *const u8) {
+        // SAFETY: `source` is kept below the count, and a prefetch may go anywhere.
+        unsafe {
+            // Narrower loops are short of instructions, not of bandwidth, so they keep no cursor.
+            let from = match V::LANES {
+                LINE => job.sources.get_unchecked(self.source).as_ptr().wrapping_add(self.offset),
+                _ => loaded.wrapping_add(4 * LINE),
+            };
+            unroll!(I in (WIDE * V::LANES).div_ceil(LINE), max 4 => { V::prefetch(from.wrapping_add(I * LINE)) });
+        }
+        self.source += 1;
+        if self.source == job.sources.len() {
+            (self.source, self.offset) = (0, self.offset + WIDE * V::LANES);
+        }
+    }
 }
 
 /// `WIDE` vectors of each output, from byte `at`; or, if `PARTIAL`, `count` bytes.
 ///
 /// # Safety
 /// As for [`run`], with those bytes within `start..end`.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, const PARTIAL: bool>(
     job: &Job<'_>,
+    ahead: &mut Ahead,
     at: usize,
     count: usize,
 ) -> bool {
     let lanes = E::Vector::LANES;
-    let column_words = ROWS * E::DIGITS * E::WORDS;
+    let column_words = if KIND == PAIRED { ROWS.div_ceil(2) } else { ROWS } * E::DIGITS * E::WORDS;
     // SAFETY: loads and stores stay within the tile, and `tables` advances by one column for each
     // source.
     unsafe {
+        macro_rules! fetch {
+            ($source:expr) => {{
+                let (from, mut vectors) = ($source.as_ptr().add(at), [E::Vector::zero(); WIDE]);
+                unroll!(I in WIDE, max 4 => { vectors[I] = load::<_, PARTIAL>(from.add(I * lanes), count) });
+                // With little work for each load, the CPU runs far enough ahead by itself.
+                if const { KIND != DIFFERENCE && WIDE > 1 && (ROWS * E::DIGITS > 1 || WIDE < 4) } {
+                    ahead.prefetch::<E::Vector, WIDE>(job, from);
+                }
+                vectors
+            }};
+        }
         let mut sums = [[E::Vector::zero(); WIDE]; ROWS];
         let mut tables = job.tables.as_ptr();
-        if KIND == DIFFERENCE {
-            let mut change = fetch::<E, WIDE, PARTIAL>(job, job.sources[0], at, count);
-            let other = fetch::<E, WIDE, PARTIAL>(job, job.sources[1], at, count);
+        if const { KIND == DIFFERENCE } {
+            let (mut change, other) = (fetch!(job.sources[0]), fetch!(job.sources[1]));
             unroll!(I in WIDE, max 4 => { change[I] = change[I].xor(other[I]) });
             add_one::<E, ROWS, WIDE>(&mut sums, change, tables);
         } else {
             let mut sources = job.sources;
             // With one digit to a byte, it takes two sources to feed a three-way XOR.
-            while let ([first, second, rest @ ..], true) = (sources, E::DIGITS == 1) {
-                let first = fetch::<E, WIDE, PARTIAL>(job, first, at, count);
-                let second = fetch::<E, WIDE, PARTIAL>(job, second, at, count);
-                add_two::<E, ROWS, WIDE>(&mut sums, [first, second], [tables, tables.add(column_words)]);
-                (sources, tables) = (rest, tables.add(2 * column_words));
+            if const { E::DIGITS == 1 } {
+                while let [first, second, rest @ ..] = sources {
+                    let pair = [fetch!(first), fetch!(second)];
+                    if const { KIND == PAIRED } {
+                        add_blocks::<E, ROWS, WIDE>(&mut sums, pair, tables);
+                    } else {
+                        add_two::<E, ROWS, WIDE>(&mut sums, pair, [tables, tables.add(column_words)]);
+                    }
+                    (sources, tables) = (rest, tables.add(2 * column_words));
+                }
             }
-            for source in sources {
-                add_one::<E, ROWS, WIDE>(
-                    &mut sums,
-                    fetch::<E, WIDE, PARTIAL>(job, source, at, count),
-                    tables,
-                );
-                tables = tables.add(column_words);
+            if const { KIND == PLAIN } {
+                for source in sources {
+                    add_one::<E, ROWS, WIDE>(&mut sums, fetch!(source), tables);
+                    tables = tables.add(column_words);
+                }
             }
         }
 
@@ -105,55 +171,31 @@ unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, 
         macro_rules! for_each_sum {
             (|$sum:ident, $to:ident| $body:expr) => {
                 unroll!(ROW in ROWS => {
+                    let row = job.outputs[ROW].add(at);
                     unroll!(I in WIDE, max 4 => {
-                        let ($sum, $to) = (sums[ROW][I], job.outputs[ROW].add(at + I * lanes));
+                        let ($sum, $to) = (sums[ROW][I], row.add(I * lanes));
                         $body
                     })
                 })
             };
         }
         match job.finish {
-            Finish::Stream if !PARTIAL => for_each_sum!(|sum, to| sum.stream(to)),
-            Finish::Store | Finish::Stream => for_each_sum!(|sum, to| store::<_, PARTIAL>(sum, to, count)),
-            Finish::Accumulate => {
-                for_each_sum!(|sum, to| store::<_, PARTIAL>(
-                    sum.xor(load::<_, PARTIAL>(to, count)),
-                    to,
-                    count
-                ));
+            Finish::Stream if const { !PARTIAL && KIND != DIFFERENCE } => {
+                for_each_sum!(|sum, to| sum.stream(to))
             }
-            Finish::Compare => {
+            Finish::Compare if const { KIND != DIFFERENCE } => {
                 for_each_sum!(|sum, to| same &= sum.xor(load::<_, PARTIAL>(to, count)).is_zero());
             }
+            Finish::Store | Finish::Stream if const { KIND != DIFFERENCE } => {
+                for_each_sum!(|sum, to| store::<_, PARTIAL>(sum, to, count));
+            }
+            _ => for_each_sum!(|sum, to| store::<_, PARTIAL>(
+                sum.xor(load::<_, PARTIAL>(to, count)),
+                to,
+                count
+            )),
         }
         same
-    }
-}
-
-/// A tile's vectors of one source.
-///
-/// # Safety
-/// As for [`tile`].
-#[inline(always)]
-unsafe fn fetch<E: Engine, const WIDE: usize, const PARTIAL: bool>(
-    job: &Job<'_>,
-    source: &[u8],
-    at: usize,
-    count: usize,
-) -> [E::Vector; WIDE] {
-    // SAFETY: the tile lies within the source, and a prefetch may go anywhere.
-    unsafe {
-        let from = source.as_ptr().add(at);
-        let mut vectors = [E::Vector::zero(); WIDE];
-        unroll!(I in WIDE, max 4 => {
-            vectors[I] = load::<_, PARTIAL>(from.add(I * E::Vector::LANES), count);
-        });
-        if WIDE > 1 && job.ahead != 0 {
-            for line in (0..WIDE * E::Vector::LANES).step_by(LINE) {
-                E::Vector::prefetch(from.wrapping_add(job.ahead + line));
-            }
-        }
-        vectors
     }
 }
 
@@ -161,7 +203,7 @@ unsafe fn fetch<E: Engine, const WIDE: usize, const PARTIAL: bool>(
 ///
 /// # Safety
 /// The CPU has `E`, and `column` holds the byte tables of `ROWS` outputs.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 unsafe fn add_one<E: Engine, const ROWS: usize, const WIDE: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
     bytes: [E::Vector; WIDE],
@@ -169,17 +211,18 @@ unsafe fn add_one<E: Engine, const ROWS: usize, const WIDE: usize>(
 ) {
     // SAFETY: this function's contract; a byte's second table follows its first.
     unsafe {
-        if E::DIGITS == 2 {
+        if const { E::DIGITS == 2 } {
             let mut digits = [bytes; 2];
             unroll!(I in WIDE, max 4 => {
                 (digits[0][I], digits[1][I]) = (E::digit(bytes[I], 0), E::digit(bytes[I], 1));
             });
-            return add_two::<E, ROWS, WIDE>(sums, digits, [column, column.add(E::WORDS)]);
+            add_two::<E, ROWS, WIDE>(sums, digits, [column, column.add(E::WORDS)]);
+        } else {
+            unroll!(ROW in ROWS => {
+                let table = E::table(column.add(ROW * E::WORDS));
+                unroll!(I in WIDE, max 4 => { sums[ROW][I] = sums[ROW][I].xor(E::apply(table, bytes[I])) });
+            });
         }
-        unroll!(ROW in ROWS => {
-            let table = E::table(column.add(ROW * E::WORDS));
-            unroll!(I in WIDE, max 4 => { sums[ROW][I] = sums[ROW][I].xor(E::apply(table, bytes[I])) });
-        });
     }
 }
 
@@ -187,7 +230,7 @@ unsafe fn add_one<E: Engine, const ROWS: usize, const WIDE: usize>(
 ///
 /// # Safety
 /// The CPU has `E`, and each pointer is at a digit's table for the first of `ROWS` outputs.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 unsafe fn add_two<E: Engine, const ROWS: usize, const WIDE: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
     digits: [[E::Vector; WIDE]; 2],
@@ -200,6 +243,33 @@ unsafe fn add_two<E: Engine, const ROWS: usize, const WIDE: usize>(
             let second = E::table(tables[1].add(ROW * E::DIGITS * E::WORDS));
             unroll!(I in WIDE, max 4 => {
                 sums[ROW][I] = sums[ROW][I].xor3(E::apply(first, digits[0][I]), E::apply(second, digits[1][I]));
+            });
+        });
+    }
+}
+
+/// Adds the shares of two paired sources to every sum.
+///
+/// # Safety
+/// The CPU has `E`, whose digits are whole bytes, and `tables` holds those of one pair of columns.
+#[cfg_attr(not(unoptimised), inline(always))]
+unsafe fn add_blocks<E: Engine, const ROWS: usize, const WIDE: usize>(
+    sums: &mut [[E::Vector; WIDE]; ROWS],
+    [x, y]: [[E::Vector; WIDE]; 2],
+    tables: *const u64,
+) {
+    // SAFETY: this function's contract: there are two tables for each block and for an odd row.
+    unsafe {
+        unroll!(BLOCK in ROWS.div_ceil(2), max 4 => {
+            let first = E::table(tables.add(2 * BLOCK * E::WORDS));
+            let second = E::table(tables.add((2 * BLOCK + 1) * E::WORDS));
+            unroll!(I in WIDE, max 4 => {
+                let is_block = const { 2 * BLOCK + 1 < ROWS };
+                let shared = E::apply(second, if is_block { x[I].xor(y[I]) } else { y[I] });
+                sums[2 * BLOCK][I] = sums[2 * BLOCK][I].xor3(shared, E::apply(first, x[I]));
+                if is_block {
+                    sums[2 * BLOCK + 1][I] = sums[2 * BLOCK + 1][I].xor3(shared, E::apply(first, y[I]));
+                }
             });
         });
     }

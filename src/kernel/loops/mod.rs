@@ -24,7 +24,10 @@ pub(super) struct Routines {
     pub max_rows: usize,
     /// By number of outputs, from 1.
     pub combine: [Combine; MAX_ROWS],
+    /// These always accumulate.
     pub difference: [Combine; MAX_ROWS],
+    /// Only where a map is one instruction: with nibbles it saves little, and takes more registers.
+    pub paired: Option<[Combine; MAX_ROWS]>,
     /// By width, from 1.
     pub pack: [unsafe fn(&pack::Job<'_>); 8],
     pub unpack: unsafe fn(&unpack::Job<'_>),
@@ -109,6 +112,7 @@ impl Columns {
 }
 
 /// In a column's packed bits, whether the symbol of `row` has a bit in the digit at `digit`.
+#[inline(always)]
 const fn overlaps(bits: usize, row: usize, digit_bits: usize, digit: usize) -> bool {
     row * bits < (digit + 1) * digit_bits && digit * digit_bits < (row + 1) * bits
 }

@@ -12,8 +12,6 @@ pub struct Job<'a> {
     pub response: *mut u8,
     /// To store or to stream.
     pub finish: Finish,
-    /// How many bytes ahead to prefetch, or 0.
-    pub ahead: usize,
 }
 
 /// # Safety
@@ -21,23 +19,18 @@ pub struct Job<'a> {
 /// packed length and overlaps nothing. To stream, it is aligned to a line.
 #[inline(always)]
 pub unsafe fn run<E: Engine, const BITS: usize>(job: &Job<'_>) {
-    let &Job { tables, shard, response, finish, ahead } = job;
+    let &Job { tables, shard, response, finish } = job;
     let lanes = E::Vector::LANES;
     // SAFETY: `Columns` yields only bytes of the shard and its response.
     unsafe {
         // Loaded once: the compiler cannot know that the stores leave the tables alone.
         let mut loaded = [[E::Vector::zero(); 2]; super::SHIFT_COUNT];
         for (shift, digits) in loaded.iter_mut().enumerate() {
-            unroll!(DIGIT in E::DIGITS, max 4 => {
-                digits[DIGIT % 2] = E::table(tables.as_ptr().add((shift * E::DIGITS + DIGIT) * E::WORDS));
+            unroll!(DIGIT in E::DIGITS, max 2 => {
+                digits[DIGIT] = E::table(tables.as_ptr().add((shift * E::DIGITS + DIGIT) * E::WORDS));
             });
         }
         for block in 0..shard.len() / (8 * LINE) {
-            if ahead != 0 {
-                unroll!(ROW in 8 => {
-                    E::Vector::prefetch(shard.as_ptr().wrapping_add((8 * block + ROW) * LINE + ahead));
-                });
-            }
             for first in (0..LINE).step_by(lanes) {
                 let columns = Columns { first, ..Columns::block(block) };
                 tile::<E, BITS, false>(&loaded, shard.as_ptr(), response, columns, finish);
@@ -56,7 +49,7 @@ pub unsafe fn run<E: Engine, const BITS: usize>(job: &Job<'_>) {
 ///
 /// # Safety
 /// As for [`run`], with columns of that shard.
-#[inline(always)]
+#[cfg_attr(not(unoptimised), inline(always))]
 unsafe fn tile<E: Engine, const BITS: usize, const PARTIAL: bool>(
     tables: &[[E::Vector; 2]; super::SHIFT_COUNT],
     shard: *const u8,
@@ -71,7 +64,7 @@ unsafe fn tile<E: Engine, const BITS: usize, const PARTIAL: bool>(
             let (offset, count) = columns.row(8, ROW);
             let bytes = load::<_, PARTIAL>(shard.wrapping_add(offset), count);
             // A symbol lies in one byte of the response, or in two.
-            unroll!(STEP in 2, max 4 => {
+            unroll!(STEP in 2, max 2 => {
                 let byte = ROW * BITS / 8 + STEP;
                 if const { overlaps(BITS, ROW, 8, ROW * BITS / 8 + STEP) } {
                     let [first, second] = tables[shift_index(BITS, ROW, 8, byte)];
