@@ -1,0 +1,53 @@
+//! Buffers at a known distance from a page boundary.
+
+use aligned_vec::AVec;
+
+const PAGE: usize = 4096;
+
+/// Bytes in an allocation of their own.
+pub struct Buffer {
+    bytes: AVec<u8, aligned_vec::RuntimeAlign>,
+    offset: usize,
+}
+
+impl Buffer {
+    /// Zeros that start `offset` bytes into a page.
+    pub fn new(len: usize, offset: usize) -> Self {
+        let mut bytes = AVec::with_capacity(PAGE, offset + len);
+        bytes.resize(offset + len, 0);
+        Self { bytes, offset }
+    }
+
+    pub fn noise(len: usize, offset: usize, seed: usize) -> Self {
+        let mut buffer = Self::new(len, offset);
+        let mut state = (seed as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let mut next = || {
+            state = (state ^ (state >> 29)).wrapping_mul(0x5851_F42D_4C95_7F2D).wrapping_add(1);
+            state.to_be_bytes()
+        };
+        let (words, rest) = buffer.as_mut().as_chunks_mut();
+        words.fill_with(&mut next);
+        rest.copy_from_slice(&next()[..len % 8]);
+        buffer
+    }
+}
+
+impl AsRef<[u8]> for Buffer {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes[self.offset..]
+    }
+}
+
+impl AsMut<[u8]> for Buffer {
+    fn as_mut(&mut self) -> &mut [u8] {
+        &mut self.bytes[self.offset..]
+    }
+}
+
+pub fn slices(buffers: &[Buffer]) -> Vec<&[u8]> {
+    buffers.iter().map(AsRef::as_ref).collect()
+}
+
+pub fn slices_mut(buffers: &mut [Buffer]) -> Vec<&mut [u8]> {
+    buffers.iter_mut().map(AsMut::as_mut).collect()
+}

@@ -1,0 +1,4 @@
+//! ISA-L beside tracemend: what the benchmark and the differential tests share.
+
+pub mod buffers;
+pub mod isal;
