@@ -23,6 +23,7 @@ libfuzzer_sys::fuzz_target!(|input: (u8, u8, Contents, Vec<u8>, AnyCode)| {
     let (backend, offset, contents, masks, code) = input;
     let Some(codec) = code.codec(backend) else { return };
     let scalar = codec.clone().with_backend(Backend::available().last().unwrap());
-    let [actual, expected] = [codec, scalar].map(|codec| results(codec, &contents, Query::new(&masks).ok(), offset.into()));
+    let [actual, expected] =
+        [codec, scalar].map(|codec| results(codec, &contents, Query::new(&masks).ok(), offset.into()));
     assert!(actual == expected);
 });

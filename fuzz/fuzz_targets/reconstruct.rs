@@ -19,7 +19,10 @@ libfuzzer_sys::fuzz_target!(|input: (u8, Contents, Vec<u8>, AnyCode)| {
         let fingerprints: Vec<_> = damaged.iter().map(|shard| Fingerprint::of(1, shard).ok()).collect();
         let verdict = codec.check_fingerprints(&fingerprints).unwrap();
         if code.is_mds() && !missing.is_empty() && 2 * missing.len() <= codec.parity_shards() {
-            assert_eq!(verdict, Verdict::Corrupt((0..shards.len()).filter(|shard| missing.contains(shard)).collect()));
+            assert_eq!(
+                verdict,
+                Verdict::Corrupt((0..shards.len()).filter(|shard| missing.contains(shard)).collect())
+            );
         }
     }
 

@@ -3,7 +3,7 @@
 #![no_main]
 
 use tracemend::PlanOptions;
-use tracemend_fuzz::{AnyCode, Contents, are_distinct_shards, indices, respond};
+use tracemend_fuzz::{AnyCode, Contents, are_distinct_shards, assert_repairs, indices};
 
 libfuzzer_sys::fuzz_target!(|input: (u8, u8, u8, Contents, Vec<u8>, AnyCode)| {
     let (backend, moves, lost_count, contents, gone, code) = input;
@@ -13,21 +13,12 @@ libfuzzer_sys::fuzz_target!(|input: (u8, u8, u8, Contents, Vec<u8>, AnyCode)| {
     let available: Vec<usize> = (0..codec.total_shards()).filter(|shard| !gone.contains(shard)).collect();
     let options = PlanOptions::new().search(u64::from(moves.saturating_sub(200)), moves.into());
 
-    let possible = !lost.is_empty() && are_distinct_shards(lost, &codec) && available.len() >= codec.data_shards();
+    let possible =
+        !lost.is_empty() && are_distinct_shards(lost, &codec) && available.len() >= codec.data_shards();
     let Ok(plan) = codec.plan_repair_with(lost, &available, &options) else {
         return assert!(!(possible && code.is_mds()));
     };
     assert!(possible && plan.lower_bound_bits() <= plan.bits() && plan.bits() <= plan.classical_bits());
     assert!(plan.helpers().iter().all(|helper| available.contains(&helper.shard())));
-
-    let shards = contents.stripe(&codec);
-    let responses: Vec<_> = plan.helpers().iter().map(|helper| respond(helper.query(), &shards[helper.shard()])).collect();
-    let [mut at_once, mut by_arrival] = [(); 2].map(|()| vec![vec![0xEE; shards[0].len()]; lost.len()]);
-    plan.rebuild_all(&responses, &mut at_once).unwrap();
-    let mut sum = plan.begin(&mut by_arrival).unwrap();
-    for (helper, response) in plan.helpers().iter().zip(&responses).rev() {
-        sum.add(helper.shard(), response).unwrap();
-    }
-    sum.finish().unwrap();
-    assert!(at_once == by_arrival && lost.iter().map(|&shard| &shards[shard]).eq(&at_once));
+    assert_repairs(&plan, &contents.stripe(&codec));
 });

@@ -4,17 +4,16 @@
 
 use tracemend::Codec;
 use tracemend::scheme::SchemeSet;
-use tracemend_fuzz::respond;
+use tracemend_fuzz::assert_repairs;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(set) = String::from_utf8_lossy(bytes).parse::<SchemeSet>() else { return };
     assert_eq!(set.to_string().parse::<SchemeSet>().as_ref(), Ok(&set));
     for scheme in set.iter().take(4) {
         let codec = Codec::from_code(scheme.code().clone()).unwrap();
-        let (stripe, plan) = (codec.encode_bytes(bytes).unwrap(), codec.plan_from_scheme(scheme).unwrap());
-        let responses: Vec<_> = plan.helpers().iter().map(|helper| respond(helper.query(), &stripe[helper.shard()])).collect();
-        let mut rebuilt = vec![0xEE; stripe.shard_len()];
-        plan.rebuild(&responses, &mut rebuilt).unwrap();
-        assert!(rebuilt == stripe[scheme.lost()]);
+        assert_repairs(
+            &codec.plan_from_scheme(scheme).unwrap(),
+            &codec.encode_bytes(bytes).unwrap().shards(),
+        );
     }
 });

@@ -1,7 +1,10 @@
 //! Inputs that the fuzz targets share. Buffers are sized exactly, for AddressSanitizer to watch.
 
+pub mod command;
+
 use arbitrary::Arbitrary;
-use tracemend::{Backend, Code, Codec, Family, Point, Query};
+use command as shard_files;
+use tracemend::{Backend, Code, Codec, Family, Point, Query, RepairPlan};
 
 #[derive(Arbitrary, Debug)]
 pub enum AnyCode {
@@ -24,7 +27,9 @@ impl AnyCode {
             Self::Small { family, k, m } => named(family, k % 20, m % 9),
             Self::Wide { family, k, m } => named(family, k, m),
             Self::Points { k, ref points } => {
-                let pairs = points.iter().map(|&(x, multiplier)| (x.map_or(Point::Infinity, Point::Finite), multiplier));
+                let pairs = points
+                    .iter()
+                    .map(|&(x, multiplier)| (x.map_or(Point::Infinity, Point::Finite), multiplier));
                 let (points, multipliers): (Vec<Point>, Vec<u8>) = pairs.unzip();
                 Code::from_points(k.into(), &points, &multipliers)
             }
@@ -53,7 +58,8 @@ impl Contents {
             state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
             (state >> 24) as u8
         };
-        let mut shards: Vec<Vec<u8>> = (0..codec.total_shards()).map(|_| (0..len).map(|_| next()).collect()).collect();
+        let mut shards: Vec<Vec<u8>> =
+            (0..codec.total_shards()).map(|_| (0..len).map(|_| next()).collect()).collect();
         let (data, parity) = shards.split_at_mut(codec.data_shards());
         codec.encode(data, parity).unwrap();
         shards
@@ -66,11 +72,27 @@ pub fn indices(raw: &[u8], codec: &Codec) -> Vec<usize> {
 }
 
 pub fn are_distinct_shards(indices: &[usize], codec: &Codec) -> bool {
-    (0..indices.len()).all(|place| indices[place] < codec.total_shards() && !indices[..place].contains(&indices[place]))
+    (0..indices.len())
+        .all(|place| indices[place] < codec.total_shards() && !indices[..place].contains(&indices[place]))
 }
 
 pub fn respond(query: &Query, shard: &[u8]) -> Vec<u8> {
     let mut response = vec![0xEE; query.response_len(shard.len())];
     query.respond(shard, &mut response).unwrap();
     response
+}
+
+/// Rebuilds a plan's shards both at once and as the responses arrive.
+pub fn assert_repairs(plan: &RepairPlan, shards: &[impl AsRef<[u8]>]) {
+    let shard = |index: usize| shards[index].as_ref();
+    let responses: Vec<_> =
+        plan.helpers().iter().map(|helper| respond(helper.query(), shard(helper.shard()))).collect();
+    let [mut at_once, mut by_arrival] = [(); 2].map(|()| vec![vec![0xEE; shard(0).len()]; plan.lost().len()]);
+    plan.rebuild_all(&responses, &mut at_once).unwrap();
+    let mut sum = plan.begin(&mut by_arrival).unwrap();
+    for (helper, response) in plan.helpers().iter().zip(&responses).rev() {
+        sum.add(helper.shard(), response).unwrap();
+    }
+    sum.finish().unwrap();
+    assert!(at_once == by_arrival && plan.lost().iter().map(|&lost| shard(lost)).eq(&at_once));
 }
