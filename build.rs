@@ -1,6 +1,6 @@
-//! Compiles `catalogue/schemes.txt` into static tables.
+//! Compiles `catalogue/schemes.txt` into static tables, and tells the kernels what kind of build this is.
 //!
-//! This only changes the notation. `tests/suite/catalogue.rs` proves every entry.
+//! Only the catalogue's notation changes here. `tests/suite/catalogue.rs` proves every entry.
 
 use std::error::Error;
 use std::fmt::Write;
@@ -11,10 +11,13 @@ const SOURCE: &str = "catalogue/schemes.txt";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={SOURCE}");
-    // Unoptimised, inlined kernels would take most of a thread's stack.
-    println!("cargo::rustc-check-cfg=cfg(unoptimised)");
-    if env::var_os("OPT_LEVEL").is_some_and(|level| level == "0") {
-        println!("cargo::rustc-cfg=unoptimised");
+    // Inlined, the kernels take most of a thread's stack if they are not optimised, and minutes to
+    // compile if they are instrumented.
+    println!("cargo::rustc-check-cfg=cfg(outlined)");
+    if env::var_os("OPT_LEVEL").is_some_and(|level| level == "0")
+        || env::var_os("CARGO_CFG_FUZZING").is_some()
+    {
+        println!("cargo::rustc-cfg=outlined");
     }
 
     let mut tables = String::from("[\n");

@@ -24,3 +24,7 @@ pub use error::Error;
 pub use kernel::Backend;
 pub use repair::{Fingerprint, Fingerprinter, Helper, PlanOptions, Query, RepairPlan, Verdict};
 pub use shard_set::MAX_SHARDS;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/integration.md")]
+struct IntegrationGuide;

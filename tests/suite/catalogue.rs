@@ -9,7 +9,22 @@ fn catalogue() -> SchemeSet {
     include_str!("../../catalogue/schemes.txt").parse().unwrap()
 }
 
-fn worst(family: Family, k: usize, m: usize) -> usize {
+pub struct Record {
+    pub k: usize,
+    pub m: usize,
+    pub dinh: Option<usize>,
+    pub best: usize,
+}
+
+pub fn records() -> Vec<Record> {
+    let record = |row: &str| {
+        let fields: Vec<Option<usize>> = row.split(',').map(|field| field.parse().ok()).collect();
+        Some(Record { k: fields[0]?, m: fields[1]?, dinh: fields[3], best: fields[4]? })
+    };
+    include_str!("../../catalogue/records.csv").lines().filter_map(record).collect()
+}
+
+pub fn worst(family: Family, k: usize, m: usize) -> usize {
     proven_bits(&codec(family, k, m)).into_iter().max().unwrap()
 }
 
@@ -31,14 +46,10 @@ fn every_entry_repairs_real_bytes_and_the_planner_does_no_worse() {
 
 #[test]
 fn no_public_record_is_cheaper() {
-    let rows =
-        include_str!("../../catalogue/records.csv").lines().filter(|line| line.starts_with(char::is_numeric));
-    assert_eq!(rows.clone().count(), 37);
-    for row in rows {
-        let numbers: Vec<usize> = row.split(',').filter_map(|field| field.parse().ok()).collect();
-        let (k, m, record) = (numbers[0], numbers[1], numbers[numbers.len() - 1]);
+    assert_eq!(records().len(), 37);
+    for Record { k, m, best, .. } in records() {
         for family in [Family::Vandermonde, Family::Cauchy] {
-            assert!(worst(family, k, m) <= record, "{family} {k}+{m}");
+            assert!(worst(family, k, m) <= best, "{family} {k}+{m}");
         }
     }
 }

@@ -27,6 +27,14 @@ fn parity_is_what_the_real_libraries_wrote() {
 }
 
 #[test]
+fn reed_solomon_erasure_accepts_vandermonde_stripes() {
+    for (k, m) in [(1, 1), (10, 4), (17, 3), (128, 128)] {
+        let shards = support::stripe(&support::codec(Family::Vandermonde, k, m), 333);
+        assert_eq!(reed_solomon_erasure::galois_8::ReedSolomon::new(k, m).unwrap().verify(&shards), Ok(true));
+    }
+}
+
+#[test]
 fn matrices_follow_the_definitions_up_to_the_widest_shapes() {
     let small = (1..=12).flat_map(|k| (0..=9).map(move |m| (k, m)));
     let wide = [

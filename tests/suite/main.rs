@@ -4,6 +4,7 @@ mod allocation;
 mod backends;
 mod catalogue;
 mod codec;
+mod docs;
 mod errors;
 mod families;
 mod fingerprints;

@@ -42,7 +42,7 @@ proptest! {
     #[test]
     fn any_range_can_be_rebuilt(lost in 0..14_usize, start in 0..2000_usize, len in support::lengths()) {
         let codec = codec(Family::Vandermonde, 10, 4);
-        let ranges: Vec<Vec<u8>> = support::stripe(&codec, 4200).iter().map(|s| s[start..][..len].to_vec()).collect();
+        let ranges: Vec<Vec<u8>> = support::stripe(&codec, 18_400).iter().map(|s| s[start..][..len].to_vec()).collect();
         support::assert_repairs(&codec.plan_repair(lost, &all_but(14, &[lost])).unwrap(), &ranges);
     }
 

@@ -39,9 +39,9 @@ pub unsafe fn run<E: Engine, const ROWS: usize, const KIND: u8>(job: &Job<'_>) -
     let mut same = true;
     // SAFETY: every tile lies within `start..end`, and the rest is this function's contract.
     unsafe {
-        // As many accumulators as leave registers for the sources and a pair of tables.
+        // As many accumulators as leave registers for the sources' digits and a pair of tables.
         // A large job takes at most two lines of a source at a time.
-        if const { ROWS * 4 <= E::Vector::REGISTERS / 2 }
+        if const { 4 * ROWS * if E::Vector::LANES == LINE { 1 } else { E::DIGITS } <= E::Vector::REGISTERS / 2 }
             && (const { E::Vector::LANES < LINE || KIND == DIFFERENCE } || !job.is_large)
         {
             let mut ahead = Ahead::new::<E::Vector, 4>(job);
@@ -116,7 +116,7 @@ impl Ahead {
 ///
 /// # Safety
 /// As for [`run`], with those bytes within `start..end`.
-#[cfg_attr(not(unoptimised), inline(always))]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, const PARTIAL: bool>(
     job: &Job<'_>,
     ahead: &mut Ahead,
@@ -203,7 +203,7 @@ unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, 
 ///
 /// # Safety
 /// The CPU has `E`, and `column` holds the byte tables of `ROWS` outputs.
-#[cfg_attr(not(unoptimised), inline(always))]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn add_one<E: Engine, const ROWS: usize, const WIDE: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
     bytes: [E::Vector; WIDE],
@@ -230,7 +230,7 @@ unsafe fn add_one<E: Engine, const ROWS: usize, const WIDE: usize>(
 ///
 /// # Safety
 /// The CPU has `E`, and each pointer is at a digit's table for the first of `ROWS` outputs.
-#[cfg_attr(not(unoptimised), inline(always))]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn add_two<E: Engine, const ROWS: usize, const WIDE: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
     digits: [[E::Vector; WIDE]; 2],
@@ -252,7 +252,7 @@ unsafe fn add_two<E: Engine, const ROWS: usize, const WIDE: usize>(
 ///
 /// # Safety
 /// The CPU has `E`, whose digits are whole bytes, and `tables` holds those of one pair of columns.
-#[cfg_attr(not(unoptimised), inline(always))]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn add_blocks<E: Engine, const ROWS: usize, const WIDE: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
     [x, y]: [[E::Vector; WIDE]; 2],

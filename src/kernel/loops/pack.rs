@@ -49,7 +49,7 @@ pub unsafe fn run<E: Engine, const BITS: usize>(job: &Job<'_>) {
 ///
 /// # Safety
 /// As for [`run`], with columns of that shard.
-#[cfg_attr(not(unoptimised), inline(always))]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn tile<E: Engine, const BITS: usize, const PARTIAL: bool>(
     tables: &[[E::Vector; 2]; super::SHIFT_COUNT],
     shard: *const u8,

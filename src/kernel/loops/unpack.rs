@@ -60,7 +60,7 @@ pub unsafe fn run<E: Engine>(job: &Job<'_>) {
 ///
 /// # Safety
 /// As for [`run`], with columns of that output. Only whole blocks are streamed.
-#[cfg_attr(not(unoptimised), inline(always))]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn tile<E: Engine, const FIRST: usize, const ROWS: usize, const WIDE: usize, const PARTIAL: bool>(
     job: &Job<'_>,
     columns: Columns,
@@ -111,7 +111,7 @@ unsafe fn tile<E: Engine, const FIRST: usize, const ROWS: usize, const WIDE: usi
 ///
 /// # Safety
 /// As for [`tile`], with as many responses of this width, and their tables.
-#[cfg_attr(not(unoptimised), inline(always))]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn add<
     E: Engine,
     const BITS: usize,
@@ -150,7 +150,7 @@ unsafe fn add<
 ///
 /// # Safety
 /// As for [`add`].
-#[cfg_attr(not(unoptimised), inline(always))]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn add_byte<E: Engine, const ROWS: usize, const WIDE: usize, const COUNT: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
     bytes: &[[E::Vector; COUNT]; WIDE],
