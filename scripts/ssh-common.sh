@@ -33,6 +33,8 @@ AuthorizedKeysFile "$scratch/authorized_keys"
 AuthenticationMethods publickey
 StrictModes no
 UsePAM no
+# Keeps the user's shell start-up files out of it.
+SetEnv "HOME=$scratch"
 CONFIG
     cat >ssh_config <<CONFIG
 Host helpers

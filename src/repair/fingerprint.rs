@@ -20,7 +20,7 @@ const BATCH: usize = Multiples::<ROWS>::MAX_COLUMNS;
 /// stripe of the same code.
 ///
 /// Survivors can therefore [check one another](crate::Codec::check_fingerprints), and
-/// [predict](crate::Codec::predict_fingerprint) what a rebuilt shard must be, with no stored
+/// [predict](crate::Codec::predict_fingerprints) what a rebuilt shard must be, with no stored
 /// checksum. With a fresh random seed, a given corruption is missed with a chance of 2^-40. That
 /// guards against accidents, not against a helper that lies on purpose.
 ///

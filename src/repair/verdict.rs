@@ -47,18 +47,21 @@ impl Codec {
         Ok(if explained { Verdict::Corrupt(corrupt) } else { Verdict::Inconsistent })
     }
 
-    /// The fingerprint that shard `shard` must have, going by `k` of the others. Check those first,
-    /// and leave out any that are corrupt.
-    pub fn predict_fingerprint(
+    /// The fingerprints that the `wanted` shards must have, going by `k` of the others. Check those
+    /// first, and leave out any that are corrupt.
+    pub fn predict_fingerprints(
         &self,
-        shard: usize,
+        wanted: &[usize],
         fingerprints: &[Option<Fingerprint>],
-    ) -> Result<Fingerprint, Error> {
+    ) -> Result<Vec<Fingerprint>, Error> {
         let mut others = self.present(fingerprints)?;
-        others.retain(|&other| other != shard);
-        let digests = self.predict_digests(&[shard], fingerprints, &others)?;
+        others.retain(|other| !wanted.contains(other));
+        let digests = self.predict_digests(wanted, fingerprints, &others)?;
         let &Fingerprint { seed, shard_len, .. } = at(fingerprints, others[0]);
-        Ok(Fingerprint { seed, shard_len, digest: Box::new(digests[0]) })
+        Ok(digests
+            .into_iter()
+            .map(|digest| Fingerprint { seed, shard_len, digest: Box::new(digest) })
+            .collect())
     }
 
     /// The shards that have a fingerprint, once it is clear that those can be compared.

@@ -41,9 +41,9 @@ proptest! {
         }
 
         damaged.iter().for_each(|&shard| seen[shard] = None);
-        for &shard in &order[..absent + corrupt] {
-            prop_assert_eq!(&Some(codec.predict_fingerprint(shard, &seen).unwrap()), &sound[shard]);
-        }
+        let wanted = &order[..absent + corrupt];
+        let expected: Vec<Fingerprint> = wanted.iter().flat_map(|&shard| sound[shard].clone()).collect();
+        prop_assert_eq!(codec.predict_fingerprints(wanted, &seen).unwrap(), expected);
     }
 }
 
@@ -79,8 +79,8 @@ fn fingerprints_that_cannot_be_compared_are_refused() {
     assert_eq!(message(Fingerprint::of(2, &shards[0]).ok()), format!("{prefix} seed"));
     assert_eq!(message(Fingerprint::of(1, &shards[0][..99]).ok()), format!("{prefix} shard length"));
     assert!(codec.check_fingerprints(&[None, None, None, None]).is_err());
-    assert!(codec.predict_fingerprint(0, &[None, None, None, None]).is_err());
-    assert!(codec.predict_fingerprint(4, &fingerprints(1, &shards)).is_err());
+    assert!(codec.predict_fingerprints(&[0], &[None, None, None, None]).is_err());
+    assert!(codec.predict_fingerprints(&[4], &fingerprints(1, &shards)).is_err());
 }
 
 #[test]

@@ -133,7 +133,7 @@ pub unsafe extern "C" fn tracemend_predict_fingerprint(
         let codec = &borrow(codec, "codec")?.codec;
         store(
             predicted,
-            &codec.predict_fingerprint(shard, &read_all(codec, fingerprints, count)?)?.to_bytes(),
+            &codec.predict_fingerprints(&[shard], &read_all(codec, fingerprints, count)?)?[0].to_bytes(),
             "predicted",
         )
     })

@@ -53,10 +53,6 @@ fn present(fingerprints: &Fingerprints) -> Vec<usize> {
     (0..fingerprints.len()).filter(|&shard| fingerprints[shard].is_some()).collect()
 }
 
-fn predictions(codec: &Codec, lost: &[usize], fingerprints: &Fingerprints) -> Result<Vec<Fingerprint>> {
-    Ok(lost.iter().map(|&shard| codec.predict_fingerprint(shard, fingerprints)).collect::<Result<_, _>>()?)
-}
-
 fn family(codec: &Codec) -> Family {
     codec.code().family().unwrap_or_default()
 }
@@ -117,7 +113,7 @@ impl<'a> Judge<'a> {
                 lost,
                 fingerprints,
                 corrupt.len(),
-                &predictions(self.codec, lost, &trusted)?,
+                &self.codec.predict_fingerprints(lost, &trusted)?,
             )?;
             self.fewest_trusted = self.fewest_trusted.take().into_iter().chain([shards]).min_by_key(Vec::len);
         }
@@ -149,7 +145,7 @@ impl<'a> Judge<'a> {
             {
                 rival.fits_better |= theirs.len() < corrupt;
                 rival.rebuilds_otherwise |=
-                    predictions(&rival.codec, lost, &without(fingerprints, theirs))? != predicted;
+                    rival.codec.predict_fingerprints(lost, &without(fingerprints, theirs))? != predicted;
                 self.rivals.push(rival);
             }
         }

@@ -175,8 +175,9 @@ impl<'a> Rebuilder<'a> {
         let mut shards: Vec<Vec<u8>> =
             plan.lost().iter().map(|_| vec![0; (range.end - range.start) as usize]).collect();
         plan.rebuild_all(&answers.iter().map(|answer| &answer.response).collect::<Vec<_>>(), &mut shards)?;
-        for (&shard, bytes) in plan.lost().iter().zip(&shards) {
-            let predicted = self.codec.predict_fingerprint(shard, fingerprints)?;
+        for (predicted, bytes) in
+            self.codec.predict_fingerprints(plan.lost(), fingerprints)?.into_iter().zip(&shards)
+        {
             if Fingerprint::of(predicted.seed(), bytes)? != predicted {
                 return Ok(None);
             }

@@ -46,10 +46,11 @@ impl<'a> Survey<'a> {
         match set.codec.check_fingerprints(&fingerprints)? {
             Verdict::Consistent | Verdict::Unchecked => {}
             Verdict::Corrupt(corrupt) => {
-                corrupt.iter().for_each(|&shard| fingerprints[shard] = None);
-                for &shard in &corrupt {
-                    fingerprints[shard] = Some(set.codec.predict_fingerprint(shard, &fingerprints)?);
-                }
+                let predicted = set.codec.predict_fingerprints(&corrupt, &fingerprints)?;
+                corrupt
+                    .into_iter()
+                    .zip(predicted)
+                    .for_each(|(shard, right)| fingerprints[shard] = Some(right));
             }
             _ => return Ok(Self { checked, is_inconsistent: true }),
         }
