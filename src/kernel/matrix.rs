@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::loops::combine::Job;
+use super::loops::combine::{Job, Origin};
 use super::loops::{Combine, Finish, LINE, MAX_ROWS};
 use super::pacing::{BANDED_SOURCE_BYTES, GROUPED_OUTPUT_BYTES, SHORT_LEN};
 use super::{Backend, Write};
@@ -103,7 +103,7 @@ impl Matrix {
             start: 0,
             end: len,
             finish: Finish::Store,
-            is_large: false,
+            origin: Origin::AnyCache,
         };
         // SAFETY: a `Backend` is supported, the one band has all of the tables, and the counts and
         // lengths were just checked. The outputs are borrowed uniquely.
@@ -224,9 +224,12 @@ impl Shape {
                 let tables = &kind.tables[(before * self.columns + columns.start * each) * words..];
                 let tables = &tables[..columns.len() * each * words];
                 let (outputs, finish) = outputs.band(first..first + rows, len);
-                // The first band brings the sources into the cache for the others.
-                let job =
-                    Job { tables, sources, outputs, start, end, finish, is_large: is_large && first == 0 };
+                let origin = match first {
+                    0 if is_large => Origin::Memory,
+                    0 => Origin::AnyCache,
+                    _ => Origin::NearCache,
+                };
+                let job = Job { tables, sources, outputs, start, end, finish, origin };
                 let pass = kind.loops[rows - 1];
                 // SAFETY: a `Backend` is supported, and the tables were cut to these rows and
                 // columns. Every buffer is `len ≥ end` bytes long, and outputs that are written are

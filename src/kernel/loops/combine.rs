@@ -21,8 +21,17 @@ pub struct Job<'a> {
     pub start: usize,
     pub end: usize,
     pub finish: Finish,
-    /// The sources come from memory, which serves short runs of each better than long ones.
-    pub is_large: bool,
+    pub origin: Origin,
+}
+
+/// Where the sources probably are.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    /// An earlier pass has just read them.
+    NearCache,
+    AnyCache,
+    /// Which serves short runs of each source better than long ones.
+    Memory,
 }
 
 /// Returns false if it was asked to compare and found a difference.
@@ -40,9 +49,9 @@ pub unsafe fn run<E: Engine, const ROWS: usize, const KIND: u8>(job: &Job<'_>) -
     // SAFETY: every tile lies within `start..end`, and the rest is this function's contract.
     unsafe {
         // As many accumulators as leave registers for the sources' digits and a pair of tables.
-        // A large job takes at most two lines of a source at a time.
+        // From memory, at most two lines of a source at a time.
         if const { 4 * ROWS * if E::Vector::LANES == LINE { 1 } else { E::DIGITS } <= E::Vector::REGISTERS / 2 }
-            && (const { E::Vector::LANES < LINE || KIND == DIFFERENCE } || !job.is_large)
+            && (const { E::Vector::LANES < LINE || KIND == DIFFERENCE } || job.origin != Origin::Memory)
         {
             let mut ahead = Ahead::new::<E::Vector, 4>(job);
             while job.end - at >= 4 * lanes {
@@ -133,7 +142,9 @@ unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, 
                 let (from, mut vectors) = ($source.as_ptr().add(at), [E::Vector::zero(); WIDE]);
                 unroll!(I in WIDE, max 4 => { vectors[I] = load::<_, PARTIAL>(from.add(I * lanes), count) });
                 // With little work for each load, the CPU runs far enough ahead by itself.
-                if const { KIND != DIFFERENCE && WIDE > 1 && (ROWS * E::DIGITS > 1 || WIDE < 4) } {
+                if const { KIND != DIFFERENCE && WIDE > 1 && (ROWS * E::DIGITS > 1 || WIDE < 4) }
+                    && (const { ROWS <= 4 } || job.origin != Origin::NearCache)
+                {
                     ahead.prefetch::<E::Vector, WIDE>(job, from);
                 }
                 vectors
