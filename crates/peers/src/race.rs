@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-/// Long enough for the clock, and short enough that both sides meet the same conditions.
+/// Long enough for the caches to settle, and short enough that both sides meet the same conditions.
 pub const SHORT_TURN: Duration = Duration::from_millis(2);
 /// Long enough for a second core to wake and stay awake.
 pub const LONG_TURN: Duration = Duration::from_millis(150);

@@ -35,7 +35,6 @@ impl<'a> Gatherer<'a> {
     pub fn segment(&self, wanted: &[usize], range: &Range<u64>) -> Result<Vec<Vec<u8>>> {
         let len = (range.end - range.start) as usize;
         let (mut held, good) = self.read(range, len)?;
-        let mut outputs: Vec<Vec<u8>> = Vec::new();
         for &shard in wanted {
             held.entry(shard).or_insert_with(|| vec![0; len]);
         }
@@ -52,8 +51,7 @@ impl<'a> Gatherer<'a> {
             }
             start = bytes.end;
         }
-        outputs.extend(wanted.iter().map(|shard| held.remove(shard).unwrap_or_default()));
-        Ok(outputs)
+        Ok(wanted.iter().map(|shard| held.remove(shard).unwrap_or_default()).collect())
     }
 
     /// Reads members until every block is good in `k` shards.

@@ -31,8 +31,7 @@ pub fn for_missing(set: &mut ShardSet, force: bool) -> Result<Vec<Target>> {
         if targets.iter().any(|target| target.shard == shard) {
             continue;
         }
-        let stem = stem(set);
-        let name = names::shard_name(&stem, shard);
+        let name = names::shard_name(&stem(set), shard);
         let is_named = |stray: &&Stray| stray.source.location.path.file_name() == Some(&name);
         let path =
             match set.strays.iter().filter(is_named).min_by_key(|stray| !stray.source.location.is_local()) {
@@ -41,13 +40,13 @@ pub fn for_missing(set: &mut ShardSet, force: bool) -> Result<Vec<Target>> {
                 Some(stray) if stray.finding.state == State::Unreachable => continue,
                 _ if !vacant.is_empty() => continue,
                 _ => {
-                    let path = free_path(set, stem, shard);
+                    let path = free_path(set, shard);
                     if path.exists() {
                         set.admit(Source::open_local(Location::local(&path)));
                     }
                     match set.members().iter().find(|member| member.source.location.path == path) {
                         Some(member) if member.shard == shard => continue,
-                        Some(_) => free_path(set, self::stem(set), shard),
+                        Some(_) => free_path(set, shard),
                         None => path,
                     }
                 }
@@ -102,7 +101,8 @@ fn stem(set: &ShardSet) -> OsString {
 }
 
 /// Beside the other shards, under a name that none of them has taken.
-fn free_path(set: &ShardSet, mut stem: OsString, shard: usize) -> PathBuf {
+fn free_path(set: &ShardSet, shard: usize) -> PathBuf {
+    let mut stem = stem(set);
     let folder =
         set.model().map(folder_of).or(set.folders.first().map(PathBuf::as_path)).unwrap_or(Path::new("."));
     let folder = if folder == Path::new(".") && set.folders.is_empty() { Path::new("") } else { folder };
