@@ -8,6 +8,7 @@ mod point;
 use alloc::{sync::Arc, vec::Vec};
 use core::fmt;
 
+pub(crate) use checks::Checks;
 pub use family::Family;
 pub(crate) use geometry::Geometry;
 pub use point::Point;

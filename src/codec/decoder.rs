@@ -7,6 +7,7 @@ use super::buffers::{Inputs, Outputs};
 use super::transform::{Role, Transform};
 use super::{Codec, PartialSum};
 use crate::Error;
+use crate::code::Checks;
 use crate::field::ByteMap;
 use crate::shard_set::ShardSet;
 
@@ -34,7 +35,16 @@ pub struct Decoder {
 impl Codec {
     /// Prepares to rebuild the `wanted` shards, data or parity, from `k` of the `available` ones.
     pub fn decoder(&self, wanted: &[usize], available: &[usize]) -> Result<Decoder, Error> {
-        let checks = self.code.checks(self.code.survivors(wanted, available)?);
+        self.decoder_from(&self.code.checks(self.code.survivors(wanted, available)?), wanted, available)
+    }
+
+    /// `checks` are solved for the `available` shards, and none of their sources is wanted.
+    pub(crate) fn decoder_from(
+        &self,
+        checks: &Checks<'_>,
+        wanted: &[usize],
+        available: &[usize],
+    ) -> Result<Decoder, Error> {
         let rows: Vec<Vec<u8>> =
             wanted.iter().map(|&shard| checks.for_shard(shard)).collect::<Result<_, _>>()?;
         let sources: Vec<usize> =

@@ -4,7 +4,7 @@ use alloc::{boxed::Box, vec, vec::Vec};
 
 use super::fingerprint::{DIGEST_LEN, Fingerprint};
 use crate::field::{add_multiple, div};
-use crate::{Codec, Error};
+use crate::{Codec, Decoder, Error};
 
 /// Bounds the guessing that is needed only when several shards are damaged in the same pattern.
 const MAX_GUESSES: usize = 2000;
@@ -20,8 +20,8 @@ pub enum Verdict {
     Unchecked,
     /// These shards are corrupt, and the others are consistent.
     ///
-    /// Naming `e` shards takes `2e` beyond `k`. The names are certain to be right as long as the
-    /// corrupt shards number at most half of the spare ones.
+    /// Naming `e` shards takes `2e` beyond `k`. With an MDS code, the names are certain to be right
+    /// as long as the corrupt shards number at most half of the spare ones.
     Corrupt(Vec<usize>),
     /// The shards disagree, and too few are spare to say which are at fault. A wrong code or a
     /// wrong order of shards usually looks like this.
@@ -33,6 +33,7 @@ impl Codec {
     /// missing. They must share their seed and shard length.
     pub fn check_fingerprints(&self, fingerprints: &[Option<Fingerprint>]) -> Result<Verdict, Error> {
         let mut present = self.present(fingerprints)?;
+        self.code().survivors(&[], &present)?;
         let checks = self.spare_checks(fingerprints, &present)?;
         if checks.is_empty() {
             return Ok(Verdict::Unchecked);
@@ -56,7 +57,7 @@ impl Codec {
     ) -> Result<Vec<Fingerprint>, Error> {
         let mut others = self.present(fingerprints)?;
         others.retain(|other| !wanted.contains(other));
-        let digests = self.predict_digests(wanted, fingerprints, &others)?;
+        let digests = decode_digests(&self.decoder(wanted, &others)?, fingerprints)?;
         let &Fingerprint { seed, shard_len, .. } = at(fingerprints, others[0]);
         Ok(digests
             .into_iter()
@@ -81,36 +82,33 @@ impl Codec {
         }
     }
 
-    fn predict_digests(
-        &self,
-        wanted: &[usize],
-        fingerprints: &[Option<Fingerprint>],
-        available: &[usize],
-    ) -> Result<Vec<[u8; DIGEST_LEN]>, Error> {
-        let decoder = self.decoder(wanted, available)?;
-        let sources: Vec<&[u8]> =
-            decoder.sources().iter().map(|&shard| &at(fingerprints, shard).digest[..]).collect();
-        let mut digests = vec![[0; DIGEST_LEN]; wanted.len()];
-        decoder.decode(&sources, &mut digests)?;
-        Ok(digests)
-    }
-
-    /// One parity check for each spare shard.
+    /// One parity check for each spare shard. With a matrix that is not MDS, fewer than `k` may be sources.
     fn spare_checks(
         &self,
         fingerprints: &[Option<Fingerprint>],
         present: &[usize],
     ) -> Result<Vec<Check>, Error> {
-        let checks = self.code().checks(self.code().survivors(&[], present)?);
-        let (sources, spare): (Vec<usize>, Vec<usize>) =
-            present.iter().partition(|&&shard| checks.sources.contains(shard));
-        let predicted = self.predict_digests(&spare, fingerprints, &sources)?;
+        let checks = self.code().checks(present.iter().copied().collect());
+        let spare: Vec<usize> =
+            present.iter().copied().filter(|&shard| !checks.sources.contains(shard)).collect();
+        let predicted = decode_digests(&self.decoder_from(&checks, &spare, present)?, fingerprints)?;
         let check = |(&shard, mut syndrome): (&usize, [u8; DIGEST_LEN])| {
             add_multiple(&mut syndrome, 1, &at(fingerprints, shard).digest[..]);
             Ok([&syndrome[..], &checks.for_shard(shard)?].concat())
         };
         spare.iter().zip(predicted).map(check).collect()
     }
+}
+
+fn decode_digests(
+    decoder: &Decoder,
+    fingerprints: &[Option<Fingerprint>],
+) -> Result<Vec<[u8; DIGEST_LEN]>, Error> {
+    let sources: Vec<&[u8]> =
+        decoder.sources().iter().map(|&shard| &at(fingerprints, shard).digest[..]).collect();
+    let mut digests = vec![[0; DIGEST_LEN]; decoder.wanted().len()];
+    decoder.decode(&sources, &mut digests)?;
+    Ok(digests)
 }
 
 fn at(fingerprints: &[Option<Fingerprint>], shard: usize) -> &Fingerprint {

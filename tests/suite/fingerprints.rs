@@ -1,7 +1,7 @@
 //! Fingerprints check stripes, name corrupt shards and predict lost ones.
 
 use proptest::prelude::*;
-use tracemend::{Codec, Family, Fingerprint, Verdict};
+use tracemend::{Code, Codec, Family, Fingerprint, Verdict};
 
 use crate::support::{self, codec, config, shuffled};
 
@@ -59,6 +59,19 @@ fn every_flipped_byte_and_swapped_block_shows() {
     let swapped = [&shard[512..1024], &shard[..512], &shard[1024..]].concat();
     assert_ne!(Fingerprint::of(9, &swapped).unwrap(), sound);
     assert_ne!(Fingerprint::of(9, &[&shard[..], &[0]].concat()).unwrap(), sound);
+}
+
+/// Without shards 1 and 2, which this matrix cannot tell apart, the rest do not determine the data.
+#[test]
+fn a_matrix_that_is_not_mds_gets_a_verdict() {
+    let matrix = [[38, 255, 255], [255; 3], [255; 3], [255; 3]];
+    let codec = Codec::from_code(Code::from_parity_matrix(3, &matrix).unwrap()).unwrap();
+    let mut shards = support::stripe(&codec, 100);
+    let mut seen = fingerprints(1, &shards);
+    (seen[1], seen[2]) = (None, None);
+    assert_eq!(codec.check_fingerprints(&seen), Ok(Verdict::Consistent));
+    shards[1].iter_mut().for_each(|byte| *byte ^= 0x55);
+    assert_eq!(codec.check_fingerprints(&fingerprints(1, &shards)), Ok(Verdict::Corrupt(vec![1, 2])));
 }
 
 #[test]
