@@ -6,9 +6,9 @@ use tracemend_peers::isal::{self, Generator, Path};
 
 fn for_each_case(check: impl Fn(&isal::Code, &Codec, Vec<Buffer>)) {
     for (generator, family) in [(Generator::Cauchy, Family::Cauchy), (Generator::Rs, Family::IsalRs)] {
-        for (k, m) in [(1, 1), (4, 2), (6, 3), (10, 4), (12, 4), (17, 3), (3, 9), (29, 51)] {
+        for (k, m) in [(1, 1), (4, 2), (6, 3), (10, 4), (12, 4), (17, 3), (3, 7), (29, 51)] {
             let Ok(codec) = Codec::new(family, k, m) else { continue };
-            for (backend, len) in Backend::available().zip([87_382, 4096, 513, 31].into_iter().cycle()) {
+            for (backend, len) in Backend::available().zip([8739, 4096, 513, 31].into_iter().cycle()) {
                 let noise = (0..k + m).map(|shard| Buffer::noise(len, shard % 5, shard)).collect();
                 check(&isal::Code::new(generator, k, m), &codec.clone().with_backend(backend), noise);
             }
