@@ -1,11 +1,11 @@
 //! Runs every loop on buffers that touch an inaccessible page, so that a stray access faults.
-//! It is here because mapping pages takes `unsafe`.
+//! It is here because mapping pages takes `unsafe`, but is a test target of its own, so that the
+//! kernels are compiled only once.
 
-extern crate std;
+#![cfg(unix)]
+#![allow(unsafe_code)]
 
-use std::vec::Vec;
-
-use crate::{Backend, Codec, Family, Fingerprinter, Query};
+use tracemend::{Backend, Codec, Family, Fingerprinter, Query};
 
 /// A multiple of every page size.
 const SPAN: usize = 64 << 10;

@@ -31,8 +31,6 @@ macro_rules! unroll {
 }
 
 mod backend;
-#[cfg(all(test, unix))]
-mod guard_tests;
 mod isa;
 mod loops;
 mod matrix;
