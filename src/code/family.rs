@@ -26,12 +26,21 @@ pub enum Family {
     Zfec,
     /// ISA-L's `gf_gen_rs_matrix`, on the shapes where it is MDS. RAID-6 P+Q with two parities.
     IsalRs,
+    /// Swift's `isa_l_rs_vand_inv`: shard `i` is `f(α^i)`. At most 255 shards.
+    IsalVandInv,
 }
 
 impl Family {
-    /// Every family.
-    pub const ALL: &'static [Self] =
-        &[Self::Vandermonde, Self::Cauchy, Self::Jerasure, Self::HdfsRaid, Self::Zfec, Self::IsalRs];
+    /// Every family, in the order in which releases gained them.
+    pub const ALL: &'static [Self] = &[
+        Self::Vandermonde,
+        Self::Cauchy,
+        Self::Jerasure,
+        Self::HdfsRaid,
+        Self::Zfec,
+        Self::IsalRs,
+        Self::IsalVandInv,
+    ];
 
     /// The name in text formats and on the command line, such as `hdfs-raid`.
     pub const fn name(self) -> &'static str {
@@ -42,6 +51,7 @@ impl Family {
             Self::HdfsRaid => "hdfs-raid",
             Self::Zfec => "zfec",
             Self::IsalRs => "isal-rs",
+            Self::IsalVandInv => "isal-vand-inv",
         }
     }
 
@@ -51,6 +61,7 @@ impl Family {
             m <= 3 || k <= 3 || (m == 4 && k <= 21) || (k == 4 && m <= 21) || (k == 5 && m <= 5);
         match self {
             Self::HdfsRaid if k + m == MAX_SHARDS => Some("hdfs-raid has at most 255 shards"),
+            Self::IsalVandInv if k + m == MAX_SHARDS => Some("isal-vand-inv has at most 255 shards"),
             Self::IsalRs if !isal_is_mds => Some(
                 "isal-rs is MDS only for m ≤ 3, k ≤ 3, m = 4 with k ≤ 21, k = 4 with m ≤ 21, and k = 5 with m ≤ 5",
             ),
@@ -70,6 +81,7 @@ impl Family {
             Self::HdfsRaid => Point::Finite(alpha_pow((shard + m) % (k + m))),
             Self::Zfec => Point::Finite(shard.checked_sub(1).map_or(0, alpha_pow)),
             Self::IsalRs => Point::Finite(if shard < k { alpha_pow(shard) } else { 0 }),
+            Self::IsalVandInv => Point::Finite(alpha_pow(shard)),
         }
     }
 
@@ -82,7 +94,9 @@ impl Family {
         let points: Vec<Point> = (0..k + m).map(|shard| self.point(k, m, shard)).collect();
         let ones = alloc::vec![1; k + m];
         let geometry = match self {
-            Self::Vandermonde | Self::Zfec => Geometry::from_multipliers(points, &ones, k),
+            Self::Vandermonde | Self::Zfec | Self::IsalVandInv => {
+                Geometry::from_multipliers(points, &ones, k)
+            }
             Self::HdfsRaid | Self::IsalRs => Geometry::from_dual_multipliers(points, ones),
             Self::Jerasure if m > 0 => {
                 // The scales that make the first row, and then the first column, all ones.

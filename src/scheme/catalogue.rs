@@ -99,7 +99,8 @@ impl Entry {
     /// The frame in which the other shards and shapes of the family look most like this one.
     fn frame(&self) -> Frame {
         let origin = self.point(self.lost);
-        let on_powers = matches!(self.family, Family::HdfsRaid | Family::Zfec | Family::IsalRs);
+        let on_powers =
+            matches!(self.family, Family::HdfsRaid | Family::Zfec | Family::IsalRs | Family::IsalVandInv);
         (Frame::scaled(origin).filter(|_| on_powers))
             .or(Frame::shifted(origin))
             .or(Frame::mirrored(origin))

@@ -35,6 +35,7 @@ exhaustive! {
     exhaustive_erasures_of_hdfs_raid: HdfsRaid,
     exhaustive_erasures_of_zfec: Zfec,
     exhaustive_erasures_of_isal_rs: IsalRs,
+    exhaustive_erasures_of_isal_vand_inv: IsalVandInv,
 }
 
 #[test]

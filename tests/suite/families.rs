@@ -52,7 +52,7 @@ fn matrices_follow_the_definitions_up_to_the_widest_shapes() {
     for (k, m) in small.chain(wide) {
         for &family in Family::ALL {
             let allowed = match family {
-                Family::HdfsRaid => k + m <= 255,
+                Family::HdfsRaid | Family::IsalVandInv => k + m <= 255,
                 Family::IsalRs => m <= 4 || k <= 4 || (k, m) == (5, 5),
                 _ => true,
             };

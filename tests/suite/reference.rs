@@ -63,6 +63,7 @@ pub fn parity_rows(family: &str, k: usize, m: usize) -> Vec<Vec<u8>> {
     match family {
         "vandermonde" => evaluation_rows(k, &(0..k + m).map(|i| i as u8).collect::<Vec<_>>()),
         "zfec" => evaluation_rows(k, &[vec![0], (0..k + m - 1).map(|i| pow(2, i)).collect()].concat()),
+        "isal-vand-inv" => evaluation_rows(k, &(0..k + m).map(|i| pow(2, i)).collect::<Vec<_>>()),
         "cauchy" => table(&cauchy),
         "isal-rs" => table(&|row, column| pow(2, row * column)),
         "jerasure" => {

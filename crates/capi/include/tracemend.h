@@ -107,7 +107,8 @@ typedef struct tracemend_helper {
 extern "C" {
 #endif // __cplusplus
 
-// Makes a codec. `family` is "vandermonde", "cauchy", "jerasure", "hdfs-raid", "zfec" or "isal-rs".
+// Makes a codec. `family` is "vandermonde", "cauchy", "jerasure", "hdfs-raid", "zfec", "isal-rs" or
+// "isal-vand-inv".
 tracemend_status tracemend_codec_new(const char *family, size_t k, size_t m, struct tracemend_codec **out);
 
 // Makes a codec from your own parity matrix: m rows of k coefficients, row after row.

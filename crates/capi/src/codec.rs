@@ -24,7 +24,8 @@ impl tracemend_codec {
 /// A reconstruction that is prepared for one pattern of losses.
 pub struct tracemend_decoder(Decoder);
 
-/// Makes a codec. `family` is "vandermonde", "cauchy", "jerasure", "hdfs-raid", "zfec" or "isal-rs".
+/// Makes a codec. `family` is "vandermonde", "cauchy", "jerasure", "hdfs-raid", "zfec", "isal-rs" or
+/// "isal-vand-inv".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tracemend_codec_new(
     family: *const c_char,

@@ -108,7 +108,7 @@ fn the_environment_forces_a_backend() {
             .unwrap())
     };
     assert_eq!(info("Scalar").exits(0).json()["backend"], "scalar");
-    assert_eq!(info("").exits(0).json()["families"].as_array().unwrap().len(), 6);
+    assert_eq!(info("").exits(0).json()["families"].as_array().unwrap().len(), 7);
     info("mmx").exits(1).says("no backend is called");
     info(if cfg!(target_arch = "aarch64") { "avx2" } else { "neon" }).exits(1).says("this CPU cannot run");
 }
