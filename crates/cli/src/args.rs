@@ -1,15 +1,26 @@
 //! The command line.
 
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::num::NonZeroU64;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, ValueHint};
+use clap::{Args, Parser, Subcommand, ValueHint, value_parser};
 use tracemend::{Code, Codec, Family};
 
-use crate::console::usage;
+use crate::input::read_schemes;
+use crate::mending::lengths::Cells;
+use crate::mending::planner::Planning;
+use crate::observer::Observer;
+use crate::output::Stream;
+use crate::shard_files::inventory::Inventory;
+use crate::shard_files::listing::Listing;
+use crate::transport::hosts::Hosts;
+use crate::transport::location::Location;
+use crate::transport::options::Options;
+use crate::usage::usage;
 
 /// Protects files with Reed-Solomon shards, and repairs shards across machines with less traffic.
 #[derive(Parser)]
@@ -36,9 +47,10 @@ pub struct Cli {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Cut a file into k data shards and m parity shards
+    /// Cut files into k data shards and m parity shards
     #[command(after_help = "Examples:
   tracemend encode photos.tar -k 10 -m 4 -o shards
+  tracemend encode *.tar -k 4 -m 2 -o /mnt/a -o /mnt/b -o /mnt/c
   tar -c photos | tracemend encode - -k 6 -m 3 -o shards")]
     Encode(EncodeArgs),
     /// Get the file back from any k of its shards
@@ -49,9 +61,12 @@ pub enum Command {
     /// Check shards, without moving remote ones
     #[command(after_help = "Examples:
   tracemend verify shards
+  tracemend verify -r /mnt/a /mnt/b /mnt/c
   tracemend verify --raw -k 10 -m 4 1.ec{00..13}")]
     Verify(VerifyArgs),
     /// Rebuild the shards on this machine that are missing or damaged
+    ///
+    /// A local path that does not exist is one to rebuild, unless it is named like the listed folders.
     #[command(after_help = "Examples:
   tracemend repair shards
   tracemend repair f.000.tm node1:f.001.tm node2:f.002.tm node3:f.003.tm
@@ -92,15 +107,17 @@ pub enum Command {
 }
 
 impl Command {
-    pub fn writes_data_to_stdout(&self) -> bool {
-        let is_stdout = |path: &PathBuf| path == Path::new("-");
-        match self {
-            Self::Decode(args) => is_stdout(&args.output),
-            Self::Rebuild(args) => args.output.iter().any(is_stdout),
-            Self::Search(args) => is_stdout(&args.output),
-            Self::Query(_) | Self::Serve { .. } | Self::Completions { .. } => true,
-            _ => false,
-        }
+    /// The standard streams that carry its data.
+    pub fn data_streams(&self) -> Vec<Stream> {
+        let outputs = match self {
+            Self::Decode(DecodeArgs { output, .. }) | Self::Search(SearchArgs { output, .. }) => {
+                std::slice::from_ref(output)
+            }
+            Self::Rebuild(args) => &args.output,
+            Self::Query(_) | Self::Serve { .. } | Self::Completions { .. } => return vec![Stream::Output],
+            _ => &[],
+        };
+        outputs.iter().filter_map(|path| Stream::named(path)).collect()
     }
 }
 
@@ -132,7 +149,7 @@ impl CodeArgs {
 #[command(next_help_heading = "Other systems' shards")]
 pub struct RawArgs {
     /// Take all k+m paths in order, as bare shards with no header
-    #[arg(long, requires_all = ["k", "m"])]
+    #[arg(long, requires_all = ["k", "m"], conflicts_with = "recursive")]
     raw: bool,
     /// The code family [default: vandermonde]
     #[arg(long, value_name = "NAME", value_parser = family(), ignore_case = true, requires = "raw")]
@@ -143,9 +160,19 @@ pub struct RawArgs {
     /// The number of parity shards
     #[arg(short, requires = "raw")]
     m: Option<usize>,
+    /// The data's length, for shards that store no padding, as in HDFS and Ozone
+    #[arg(long, value_name = "BYTES", requires = "raw", value_parser = value_parser!(u64).range(..=1 << 60))]
+    data_len: Option<u64>,
+    /// How much of that data goes to one shard at a time
+    #[arg(long, value_name = "BYTES", requires = "data_len", default_value = "1048576")]
+    cell: NonZeroU64,
 }
 
 impl RawArgs {
+    pub fn cells(&self) -> Option<Cells> {
+        self.data_len.map(|data_len| Cells { data_len, cell_len: self.cell })
+    }
+
     /// `None` without `--raw`.
     pub fn codec(&self) -> Result<Option<Codec>> {
         self.k
@@ -185,6 +212,35 @@ pub struct RemoteArgs {
     pub timeout: Duration,
 }
 
+impl RemoteArgs {
+    pub fn hosts(&self) -> Hosts {
+        let mut options = Options::default();
+        options.rsh = (&self.rsh.program).into();
+        options.rsh_arguments = self.rsh.arguments.iter().map(Into::into).collect();
+        (options.remote_path, options.timeout) = (self.remote_path.clone(), self.timeout);
+        Hosts::new(options)
+    }
+}
+
+#[derive(Args)]
+pub struct ShardArgs {
+    /// Shard files, or folders of them
+    #[arg(required = true, value_name = "DIR|SHARD", value_hint = ValueHint::AnyPath)]
+    pub paths: Vec<OsString>,
+    /// Look in subfolders too
+    #[arg(short, long)]
+    pub recursive: bool,
+}
+
+impl ShardArgs {
+    pub fn inventory(&self, hosts: &Hosts, observer: &dyn Observer) -> Result<Inventory> {
+        Inventory::new(
+            Listing::new(Location::parse_all(&self.paths)?, self.recursive, hosts, observer),
+            observer,
+        )
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Planning")]
 pub struct PlanningArgs {
@@ -192,22 +248,33 @@ pub struct PlanningArgs {
     #[arg(long, conflicts_with_all = ["search", "schemes"])]
     pub classical: bool,
     /// Spend this many moves on a cheaper scheme; 20000 find most of the gain
-    #[arg(long, value_name = "MOVES", default_value_t = 0)]
-    pub search: u64,
+    #[arg(long, value_name = "MOVES")]
+    pub search: Option<u64>,
     /// Consider the schemes that `search` saved in this file
     #[arg(long, value_name = "FILE")]
     pub schemes: Option<PathBuf>,
 }
 
+impl PlanningArgs {
+    pub fn load(&self) -> Result<Planning> {
+        Ok(Planning {
+            classical: self.classical,
+            search: self.search,
+            schemes: read_schemes(self.schemes.as_deref())?,
+        })
+    }
+}
+
 #[derive(Args)]
 pub struct EncodeArgs {
-    /// The file to protect, or - for standard input
-    pub file: PathBuf,
+    /// The files to protect, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
     #[command(flatten)]
     pub code: CodeArgs,
-    /// The folder for the shards. It is made if need be
-    #[arg(short, long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    pub output: PathBuf,
+    /// A folder for the shards, which is made if need be. Repeat it to spread them over several
+    #[arg(short, long, required = true, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub output: Vec<PathBuf>,
     /// Replace existing shards of that name
     #[arg(short, long)]
     pub force: bool,
@@ -215,24 +282,25 @@ pub struct EncodeArgs {
 
 #[derive(Args)]
 pub struct DecodeArgs {
-    /// Shard files, or folders of them
-    #[arg(required = true, value_name = "DIR|SHARD", value_hint = ValueHint::AnyPath)]
-    pub shards: Vec<OsString>,
+    #[command(flatten)]
+    pub shards: ShardArgs,
     /// The file to write, or - for standard output
     #[arg(short, long, value_name = "FILE")]
     pub output: PathBuf,
     /// Replace an existing file
     #[arg(short, long)]
     pub force: bool,
+    /// Write zeros for what is beyond repair, list those ranges, and exit with 1
+    #[arg(long)]
+    pub salvage: bool,
     #[command(flatten)]
     pub remote: RemoteArgs,
 }
 
 #[derive(Args)]
 pub struct VerifyArgs {
-    /// Shard files, or folders of them
-    #[arg(required = true, value_name = "DIR|SHARD", value_hint = ValueHint::AnyPath)]
-    pub shards: Vec<OsString>,
+    #[command(flatten)]
+    pub shards: ShardArgs,
     #[command(flatten)]
     pub raw: RawArgs,
     #[command(flatten)]
@@ -241,9 +309,8 @@ pub struct VerifyArgs {
 
 #[derive(Args)]
 pub struct RepairArgs {
-    /// Shard files, or folders of them. A local path that does not exist is one to rebuild
-    #[arg(required = true, value_name = "DIR|SHARD", value_hint = ValueHint::AnyPath)]
-    pub shards: Vec<OsString>,
+    #[command(flatten)]
+    pub shards: ShardArgs,
     /// Replace another file that has the name of a missing shard
     #[arg(short, long, conflicts_with = "raw")]
     pub force: bool,

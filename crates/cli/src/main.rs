@@ -9,22 +9,28 @@ mod console;
 mod findings;
 mod input;
 mod mending;
+mod observer;
 mod output;
+mod paths;
 mod plan_file;
 mod shard_files;
+mod text;
 mod threads;
 mod transport;
+mod usage;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use commands::Status;
-use console::{Console, Usage};
+use console::{Console, Status};
+use usage::Usage;
 
 fn main() -> ExitCode {
     let cli = args::Cli::parse();
-    let console = Console::new(cli.json, cli.command.writes_data_to_stdout());
+    let console = Console::new(cli.json, &cli.command.data_streams());
+    raise_file_limit();
     match commands::run(&cli.command, &console) {
         Ok(Status::Sound) => ExitCode::SUCCESS,
         Ok(Status::Damaged) => ExitCode::FAILURE,
@@ -32,5 +38,14 @@ fn main() -> ExitCode {
             console.fail(&error);
             ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
         }
+    }
+}
+
+/// The widest code reads and writes 256 files at once. Some systems refuse their own hard limit.
+fn raise_file_limit() {
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let wanted = maximum.unwrap_or(u64::MAX).min(8192);
+    if current.is_some_and(|current| current < wanted) {
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum });
     }
 }

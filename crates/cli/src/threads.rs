@@ -23,6 +23,9 @@ pub fn by_segments<T: Send>(
 ) -> Result<()> {
     let step = segment_len as u64;
     let segments = || (0..len.div_ceil(step)).map(|index| index * step..len.min((index + 1) * step));
+    if len <= step {
+        return segments().try_for_each(|range| take(range.clone(), make(range)?));
+    }
     thread::scope(|scope| {
         let mut results = Vec::new();
         for worker in 0..WORKERS {
@@ -38,6 +41,9 @@ pub fn by_segments<T: Send>(
 
 /// Maps every item at the same time, for work that mostly waits on disks or on other machines.
 pub fn all_at_once<T: Sync, R: Send>(items: &[T], map: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    if let [item] = items {
+        return vec![map(item)];
+    }
     let map = &map;
     let batch = |items: &[T]| {
         thread::scope(|scope| {

@@ -1,106 +1,82 @@
-//! `encode`: a file into shard files.
+//! `encode`: files into shard files.
 
-use std::ffi::OsStr;
-use std::fs;
-use std::hash::Hasher;
-use std::path::{Path, PathBuf};
+use std::collections::HashMap;
+use std::ffi::{OsStr, OsString};
+use std::fmt::Write;
+use std::path::Path;
 
-use anyhow::{Context, Result};
-use serde_json::json;
-use tracemend::{Codec, MAX_SHARDS, Stripe};
-use twox_hash::XxHash3_64;
+use anyhow::Result;
+use serde_json::{Value, json};
 
 use crate::args::EncodeArgs;
-use crate::console::{Console, json_path, shown};
-use crate::findings::json_about;
+use crate::console::{Console, Status, json_about, json_path};
 use crate::input::Input;
-use crate::output::{self, Output};
-use crate::shard_files::format::{BLOCK_LEN, Encoding, Header};
-use crate::shard_files::names::shard_name;
-use crate::shard_files::writer::ShardWriter;
-use crate::transport::local::LocalFile;
+use crate::observer::{About, Observer};
+use crate::shard_files::names::stem_for;
+use crate::shard_files::shelf::{Shelf, Stored};
+use crate::text::{counted, shown};
+use crate::usage::usage;
 
-/// Enough for few system calls, and little enough to stay in the cache.
-const BATCH_LEN: usize = 2 << 20;
+fn stem_of(file: &Path) -> OsString {
+    stem_for(file.file_name().filter(|_| file != Path::new("-")).unwrap_or(OsStr::new("stdin")))
+}
 
-pub fn run(args: &EncodeArgs, console: &Console) -> Result<()> {
-    let (codec, mut input) = (args.code.codec()?, Input::open(&args.file)?);
-    let (k, m, n) = (codec.data_shards(), codec.parity_shards(), codec.total_shards());
-    let source = Some(args.file.as_path()).filter(|&path| path != Path::new("-"));
-    let stem = source.and_then(Path::file_name).unwrap_or(OsStr::new("stdin"));
-    let path_of = |shard| args.output.join(shard_name(stem, shard));
-
-    make_folder(&args.output)?;
-    let open = |shard| ShardWriter::new(Output::file(&path_of(shard), args.force, source)?);
-    let mut writers: Vec<ShardWriter> = (0..n).map(open).collect::<Result<_>>()?;
-    let mut encoding =
-        Encoding { family: args.code.code, k, m, id: getrandom::u64()?, file_len: 0, digest: 0 };
-    let (progress, mut digest) = (console.progress("encoding", input.len()), XxHash3_64::new());
-
-    let stripes = (BATCH_LEN / n / BLOCK_LEN).max(1);
-    let (mut batch, mut parity) = (vec![0; stripes * k * BLOCK_LEN], Stripe::new(m, stripes * BLOCK_LEN)?);
-    loop {
-        let len = input.fill(&mut batch)?;
-        batch[len..len.next_multiple_of(k)].fill(0);
-        let blocks = encode_batch(&codec, &batch[..len.next_multiple_of(k)], &mut parity)?;
-        let append = |(shard, writer): (usize, &mut ShardWriter)| {
-            writer.append(&encoding.header(shard), &blocks[shard])
-        };
-        let sums: Vec<_> = writers.iter_mut().enumerate().map(append).collect::<Result<_>>()?;
-        (0..sums[0].len())
-            .for_each(|stripe| sums[..k].iter().for_each(|of_shard| digest.write(&of_shard[stripe])));
-        encoding.file_len += len as u64;
-        progress.inc(len as u64);
-        if len < batch.len() {
-            break;
+pub fn run(args: &EncodeArgs, console: &Console) -> Result<Status> {
+    let (codec, is_batch, mut stems) = (args.code.codec()?, args.files.len() > 1, HashMap::new());
+    for file in &args.files {
+        if let Some(other) = stems.insert(stem_of(file), file) {
+            return Err(usage(format!(
+                "the shards of {} and {} would have the same names",
+                shown(other),
+                shown(file)
+            )));
         }
     }
-    encoding.digest = digest.finish();
-    let finish = |(shard, writer): (usize, ShardWriter)| writer.finish(&encoding.header(shard));
-    output::commit(writers.into_iter().enumerate().map(finish).collect::<Result<Vec<_>>>()?)?;
+    // A lone file that cannot be opened leaves no folder behind.
+    let mut opened = if is_batch { None } else { Some(Input::open(&args.files[0])?) };
+    let mut shelf = Shelf::open(&codec, &args.output, args.force, console)?;
+
+    let (progress, mut files, mut all) = (console.steps("files", args.files.len()), Vec::new(), Vec::new());
+    for file in &args.files {
+        let name = shown(file);
+        let observer = About(is_batch.then_some(&name), console);
+        let input = opened.take().map_or_else(|| Input::open(file), Ok);
+        match input.and_then(|mut input| shelf.store(&mut input, &stem_of(file), &observer)) {
+            Ok(stored) => {
+                let (bytes, shard_bytes) = (stored.encoding.file_len, stored.encoding.shard_file_len());
+                files.push(json!({ "name": json_path(file), "bytes": bytes, "shard_bytes": shard_bytes }));
+                all.push(stored);
+            }
+            Err(error) if is_batch => {
+                observer.warn(format!("not encoded: {error:#}"));
+                files.push(json!({ "name": json_path(file), "error": format!("{error:#}") }));
+            }
+            Err(error) => return Err(error),
+        }
+        progress(1);
+    }
     drop(progress);
-    if args.force {
-        (n..MAX_SHARDS).try_for_each(|shard| remove_leftover(&path_of(shard), shard))?;
+
+    let (bytes, failed) = (all.iter().map(|one| one.encoding.file_len).sum::<u64>(), files.len() - all.len());
+    let paths: Vec<String> = all.iter().flat_map(|one| &one.paths).map(json_path).collect();
+    let mut json = json!({ "bytes": bytes, "shard_bytes": Value::Null, "paths": paths, "files": files });
+    let mut text = format!("{}: {bytes} bytes", codec.code());
+    match &all[..] {
+        [Stored { encoding, paths }] if !is_batch => {
+            json["shard_bytes"] = json!(encoding.shard_file_len());
+            write!(text, " in {} shards of {} bytes", paths.len(), encoding.shard_file_len())?;
+        }
+        _ => write!(text, " of {} in {} shards", counted(all.len(), "file"), paths.len())?,
     }
-
-    let (len, shard_len) = (encoding.file_len, encoding.shard_file_len());
-    let text = format!(
-        "{}: {len} bytes in {n} shards of {shard_len} bytes, in {}",
-        codec.code(),
-        shown(&args.output)
-    );
-    let paths: Vec<String> = (0..n).map(|shard| json_path(path_of(shard))).collect();
-    console
-        .report(&text, json_about(&codec, json!({ "bytes": len, "shard_bytes": shard_len, "paths": paths })))
-}
-
-/// Each shard's blocks. The last stripe of a file has shorter ones.
-fn encode_batch<'a>(codec: &Codec, bytes: &'a [u8], parity: &'a mut Stripe) -> Result<Vec<Vec<&'a [u8]>>> {
-    let k = codec.data_shards();
-    let mut blocks = vec![Vec::new(); k];
-    for (number, stripe) in bytes.chunks(k * BLOCK_LEN).enumerate() {
-        let data: Vec<&[u8]> = stripe.chunks(stripe.len() / k).collect();
-        let mut outputs: Vec<&mut [u8]> =
-            parity.iter_mut().map(|shard| &mut shard[number * BLOCK_LEN..][..data[0].len()]).collect();
-        codec.encode(&data, &mut outputs)?;
-        blocks.iter_mut().zip(data).for_each(|(of_shard, block)| of_shard.push(block));
+    let is_used = |folder: &&std::path::PathBuf| {
+        all.iter().flat_map(|one| &one.paths).any(|path| path.parent() == Some(folder))
+    };
+    let used: Vec<String> = args.output.iter().filter(is_used).map(shown).collect();
+    if !used.is_empty() {
+        write!(text, ", in {}", used.join(", "))?;
     }
-    blocks.extend(parity.iter().map(|shard| shard[..bytes.len() / k].chunks(BLOCK_LEN).collect()));
-    Ok(blocks)
-}
-
-fn make_folder(folder: &Path) -> Result<()> {
-    let new: Vec<PathBuf> =
-        folder.ancestors().take_while(|path| !path.exists()).map(Path::to_owned).collect();
-    fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", shown(folder)))?;
-    new.iter().try_for_each(|path| output::sync_folder(output::folder_of(path)))
-}
-
-/// The rest of a wider encoding that was just replaced could outnumber the new shards.
-fn remove_leftover(path: &Path, shard: usize) -> Result<()> {
-    let header = LocalFile::open(path).ok().and_then(|file| Header::parse(&file.glance().head).ok());
-    if header.is_some_and(|header| header.shard == shard) {
-        fs::remove_file(path).with_context(|| format!("cannot remove {}", shown(path)))?;
-    }
-    Ok(())
+    let failure =
+        (failed > 0).then(|| anyhow::anyhow!("{failed} of the {} files were not encoded", args.files.len()));
+    let failure = failure.or(shelf.unsynced.sync().err());
+    console.conclude(&text, json_about(codec.code(), json), failure)
 }

@@ -6,9 +6,10 @@ use anyhow::Result;
 use tracemend::{Codec, Error, PlanOptions};
 
 use crate::args::PlanArgs;
-use crate::console::{Console, listed, usage};
-use crate::input::read_schemes;
+use crate::console::Console;
 use crate::plan_file;
+use crate::text::listed;
+use crate::usage::usage;
 
 /// The shards that are neither lost nor ruled out.
 pub fn available(codec: &Codec, lost: &[usize], without: &[usize]) -> Result<Vec<usize>> {
@@ -22,10 +23,10 @@ pub fn available(codec: &Codec, lost: &[usize], without: &[usize]) -> Result<Vec
 }
 
 pub fn run(args: &PlanArgs, console: &Console) -> Result<()> {
-    let (codec, schemes) = (args.code.codec()?, read_schemes(args.planning.schemes.as_deref())?);
+    let (codec, schemes) = (args.code.codec()?, args.planning.load()?.schemes);
     let options = PlanOptions::new()
         .classical(args.planning.classical)
-        .search(args.planning.search, 0)
+        .search(args.planning.search.unwrap_or(0), 0)
         .schemes(&schemes);
     let plan = codec.plan_repair_with(&args.lost, &available(&codec, &args.lost, &args.without)?, &options);
     let plan =

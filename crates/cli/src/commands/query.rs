@@ -1,32 +1,31 @@
 //! `query`: a helper's response, for any transport to carry.
 
-use std::path::Path;
-
 use anyhow::{Result, anyhow};
-use indicatif::ProgressBar;
 use serde_json::json;
 use tracemend::Query;
 
 use crate::args::QueryArgs;
-use crate::console::{Console, usage};
+use crate::console::Console;
 use crate::findings::Finding;
 use crate::input::Input;
+use crate::observer::Observer;
 use crate::output::Output;
 use crate::shard_files::format::{HEADER_LEN, Header};
+use crate::text::shown;
 use crate::threads::by_segments;
 use crate::transport::location::Location;
-use crate::transport::protocol::Reading;
-use crate::transport::source::Source;
+use crate::usage::usage;
 
 const PIECE_LEN: usize = 512 * Query::BLOCK_LEN;
 
 pub fn run(args: &QueryArgs, console: &Console) -> Result<()> {
     let query: Query = args.hex.parse().map_err(usage)?;
     let locations = Location::parse_all(std::slice::from_ref(&args.shard))?;
-    let mut output = Output::file_or_stream(Path::new("-"), false, None)?;
+    let mut output = Output::stdout()?;
     let warn_if_ours = |head: &[u8]| {
         if Header::parse(head).is_ok() {
-            console.warn("this is one of tracemend's own shard files, which only `repair` can rebuild");
+            console
+                .warn("this is one of tracemend's own shard files, which only `repair` can rebuild".into());
         }
     };
 
@@ -46,15 +45,14 @@ pub fn run(args: &QueryArgs, console: &Console) -> Result<()> {
             len += count as u64;
         }
     } else {
-        let source = Source::open_all(&locations, &args.remote).remove(0);
-        let check = || Finding::of_fault(None, &source).map_or(Ok(()), |finding| Err(anyhow!("{finding}")));
-        check()?;
+        let source = args.remote.hosts().open(&locations).remove(0);
+        Finding::of_fault(None, &source).map_or(Ok(()), |finding| Err(anyhow!("{finding}")))?;
         warn_if_ours(&source.glance.head);
         len = source.glance.len;
         let respond = |range| {
-            let reading = Reading { range, query: Some(query.clone()), seed: None, framing: None };
-            source.ask(reading, &ProgressBar::hidden())()
-                .map_or_else(|| check().map(|()| Vec::new()), |answer| Ok(answer.response))
+            source
+                .respond(&query, range)
+                .map_err(|fault| anyhow!("cannot read {}: {}", source.location, shown(fault.text)))
         };
         by_segments(len, 16 * PIECE_LEN, respond, |_, response| output.write([&response[..]]))?;
     }

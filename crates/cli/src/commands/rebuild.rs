@@ -5,11 +5,13 @@ use serde_json::json;
 use tracemend::{Helper, Query};
 
 use crate::args::RebuildArgs;
-use crate::console::{Console, json_path, shown, usage};
-use crate::findings::json_about;
+use crate::console::{Console, json_about, json_path};
 use crate::input::{Input, read_text};
-use crate::output::{self, Output};
+use crate::observer::Observer;
+use crate::output::{self, Access, Output, Rights, Stream};
 use crate::plan_file;
+use crate::text::shown;
+use crate::usage::usage;
 
 const PIECE_LEN: usize = 256 * Query::BLOCK_LEN;
 
@@ -22,7 +24,9 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
         if given.len() != expected {
             return Err(usage(format!("the plan takes {expected} {what}, but got {}", given.len())));
         }
-        if let Some(place) = (0..given.len()).find(|&place| given[..place].contains(&given[place])) {
+        if let Some(place) =
+            (0..given.len()).find(|&place| given[..place].iter().any(|other| is_same(other, &given[place])))
+        {
             return Err(usage(format!("{} is listed twice", shown(&given[place]))));
         }
     }
@@ -47,7 +51,13 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
     let mut outputs: Vec<Output> = args
         .output
         .iter()
-        .map(|path| Output::file_or_stream(path, args.force, None))
+        .map(|path| {
+            Output::file_or_stream(
+                path,
+                args.force,
+                &Rights::beside(path).map_or(Access::Private, Access::Like),
+            )
+        })
         .collect::<Result<_>>()?;
 
     let progress = console.progress("rebuilding", Some(args.len));
@@ -63,7 +73,7 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
         shards.iter_mut().for_each(|shard| shard.resize(len, 0));
         plan.rebuild_all(&responses, &mut shards)?;
         outputs.iter_mut().zip(&shards).try_for_each(|(output, shard)| output.write([&shard[..]]))?;
-        progress.inc(len as u64);
+        progress(len as u64);
     }
     for (helper, input) in plan.helpers().iter().zip(&mut inputs) {
         if input.fill(&mut [0])? > 0 {
@@ -80,5 +90,9 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
         .collect();
     let rebuilt: Vec<_> =
         rebuilt.map(|(shard, path)| json!({ "shard": shard, "path": json_path(path) })).collect();
-    console.report(&text, json_about(&codec, json!({ "rebuilt": rebuilt, "checked": false })))
+    console.report(&text, json_about(codec.code(), json!({ "rebuilt": rebuilt, "checked": false })))
+}
+
+fn is_same(a: &std::path::Path, b: &std::path::Path) -> bool {
+    a == b || Stream::named(a).is_some_and(|stream| Stream::named(b) == Some(stream))
 }

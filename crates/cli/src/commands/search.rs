@@ -8,16 +8,15 @@ use tracemend::scheme::{Scheme, SchemeSet};
 
 use super::plan::available;
 use crate::args::SearchArgs;
-use crate::console::{Console, json_path};
-use crate::findings::json_about;
+use crate::console::{Console, json_about, json_path};
 use crate::input::{MAX_TEXT_LEN, read_schemes};
-use crate::output::{self, Output};
+use crate::output::{self, Access, Output};
 
 pub fn run(args: &SearchArgs, console: &Console) -> Result<()> {
     let (codec, mut schemes) = (args.code.codec()?, read_schemes(args.schemes.as_deref())?);
     let lost = if args.lost.is_empty() { Vec::from_iter(0..codec.total_shards()) } else { args.lost.clone() };
     available(&codec, &lost, &args.without)?;
-    let mut output = Output::file_or_stream(&args.output, args.force, None)?;
+    let mut output = Output::file_or_stream(&args.output, args.force, &Access::Usual)?;
 
     let classical = 8 * codec.data_shards();
     let mut text = format!(
@@ -32,7 +31,7 @@ pub fn run(args: &SearchArgs, console: &Console) -> Result<()> {
         writeln!(text, "{shard:>5}  {built_in:>8}  {:>5}", found.bandwidth())?;
         rows.push(json!({ "shard": shard, "built_in_bits": built_in, "bits": found.bandwidth() }));
         schemes.insert(found);
-        progress.inc(1);
+        progress(1);
     }
     drop(progress);
 
@@ -44,7 +43,7 @@ pub fn run(args: &SearchArgs, console: &Console) -> Result<()> {
     console.report(
         &text,
         json_about(
-            &codec,
+            codec.code(),
             json!({ "classical_bits": classical, "schemes": rows, "path": json_path(&args.output) }),
         ),
     )

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
 
-use crate::console::shown;
+use crate::text::shown;
 use crate::transport::local::{LocalFile, OPEN_FLAGS};
 use crate::transport::protocol::{self, Findings, Reading, Reply, Request, violation};
 
@@ -45,7 +45,7 @@ pub fn run(root: Option<&Path>) -> Result<()> {
     // Rust's own standard output would search every response for line ends.
     let (from, to) =
         (&mut BufReader::new(io::stdin()), &mut File::from(io::stdout().as_fd().try_clone_to_owned()?));
-    protocol::write_greeting(to)?;
+    protocol::write_greeting(to, protocol::VERSION)?;
     protocol::read_greeting(from).context("`serve` is started by other tracemend commands, through ssh")?;
 
     let mut open = None;

@@ -2,17 +2,25 @@
 
 use anyhow::Result;
 
-use super::Status;
+use super::summary::{Summary, Task};
 use crate::args::VerifyArgs;
-use crate::console::Console;
+use crate::console::{Console, Status};
+use crate::mending::outcome::Mended;
 use crate::mending::raw_stripe::RawStripe;
-use crate::shard_files::set::ShardSet;
-use crate::shard_files::survey::Survey;
+use crate::shard_files::mend;
+use crate::transport::location::Location;
 
 pub fn run(args: &VerifyArgs, console: &Console) -> Result<Status> {
-    if let Some(codec) = args.raw.codec()? {
-        return RawStripe::open(&codec, &args.shards, &args.remote)?.health(console)?.report(&codec, console);
-    }
-    let set = ShardSet::open(&args.shards, &args.remote, console)?;
-    Survey::of(&set, &set.members(), console)?.health(&set, console).report(&set.codec, console)
+    let hosts = args.remote.hosts();
+    let summary = if let Some(codec) = args.raw.codec()? {
+        let stripe =
+            RawStripe::open(&codec, &Location::parse_all(&args.shards.paths)?, args.raw.cells(), &hosts)?;
+        Summary::of_stripe(Task::Verify, codec.code(), Mended::nothing(stripe.health(console)?))
+    } else {
+        let inventory = args.shards.inventory(&hosts, console)?;
+        Summary::of_each(Task::Verify, inventory, console, |set, surroundings, observer| {
+            mend::verify(&set, surroundings, observer).map(Mended::nothing)
+        })?
+    };
+    summary.report(hosts.bytes_moved(), console)
 }

@@ -8,15 +8,16 @@ use std::collections::BTreeSet;
 use anyhow::{Result, anyhow, bail};
 use tracemend::{Codec, Family, Fingerprint, Verdict};
 
-use crate::console::{Console, listed};
+use crate::observer::Observer;
+use crate::text::listed;
 
 type Fingerprints = [Option<Fingerprint>];
 
 /// Trying every swap takes n² checks.
 const MAX_SHARDS_FOR_SWAPS: usize = 40;
 
-pub struct Judge<'a> {
-    codec: &'a Codec,
+pub struct Judge {
+    codec: Codec,
     /// Whether the code and the order are the user's word, with no checksums behind them.
     is_raw: bool,
     rivals: Vec<Rival>,
@@ -32,6 +33,8 @@ struct Rival {
     codec: Codec,
     fits_better: bool,
     rebuilds_otherwise: bool,
+    /// The shards that it must call corrupt.
+    blamed: BTreeSet<usize>,
 }
 
 /// The corrupt shards, or `None` if the fingerprints cannot be explained by any.
@@ -57,8 +60,8 @@ fn family(codec: &Codec) -> Family {
     codec.code().family().unwrap_or_default()
 }
 
-impl<'a> Judge<'a> {
-    pub fn new(codec: &'a Codec, is_raw: bool) -> Self {
+impl Judge {
+    pub fn new(codec: &Codec, is_raw: bool) -> Self {
         let others = Family::ALL
             .iter()
             .filter(|_| is_raw)
@@ -67,9 +70,10 @@ impl<'a> Judge<'a> {
             codec,
             fits_better: false,
             rebuilds_otherwise: false,
+            blamed: BTreeSet::new(),
         });
         Self {
-            codec,
+            codec: codec.clone(),
             is_raw,
             rivals: rivals.collect(),
             blamed: BTreeSet::new(),
@@ -124,11 +128,11 @@ impl<'a> Judge<'a> {
     /// Leaving out a shard that was corrupt before takes half of the spare parity that naming it does.
     fn corrupt(&self, fingerprints: &Fingerprints) -> Result<Option<Vec<usize>>> {
         let (found, rest) =
-            (corrupt_under(self.codec, fingerprints)?, without(fingerprints, self.blamed.iter().copied()));
+            (corrupt_under(&self.codec, fingerprints)?, without(fingerprints, self.blamed.iter().copied()));
         if found.is_some() || present(&rest).len() <= self.codec.data_shards() {
             return Ok(found);
         }
-        Ok(corrupt_under(self.codec, &rest)?
+        Ok(corrupt_under(&self.codec, &rest)?
             .map(|more| more.into_iter().chain(self.blamed.iter().copied()).collect()))
     }
 
@@ -143,6 +147,7 @@ impl<'a> Judge<'a> {
             if let Some(theirs) =
                 corrupt_under(&rival.codec, fingerprints)?.filter(|theirs| theirs.len() <= corrupt)
             {
+                rival.blamed.extend(&theirs);
                 rival.fits_better |= theirs.len() < corrupt;
                 rival.rebuilds_otherwise |=
                     rival.codec.predict_fingerprints(lost, &without(fingerprints, theirs))? != predicted;
@@ -157,7 +162,9 @@ impl<'a> Judge<'a> {
         };
         self.twins.get_or_insert_with(all_pairs).retain(|&(survivor, shard)| {
             let expected = lost.iter().position(|&other| other == shard).map(|place| &predicted[place]);
-            fingerprints[survivor].as_ref().is_none_or(|found| Some(found) == expected)
+            fingerprints[survivor]
+                .as_ref()
+                .is_none_or(|found| expected.is_none_or(|expected| found == expected))
         });
         Ok(())
     }
@@ -166,12 +173,13 @@ impl<'a> Judge<'a> {
     fn explain(&self, lost: &[usize], fingerprints: &Fingerprints) -> Result<anyhow::Error> {
         let mut fitting = Vec::new();
         for rival in &self.rivals {
-            fitting.extend(corrupt_under(&rival.codec, fingerprints)?.map(|corrupt| (corrupt.len(), rival)));
+            let blamed = corrupt_under(&rival.codec, fingerprints)?;
+            fitting.extend(
+                blamed.map(|blamed| (family(&rival.codec), &rival.blamed | &BTreeSet::from_iter(blamed))),
+            );
         }
-        if let Some(&(fewest, _)) = fitting.iter().min_by_key(|(corrupt, _)| corrupt) {
-            return Ok(self.wrong_family(
-                fitting.iter().filter(|(corrupt, _)| *corrupt == fewest).map(|&(_, rival)| rival),
-            ));
+        if !fitting.is_empty() {
+            return Ok(self.wrong_family(fitting));
         }
         let (n, spare) = (fingerprints.len(), present(fingerprints).len() - self.codec.data_shards());
         // With one spare shard, several swaps may fit.
@@ -192,15 +200,22 @@ impl<'a> Judge<'a> {
         ))
     }
 
-    fn wrong_family<'r>(&self, fitting: impl Iterator<Item = &'r Rival>) -> anyhow::Error {
-        let names: Vec<String> = fitting.map(|rival| format!("--code {}", family(&rival.codec))).collect();
+    /// Names those of the families that call the fewest shards corrupt.
+    fn wrong_family(&self, fitting: Vec<(Family, BTreeSet<usize>)>) -> anyhow::Error {
+        let fewest = fitting.iter().map(|(_, blamed)| blamed.len()).min();
+        let best = fitting.iter().filter(|(_, blamed)| Some(blamed.len()) == fewest);
+        let names: Vec<String> =
+            best.map(|(family, blamed)| format!("--code {family}{}", proviso(blamed))).collect();
         anyhow!("the shards are not a {} stripe, but they fit {}", self.codec.code(), names.join(" and "))
     }
 
     /// Fails if what was rebuilt, or blamed, cannot be relied on. Call it after the last segment.
-    pub fn conclude(&self, lost: &[usize], trust_code: bool, console: &Console) -> Result<()> {
+    pub fn conclude(&self, lost: &[usize], trust_code: bool, observer: &dyn Observer) -> Result<()> {
         if self.rivals.iter().any(|rival| rival.fits_better) {
-            return Err(self.wrong_family(self.rivals.iter().filter(|rival| rival.fits_better)));
+            let better = self.rivals.iter().filter(|rival| rival.fits_better);
+            return Err(
+                self.wrong_family(better.map(|rival| (family(&rival.codec), rival.blamed.clone())).collect())
+            );
         }
         if let Some(&(survivor, shard)) =
             self.twins.iter().flatten().find(|(survivor, _)| self.blamed.contains(survivor))
@@ -209,17 +224,26 @@ impl<'a> Judge<'a> {
         }
         let (k, trusted) = (self.codec.data_shards(), self.fewest_trusted.as_deref().unwrap_or_default());
         if !self.is_checked() {
-            console.warn(format!("with only {k} shards nothing can be checked: a wrong --code, a wrong order or a corrupt shard would go unseen"));
+            observer.warn(format!("with only {k} shards nothing can be checked: a wrong --code, a wrong order or a corrupt shard would go unseen"));
             return Ok(());
         }
-        if let Some(rival) = self.rivals.iter().find(|rival| rival.rebuilds_otherwise && !trust_code) {
-            let (ours, theirs) = (family(self.codec), family(&rival.codec));
-            bail!(
-                "the survivors fit both {ours} and {theirs}, which rebuild different bytes. If {ours} is right, pass --trust-code"
+        for rival in self.rivals.iter().filter(|rival| rival.rebuilds_otherwise && !trust_code) {
+            let (ours, theirs) = (family(&self.codec), family(&rival.codec));
+            let (our_proviso, their_proviso) = (proviso(&self.blamed), proviso(&rival.blamed));
+            let doubt = format!(
+                "the survivors fit both {ours}{our_proviso} and {theirs}{their_proviso}, which rebuild different bytes"
             );
+            // A repair that worked must not stop working because a later release knows more families.
+            if release_of(theirs) <= release_of(ours) {
+                bail!("{doubt}. If {ours} is right, pass --trust-code");
+            }
+            observer.warn(format!("{doubt}. If these are {theirs} shards, the result is wrong"));
         }
-        if let Some((a, b)) = self.unseen_swap(lost, trusted)? {
-            console.warn(format!("one spare shard cannot check the whole order: were shards {a} and {b} swapped, the result would be wrong"));
+        if let Some((a, b)) = self.unseen_swap(
+            &Vec::from_iter(lost.iter().copied().filter(|shard| !trusted.contains(shard))),
+            trusted,
+        )? {
+            observer.warn(format!("one spare shard cannot check the whole order: were shards {a} and {b} swapped, the result would be wrong"));
         }
         Ok(())
     }
@@ -247,4 +271,17 @@ impl<'a> Judge<'a> {
 
 fn wrong_order(a: usize, b: usize) -> anyhow::Error {
     anyhow!("the shards are in the wrong order: they fit with the paths of shards {a} and {b} swapped")
+}
+
+fn proviso(blamed: &BTreeSet<usize>) -> String {
+    match blamed.len() {
+        0 => String::new(),
+        1 => format!(" (if shard {} is corrupt)", listed(blamed.iter().copied())),
+        _ => format!(" (if shards {} are corrupt)", listed(blamed.iter().copied())),
+    }
+}
+
+/// The first release had six families. Each later one counts as a release of its own.
+fn release_of(family: Family) -> usize {
+    Family::ALL.iter().position(|&other| other == family).unwrap_or(0).saturating_sub(5)
 }

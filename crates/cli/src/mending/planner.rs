@@ -7,26 +7,29 @@ use anyhow::Result;
 use tracemend::scheme::SchemeSet;
 use tracemend::{Codec, PlanOptions, RepairPlan};
 
-use crate::args::PlanningArgs;
-use crate::input::read_schemes;
 use crate::threads::lock;
-use crate::transport::source::Member;
+use crate::transport::member::Member;
 
 const MAX_CACHED_PLANS: usize = 8;
 
 /// The lost shards, the shards here, those elsewhere, and whether classical repair is a must.
 type Situation = (Vec<usize>, Vec<usize>, Vec<usize>, bool);
 
+pub struct Planning {
+    pub classical: bool,
+    pub search: Option<u64>,
+    pub schemes: SchemeSet,
+}
+
 pub struct Planner<'a> {
     codec: &'a Codec,
-    args: &'a PlanningArgs,
-    schemes: SchemeSet,
+    args: &'a Planning,
     cache: Mutex<HashMap<Situation, Arc<RepairPlan>>>,
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(codec: &'a Codec, args: &'a PlanningArgs) -> Result<Self> {
-        Ok(Self { codec, args, schemes: read_schemes(args.schemes.as_deref())?, cache: Mutex::default() })
+    pub fn new(codec: &'a Codec, args: &'a Planning) -> Result<Self> {
+        Ok(Self { codec, args, cache: Mutex::default() })
     }
 
     /// There are at least `k` helpers, all of different shards.
@@ -69,7 +72,7 @@ impl<'a> Planner<'a> {
         if *must_be_classical || network_bits(&classical) == 0 {
             return Ok(classical);
         }
-        let options = PlanOptions::new().search(self.args.search, 0).schemes(&self.schemes);
+        let options = PlanOptions::new().search(self.args.search.unwrap_or(0), 0).schemes(&self.args.schemes);
         let traced = self.codec.plan_repair_with(lost, &available, &options)?;
         // On a tie, classical repair reads less from disk.
         Ok(if network_bits(&traced) < network_bits(&classical) { traced } else { classical })

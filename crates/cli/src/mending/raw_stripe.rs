@@ -1,28 +1,44 @@
 //! Another system's shards: `n` bare files in order.
 
-use std::ffi::OsString;
+use std::collections::BTreeSet;
+use std::ops::Range;
 
 use anyhow::{Result, bail};
 use tracemend::Codec;
 
 use super::judge::Judge;
-use crate::args::RemoteArgs;
-use crate::console::{Console, usage};
+use super::lengths::{Cells, Doubt, Lengths};
 use crate::findings::{Finding, Health, State};
+use crate::observer::Observer;
 use crate::shard_files::format::Header;
+use crate::transport::hosts::Hosts;
 use crate::transport::location::Location;
-use crate::transport::source::{Member, Source, scan_all};
+use crate::transport::member::{Member, scan_all};
+use crate::transport::source::Source;
+use crate::usage::usage;
 
 pub struct RawStripe<'a> {
     codec: &'a Codec,
     pub sources: Vec<Source>,
-    /// The most common length. Shards of any other are left out.
-    pub len: u64,
+    /// Shards of any other length are left out.
+    pub lengths: Lengths,
+    zeros: Source,
+}
+
+/// A range in which each shard is either stored throughout, or not at all.
+pub struct Extent<'a> {
+    pub range: Range<u64>,
+    pub members: Vec<Member<'a>>,
 }
 
 impl<'a> RawStripe<'a> {
-    pub fn open(codec: &'a Codec, arguments: &[OsString], remote: &RemoteArgs) -> Result<Self> {
-        let (n, locations) = (codec.total_shards(), Location::parse_all(arguments)?);
+    pub fn open(
+        codec: &'a Codec,
+        locations: &[Location],
+        cells: Option<Cells>,
+        hosts: &Hosts,
+    ) -> Result<Self> {
+        let n = codec.total_shards();
         if locations.len() != n {
             return Err(usage(format!(
                 "--raw takes the paths of all {n} shards in order, missing ones too, but got {}",
@@ -32,92 +48,148 @@ impl<'a> RawStripe<'a> {
         if let Some(place) = (0..n).find(|&place| locations[..place].contains(&locations[place])) {
             return Err(usage(format!("{} is listed twice", locations[place])));
         }
-        let sources = Source::open_all(&locations, remote);
-        let lens: Vec<u64> =
-            sources.iter().filter(|source| source.is_up()).map(|source| source.glance.len).collect();
-        // Shards are cut short far more often than they grow, so a tie goes to the longer.
-        let len =
-            lens.iter().copied().max_by_key(|&len| (lens.iter().filter(|&&other| other == len).count(), len));
-        let stripe = Self { codec, sources, len: len.unwrap_or(0) };
-
-        let is_ours = |member: &Member<'_>| {
-            let header = Header::parse(&member.source.glance.head);
-            header.is_ok_and(|header| header.encoding.shard_file_len() == stripe.len)
+        let sources = hosts.open(locations);
+        let is_ours = |source: &&Source| {
+            Header::parse(&source.glance.head)
+                .is_ok_and(|header| header.encoding.shard_file_len() == source.glance.len)
         };
-        if stripe.members().iter().filter(|member| is_ours(member)).count() > n / 2 {
+        if sources.iter().filter(is_ours).count() > n / 2 {
             return Err(usage("these are tracemend's own shard files: leave out --raw, --code, -k and -m"));
         }
-        Ok(stripe)
+        let lengths = cells
+            .map_or_else(|| Lengths::by_vote(codec, &sources), |cells| Ok(Lengths::of_cells(codec, cells)))?;
+        Ok(Self { codec, sources, lengths, zeros: Source::zeros() })
     }
 
-    pub fn members(&self) -> Vec<Member<'_>> {
-        let usable = self
-            .sources
-            .iter()
-            .enumerate()
-            .filter(|(_, source)| source.is_up() && source.glance.len == self.len);
-        usable.map(|(shard, source)| Member { shard, source, framing: None }).collect()
+    /// The length of the longest shards.
+    pub fn len(&self) -> u64 {
+        self.lengths.of_shards[0]
     }
 
-    /// Fails unless `k` shards agree on a length that can be believed.
-    pub fn require_k(&self) -> Result<()> {
-        let (k, usable) = (self.codec.data_shards(), self.members().len());
-        let mut readable = self.sources.iter().filter(|source| source.is_up());
+    /// Whether a shard's bytes from `offset` on are known to be zeros.
+    pub fn has_ended(&self, shard: usize, offset: u64) -> bool {
+        self.lengths.are_given && self.lengths.of_shards[shard] <= offset
+    }
+
+    /// There is at least one, and the first has the fewest members.
+    pub fn extents(&self) -> Vec<Extent<'_>> {
+        let mut ends = BTreeSet::from_iter(self.lengths.of_shards.iter().copied().filter(|&len| len > 0));
+        ends.insert(self.len());
+        let ranges = [0].iter().chain(&ends).zip(&ends).map(|(&start, &end)| start..end);
+        ranges.map(|range| Extent { members: self.members_at(range.start), range }).collect()
+    }
+
+    fn members_at(&self, offset: u64) -> Vec<Member<'_>> {
+        let member = |(shard, source): (usize, &'_ Source)| match self.has_ended(shard, offset) {
+            true => Some(Member { shard, source: &self.zeros, framing: None }),
+            false => (source.is_up() && source.glance.len == self.lengths.of_shards[shard])
+                .then_some(Member { shard, source: &self.sources[shard], framing: None }),
+        };
+        self.sources.iter().enumerate().filter_map(member).collect()
+    }
+
+    /// Fails unless `k` shards have a length that can be believed.
+    pub fn require_k(&self, observer: &dyn Observer) -> Result<()> {
+        let (k, usable, len) = (self.codec.data_shards(), self.members_at(0).len(), self.len());
         if usable < k {
-            let of_one_length = if readable.count() > usable { " of one length" } else { "" };
-            bail!("too few shards{of_one_length}: {usable} can be read, and {k} are needed");
+            let which = match self.sources.iter().filter(|source| source.is_up()).count() > usable {
+                true if self.lengths.are_given => " of the lengths that --data-len and --cell give",
+                true => " of one length",
+                false => "",
+            };
+            bail!("too few shards{which}: {usable} can be read, and {k} are needed");
         }
-        match readable.find(|source| source.glance.len > self.len) {
-            Some(longer) if usable == k => {
-                bail!("the lengths differ: {} is longer than the only {k} shards that agree", longer.location)
+        let (Some(Doubt::Slight(shard)) | Some(Doubt::Grave(shard))) = self.lengths.doubt else {
+            if len == 0 && !self.lengths.are_given {
+                observer.warn("every shard is empty".into());
             }
-            _ => Ok(()),
+            return Ok(());
+        };
+        let doubt = format!(
+            "the lengths differ: {} is longer than the {usable} shards of {len} bytes, which may have been cut short",
+            self.sources[shard].location
+        );
+        if let Some(Doubt::Grave(_)) = self.lengths.doubt {
+            bail!("{doubt}. If they are whole, move it away");
         }
+        observer.warn(doubt);
+        Ok(())
     }
 
     /// What is known of every shard. Those with nothing against them are in the state `otherwise`.
-    pub fn findings(&self, judge: &Judge<'_>, otherwise: State) -> Vec<Finding> {
+    pub fn findings(&self, blamed: &BTreeSet<usize>, otherwise: State) -> Vec<Finding> {
         let finding = |(shard, source): (usize, &Source)| {
-            let wrong_len = || format!("it has {} bytes where most have {}", source.glance.len, self.len);
-            let (state, detail) = match source.glance.len {
-                len if len < self.len => (State::Truncated, wrong_len()),
-                len if len > self.len => (State::Damaged, wrong_len()),
-                _ if judge.blamed().contains(&shard) => {
+            let (len, expected) = (source.glance.len, self.lengths.of_shards[shard]);
+            let wrong_len = || match self.lengths.are_given {
+                true => format!("it has {len} bytes where it should have {expected}"),
+                false if 2 * self.members_at(0).len() > self.sources.len() => {
+                    format!("it has {len} bytes where most have {expected}")
+                }
+                false => format!("it has {len} bytes where others have {expected}"),
+            };
+            let (state, detail) = match Finding::of_fault(Some(shard), source) {
+                // HDFS makes no file for a shard that has no bytes.
+                Some(_) if self.has_ended(shard, 0) => (State::Sound, "it has no bytes".into()),
+                Some(finding) => return finding,
+                None if len < expected => (State::Truncated, wrong_len()),
+                None if len > expected => (State::Damaged, wrong_len()),
+                None if blamed.contains(&shard) => {
                     (State::Damaged, "it is corrupt, going by the other shards".into())
                 }
-                _ => (otherwise, String::new()),
+                None => (otherwise, String::new()),
             };
-            Finding::of_fault(Some(shard), source)
-                .unwrap_or_else(|| Finding::new(Some(shard), source, state, detail))
+            Finding::new(Some(shard), source, state, detail)
         };
         self.sources.iter().enumerate().map(finding).collect()
     }
 
+    /// Whether what the judge found, and the lengths, stand on more than `k` shards.
+    pub fn is_checked(&self, judge: &Judge) -> bool {
+        judge.is_checked() && self.lengths.doubt.is_none()
+    }
+
+    /// Of a stripe that could not be checked: false if no shard that is out of reach could help.
+    pub fn may_be_recoverable(&self) -> Option<bool> {
+        let is_away = |&shard: &usize| self.sources[shard].is_out_of_reach() && !self.has_ended(shard, 0);
+        let hopeful = self.members_at(0).len() + (0..self.sources.len()).filter(is_away).count();
+        (hopeful < self.codec.data_shards()).then_some(false)
+    }
+
     /// Checks the stripe from one fingerprint of each shard.
-    pub fn health(&self, console: &Console) -> Result<Health> {
-        let (members, mut judge) = (self.members(), Judge::new(self.codec, true));
-        let mut fingerprints = vec![None; self.sources.len()];
-        for (member, scan) in members.iter().zip(scan_all(&members, self.len, console)?) {
-            fingerprints[member.shard] = scan.and_then(|scan| scan.fingerprint);
-        }
-        let absent: Vec<usize> =
-            (0..fingerprints.len()).filter(|&shard| fingerprints[shard].is_none()).collect();
-        let has_k = absent.len() <= self.codec.parity_shards();
-        let verdict = self.require_k().and_then(|()| {
-            judge.drop_corrupt(&absent, &mut fingerprints)?;
-            judge.conclude(&absent, true, console)
+    pub fn health(&self, observer: &dyn Observer) -> Result<Health> {
+        let mut judge = Judge::new(self.codec, true);
+        let verdict = self.require_k(observer).and_then(|()| {
+            let progress =
+                observer.progress("checking", Some(self.len().saturating_mul(self.sources.len() as u64)));
+            let mut lacking = BTreeSet::new();
+            for Extent { range, members } in self.extents() {
+                let mut fingerprints = vec![None; self.sources.len()];
+                for (member, scan) in members.iter().zip(scan_all(&members, &range, &progress)?) {
+                    fingerprints[member.shard] = scan
+                        .map_err(|fault| member.source.give_up(fault))
+                        .ok()
+                        .and_then(|scan| scan.fingerprint);
+                }
+                let absent: Vec<usize> =
+                    (0..fingerprints.len()).filter(|&shard| fingerprints[shard].is_none()).collect();
+                judge.drop_corrupt(&absent, &mut fingerprints)?;
+                lacking.extend(absent);
+            }
+            judge.conclude(&Vec::from_iter(lacking), true, observer)
         });
         let findings = match &verdict {
-            Ok(()) => self.findings(&judge, if judge.is_checked() { State::Sound } else { State::Unchecked }),
+            Ok(()) => self.findings(
+                judge.blamed(),
+                if self.is_checked(&judge) { State::Sound } else { State::Unchecked },
+            ),
             Err(error) => {
-                console.warn(error);
-                self.findings(&Judge::new(self.codec, false), State::Unchecked)
+                observer.warn(error.to_string());
+                self.findings(&BTreeSet::new(), State::Unchecked)
             }
         };
         Ok(Health {
             is_whole: verdict.is_ok() && findings.iter().all(Finding::is_fine),
-            is_recoverable: (verdict.is_ok() || !has_k).then_some(has_k),
-            bytes_moved: self.sources.iter().map(Source::bytes_moved).sum(),
+            is_recoverable: if verdict.is_ok() { Some(true) } else { self.may_be_recoverable() },
             findings,
         })
     }

@@ -1,37 +1,54 @@
 //! Rebuilds one segment at a time, and proves each by fingerprint.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::Range;
-use std::path::Path;
 use std::sync::Mutex;
 
 use anyhow::{Result, bail};
-use serde_json::json;
 use tracemend::{Codec, Fingerprint, RepairPlan};
 
 use super::judge::Judge;
-use super::planner::Planner;
-use crate::args::PlanningArgs;
-use crate::console::{Console, json_path, shown};
-use crate::findings::json_about;
+use super::planner::{Planner, Planning};
 use crate::threads::lock;
 use crate::transport::local::WHOLE_BYTES;
+use crate::transport::member::{Member, segment_len};
 use crate::transport::protocol::Fault;
-use crate::transport::source::{Answer, Member, ask_all};
+use crate::transport::source::Answer;
+
+#[derive(Clone, Copy, Default)]
+pub struct Traffic {
+    pub classical_bytes: u64,
+    pub used_traces: bool,
+}
+
+impl std::ops::AddAssign for Traffic {
+    fn add_assign(&mut self, more: Self) {
+        self.classical_bytes += more.classical_bytes;
+        self.used_traces |= more.used_traces;
+    }
+}
+
+pub struct Segment {
+    pub range: Range<u64>,
+    /// `None` if fewer than `k` shards are reachable and sound throughout the range.
+    pub shards: Option<Vec<Vec<u8>>>,
+}
 
 pub struct Rebuilder<'a> {
     codec: &'a Codec,
     members: &'a [Member<'a>],
     planner: Planner<'a>,
     seed: u64,
-    pub judge: Mutex<Judge<'a>>,
+    pub judge: Mutex<Judge>,
     tally: Mutex<Tally>,
+    queue: VecDeque<(Vec<usize>, Range<u64>)>,
 }
 
 #[derive(Default)]
 struct Tally {
     /// Places in `members` of those whose blocks failed their checksums.
     damaged: BTreeSet<usize>,
+    proved: BTreeMap<usize, u64>,
     classical_bytes: u64,
     used_traces: bool,
 }
@@ -54,11 +71,34 @@ impl<'a> Rebuilder<'a> {
     pub fn new(
         codec: &'a Codec,
         members: &'a [Member<'a>],
-        judge: Judge<'a>,
-        args: &'a PlanningArgs,
+        judge: Judge,
+        args: &'a Planning,
     ) -> Result<Self> {
         let (planner, seed) = (Planner::new(codec, args)?, getrandom::u64()?);
-        Ok(Self { codec, members, planner, seed, judge: Mutex::new(judge), tally: Mutex::default() })
+        Ok(Self {
+            codec,
+            members,
+            planner,
+            seed,
+            judge: Mutex::new(judge),
+            tally: Mutex::default(),
+            queue: VecDeque::new(),
+        })
+    }
+
+    pub fn queue(&mut self, lost: &[usize], range: Range<u64>) -> Result<()> {
+        self.queue.push_back((lost.to_vec(), range));
+        Ok(())
+    }
+
+    pub fn next_segment(&mut self) -> Result<Option<Segment>> {
+        let Some((lost, whole)) = self.queue.pop_front() else { return Ok(None) };
+        let range = whole.start
+            ..whole.end.min(whole.start + segment_len(self.codec.total_shards(), self.members) as u64);
+        if range.end < whole.end {
+            self.queue.push_front((lost.clone(), range.end..whole.end));
+        }
+        Ok(Some(Segment { shards: self.segment(&lost, &range)?, range }))
     }
 
     /// `None` if fewer than `k` shards are reachable and sound throughout the range.
@@ -123,7 +163,10 @@ impl<'a> Rebuilder<'a> {
         let queries = plan.helpers().iter().map(|helper| Some(helper.query().clone()));
         let mut asked: Vec<_> = helpers.iter().map(|&(_, member)| member).zip(queries).collect();
         asked.extend(self.reachable(lost).into_iter().filter(is_witness).map(|(_, member)| (member, None)));
-        let answers = ask_all(&asked, range, Some(self.seed.wrapping_add(range.start)));
+        let seed = Some(self.seed.wrapping_add(range.start));
+        let waiting: Vec<_> =
+            asked.iter().map(|(member, query)| member.ask(range, query.clone(), seed, None)).collect();
+        let answers: Vec<Option<Answer>> = waiting.into_iter().map(|wait| wait()).collect();
 
         let mut fingerprints = vec![None; self.codec.total_shards()];
         for ((member, _), answer) in asked.iter().zip(&answers) {
@@ -156,6 +199,9 @@ impl<'a> Rebuilder<'a> {
         let answers: Vec<Answer> = answers.into_iter().take(helpers.len()).flatten().collect();
         if let Some(shards) = self.rebuild(&plan, &answers, &fingerprints, range)? {
             lock(&self.tally).used_traces |= plan.bits() < plan.classical_bits();
+            helpers.iter().for_each(|&(place, _)| {
+                *lock(&self.tally).proved.entry(place).or_default() += range.end - range.start
+            });
             return Ok(Attempt::Rebuilt(shards));
         }
         if !std::mem::replace(&mut lessons.classical, true) {
@@ -185,34 +231,19 @@ impl<'a> Rebuilder<'a> {
         Ok(Some(shards))
     }
 
-    /// The helpers whose blocks failed their checksums.
-    pub fn damaged(&self) -> Vec<Member<'a>> {
-        lock(&self.tally).damaged.iter().map(|&place| self.members[place]).collect()
+    /// Whether some blocks of the member at this place failed their checksums.
+    pub fn found_damaged(&self, place: usize) -> bool {
+        lock(&self.tally).damaged.contains(&place)
     }
 
-    pub fn report(&self, rebuilt: &[(usize, &Path)], console: &Console) -> Result<()> {
-        let (tally, checked) = (lock(&self.tally), lock(&self.judge).is_checked());
-        let moved: u64 = self.members.iter().map(|member| member.source.bytes_moved()).sum();
-        let method = if tally.used_traces { "trace" } else { "classical" };
-        let mut text: String = rebuilt
-            .iter()
-            .map(|(shard, path)| format!("rebuilt shard {shard} as {}\n", shown(path)))
-            .collect();
-        if tally.classical_bytes > 0 {
-            let share = 100.0 * moved as f64 / tally.classical_bytes as f64;
-            text += &format!(
-                "{method} repair moved {moved} bytes, {share:.1}% of the {} that classical repair needs",
-                tally.classical_bytes
-            );
-        }
-        let json = json!({
-            "rebuilt": rebuilt.iter().map(|(shard, path)| json!({ "shard": shard, "path": json_path(path) })).collect::<Vec<_>>(),
-            "method": method,
-            "checked": checked,
-            "bytes_moved": moved,
-            "classical_bytes": tally.classical_bytes,
-        });
-        console.report(&text, json_about(self.codec, json))
+    /// How many bytes of the member at this place were read and found sound.
+    pub fn sound_bytes(&self, place: usize) -> u64 {
+        lock(&self.tally).proved.get(&place).copied().unwrap_or(0)
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        let tally = lock(&self.tally);
+        Traffic { classical_bytes: tally.classical_bytes, used_traces: tally.used_traces }
     }
 }
 

@@ -1,9 +1,19 @@
-//! Our own shard files: their format, their names, and finding out what a set of them holds.
+//! Our own shard files: writing them, finding out what a heap of them holds, and mending them.
 
+pub mod decoding;
+pub mod encoding;
 pub mod format;
-pub mod gather;
+mod gather;
+pub mod group;
+mod identify;
+pub mod inventory;
+pub mod listing;
+pub mod mend;
 pub mod names;
+mod rewrite;
 pub mod set;
+pub mod shelf;
+mod spread;
 pub mod survey;
-pub mod targets;
-pub mod writer;
+mod targets;
+mod writer;

@@ -7,10 +7,10 @@ use tracemend::Verdict;
 
 use super::format::Encoding;
 use super::set::ShardSet;
-use crate::console::Console;
 use crate::findings::{Finding, Health, State};
+use crate::observer::Observer;
+use crate::transport::member::{Member, scan_all};
 use crate::transport::protocol::Damage;
-use crate::transport::source::{Member, scan_all};
 
 pub struct Checked<'a> {
     pub member: Member<'a>,
@@ -27,9 +27,16 @@ pub struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub fn of(set: &ShardSet, members: &[Member<'a>], console: &Console) -> Result<Self> {
+    pub fn of(set: &ShardSet, members: &[Member<'a>], observer: &dyn Observer) -> Result<Self> {
         let encoding = set.encoding;
-        let scans = scan_all(members, encoding.payload_len(), console)?;
+        let bytes = encoding.payload_len().saturating_mul(members.len() as u64);
+        let scans =
+            scan_all(members, &(0..encoding.payload_len()), &observer.progress("checking", Some(bytes)))?;
+        let scans: Vec<_> = scans
+            .into_iter()
+            .zip(members)
+            .map(|(scan, member)| scan.map_err(|fault| member.source.give_up(fault)).ok())
+            .collect();
         let (mut fingerprints, mut checked) = (vec![None; encoding.total_shards()], Vec::new());
         for (&member, scan) in members.iter().zip(&scans) {
             let damage = scan.as_ref().map(|scan| scan.damage.clone()).unwrap_or_default();
@@ -65,44 +72,62 @@ impl<'a> Survey<'a> {
         Ok(Self { checked, is_inconsistent: false })
     }
 
-    /// The health of a set of which every member was surveyed.
-    pub fn health(&self, set: &ShardSet, console: &Console) -> Health {
-        if self.is_inconsistent {
-            console.warn("the shards pass their checksums, but disagree with one another");
-        }
+    pub fn of_member(&self, member: &Member<'_>) -> Option<&Checked<'a>> {
+        self.checked.iter().find(|one| std::ptr::eq(one.member.source, member.source))
+    }
+
+    /// Members that were not surveyed count as sound where their ends are. `elsewhere` more shards
+    /// may lie out of reach.
+    pub fn health(&self, set: &ShardSet, elsewhere: usize) -> Health {
+        let finding = |member: Member<'_>| {
+            let unread = || match describe(set.encoding, member, &Damage::default()) {
+                finding if finding.is_fine() => Finding { state: State::Unchecked, ..finding },
+                finding => finding,
+            };
+            Finding::of_fault(Some(member.shard), member.source)
+                .or_else(|| self.of_member(&member).map(|one| one.finding.clone()))
+                .unwrap_or_else(unread)
+        };
         let missing = |shard| Finding {
             shard: Some(shard),
             location: None,
             state: State::Missing,
             detail: String::new(),
         };
-        let mut findings: Vec<Finding> = self.checked.iter().map(|one| one.finding.clone()).collect();
+        let mut findings: Vec<Finding> = set.members().into_iter().map(finding).collect();
         findings.extend(set.missing_shards().into_iter().map(missing));
         findings.sort_by_key(|finding| finding.shard);
         // What else lies in a folder is no damage.
-        let listed_stray = set.strays.iter().any(|stray| set.listed.contains(&stray.source.location));
+        let listed_stray = set.strays.iter().any(|stray| stray.entry.listed_at.is_some());
         let is_whole = findings.iter().all(Finding::is_fine) && !listed_stray && !self.is_inconsistent;
         findings.extend(set.strays.iter().map(|stray| stray.finding.clone()));
-        let bytes_moved = set.sources().map(|source| source.bytes_moved()).sum();
-        Health { findings, is_whole, is_recoverable: self.is_recoverable(set.encoding.k), bytes_moved }
+        Health { findings, is_whole, is_recoverable: self.is_recoverable(set, elsewhere) }
     }
 
     /// Whether every stripe keeps `k` good blocks.
-    fn is_recoverable(&self, k: usize) -> Option<bool> {
-        let usable: Vec<&Checked<'_>> =
-            self.checked.iter().filter(|one| one.member.source.is_up() && !one.is_impostor).collect();
-        let has_k = |block| {
-            let good = usable.iter().filter(|one| !one.damage.contains(block));
-            good.map(|one| one.member.shard).collect::<BTreeSet<_>>().len() >= k
+    fn is_recoverable(&self, set: &ShardSet, elsewhere: usize) -> Option<bool> {
+        let (readable, unknown) = (set.readable(), Damage::default());
+        let usable = readable.iter().filter(|member| member.source.is_up()).filter_map(|member| {
+            match self.of_member(member) {
+                Some(one) => (!one.is_impostor).then_some((member.shard, &one.damage)),
+                None => Some((member.shard, &unknown)),
+            }
+        });
+        let usable: Vec<(usize, &Damage)> = usable.collect();
+        let good_at = |block| {
+            BTreeSet::from_iter(usable.iter().filter(|(_, damage)| !damage.contains(block)).map(|one| one.0))
+                .len()
         };
         // The count can only fall where some damage starts.
-        let all_have_k =
-            usable.iter().flat_map(|one| &one.damage.runs).map(|run| run.start).chain([0]).all(has_k);
-        let is_certain =
-            !self.is_inconsistent && (all_have_k || usable.iter().all(|one| one.damage.is_exact()));
-        is_certain.then_some(all_have_k)
+        let starts = usable.iter().flat_map(|(_, damage)| &damage.runs).map(|run| run.start);
+        let lack = set.encoding.k.saturating_sub(starts.chain([0]).map(good_at).min().unwrap_or(0));
+        let is_lost = lack > elsewhere.saturating_add(set.out_of_reach())
+            && usable.iter().all(|(_, damage)| damage.is_exact());
+        (!self.is_inconsistent && (lack == 0 || is_lost)).then_some(lack == 0)
     }
 }
+
+pub const INCONSISTENT: &str = "the shards pass their checksums, but disagree with one another";
 
 /// The state of a file that could be read, from its length, its headers and its blocks.
 pub fn describe(encoding: Encoding, member: Member<'_>, damage: &Damage) -> Finding {

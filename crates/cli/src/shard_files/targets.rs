@@ -1,136 +1,180 @@
-//! Chooses the paths at which missing shards are rebuilt.
+//! Chooses the paths at which shards are rebuilt.
 
-use std::ffi::OsString;
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow};
 
+use super::inventory::Surroundings;
+use super::listing::Entry;
 use super::names;
-use super::set::{ShardSet, Stray};
+use super::set::{ShardSet, Stray, StrayKind};
+use super::spread::Spread;
+use super::survey::{Checked, Survey};
 use crate::findings::State;
-use crate::output::folder_of;
-use crate::transport::location::Location;
-use crate::transport::source::Source;
+use crate::paths::folder_of;
 
+#[derive(Clone)]
 pub struct Target {
     pub shard: usize,
     pub path: PathBuf,
     pub replace: bool,
+    /// The user chose the path, so no other will do.
+    pub is_listed: bool,
 }
 
-/// The paths that the user listed for missing shards or, if there are none, the names that
-/// `encode` would give. A shard that turns out to lie at such a name joins the set.
-pub fn for_missing(set: &mut ShardSet, force: bool) -> Result<Vec<Target>> {
-    let is_asked_for =
-        |stray: &&Stray| stray.source.is_vacant() && set.listed.contains(&stray.source.location);
-    let vacant: Vec<Location> =
-        set.strays.iter().filter(is_asked_for).map(|stray| stray.source.location.clone()).collect();
-    let mut targets = at_listed_paths(set, &vacant);
-
-    for shard in set.missing_shards() {
-        if targets.iter().any(|target| target.shard == shard) {
-            continue;
-        }
-        let name = names::shard_name(&stem(set), shard);
-        let is_named = |stray: &&Stray| stray.source.location.path.file_name() == Some(&name);
-        let path =
-            match set.strays.iter().filter(is_named).min_by_key(|stray| !stray.source.location.is_local()) {
-                Some(stray) if stray.source.location.is_local() => stray.source.location.path.clone(),
-                // A shard on a machine that is down is not known to be lost.
-                Some(stray) if stray.finding.state == State::Unreachable => continue,
-                _ if !vacant.is_empty() => continue,
-                _ => {
-                    let path = free_path(set, shard);
-                    if path.exists() {
-                        set.admit(Source::open_local(Location::local(&path)));
-                    }
-                    match set.members().iter().find(|member| member.source.location.path == path) {
-                        Some(member) if member.shard == shard => continue,
-                        Some(_) => free_path(set, shard),
-                        None => path,
-                    }
-                }
-            };
-        targets.push(Target { shard, replace: may_replace(set, &path, force)?, path });
-    }
-    let members = set.members();
-    targets.retain(|target| {
-        let is_listed = vacant.iter().any(|location| location.path == target.path);
-        is_listed || members.iter().all(|member| member.shard != target.shard)
-    });
-    Ok(targets)
+/// The paths that were listed but do not exist.
+pub fn vacant(set: &ShardSet) -> Vec<&Entry> {
+    let strays = set.strays.iter().map(|stray| &stray.entry);
+    strays.filter(|entry| entry.listed_at.is_some() && entry.source.is_vacant()).collect()
 }
 
-/// A path stands for the shard in its name, or for its place among `n`, or for any missing shard.
-fn at_listed_paths(set: &ShardSet, vacant: &[Location]) -> Vec<Target> {
-    let (n, missing) = (set.encoding.total_shards(), set.missing_shards());
-    let is_local = |shard: usize| {
-        set.members().iter().any(|member| member.shard == shard && member.source.location.is_local())
+/// The missing shards, less those that may only be on a machine that is down.
+pub fn lost(set: &ShardSet) -> Vec<usize> {
+    let is_away = |shard: usize| {
+        let mut remote =
+            set.strays.iter().map(|stray| &stray.entry).filter(|entry| !entry.source.location.is_local());
+        remote.any(|entry| {
+            entry.source.is_out_of_reach() && entry.name().is_some_and(|name| name.shard == shard)
+        })
     };
-    let by_name = |location: &Location| {
-        names::parse(&location.path).map(|(_, shard)| shard).filter(|&shard| shard < n && !is_local(shard))
-    };
-    let by_place = |location: &Location| {
-        set.listed
+    set.missing_shards().into_iter().filter(|&shard| !is_away(shard)).collect()
+}
+
+/// The damaged files on this machine, and the listed paths. A listed path stands for the shard in
+/// its name, or for its place among `n`, or for any shard that is missing, or for a damaged one.
+pub fn at_known_paths(set: &ShardSet, survey: &Survey<'_>, listed_files: usize) -> Vec<Target> {
+    let (n, missing, vacant) = (set.encoding.total_shards(), set.missing_shards(), vacant(set));
+    let own = || {
+        survey
+            .checked
             .iter()
-            .position(|listed| listed == location)
-            .filter(|place| set.listed.len() == n && missing.contains(place))
+            .filter(|one| set.containers().all(|other| !std::ptr::eq(other.source, one.member.source)))
     };
+    let is_local = |one: &&Checked<'_>| one.member.source.location.is_local();
+    let is_sound = |shard| own().any(|one| one.member.shard == shard && one.finding.is_fine());
+    let is_sound_here =
+        |shard| own().filter(is_local).any(|one| one.member.shard == shard && one.finding.is_fine());
+    let mut flawed: Vec<&Checked<'_>> = own().filter(|one| !is_sound(one.member.shard)).collect();
+    flawed.sort_by_key(|one| is_local(one) && is_writable(folder_of(&one.member.source.location.path)));
+
     let mut chosen: Vec<Option<usize>> = vec![None; vacant.len()];
-    for round in 0..3 {
-        for (place, location) in vacant.iter().enumerate() {
+    for round in 0..4 {
+        for (place, entry) in vacant.iter().enumerate() {
             let mut candidates = match round {
-                0 => Vec::from_iter(by_name(location)),
-                1 => Vec::from_iter(by_place(location)),
-                _ => missing.clone(),
+                0 => Vec::from_iter(
+                    entry.name().map(|name| name.shard).filter(|&shard| shard < n && !is_sound_here(shard)),
+                ),
+                1 => Vec::from_iter(entry.listed_at.filter(|at| listed_files == n && missing.contains(at))),
+                2 => missing.clone(),
+                _ => flawed.iter().map(|one| one.member.shard).collect(),
             };
             candidates.retain(|&shard| !chosen.contains(&Some(shard)));
             chosen[place] = chosen[place].or(candidates.first().copied());
         }
     }
-    let target = |(location, shard): (&Location, Option<usize>)| {
-        Some(Target { shard: shard?, path: location.path.clone(), replace: false })
-    };
-    vacant.iter().zip(chosen).filter_map(target).collect()
+    let listed = vacant.iter().zip(chosen).filter_map(|(entry, shard)| {
+        Some(Target { shard: shard?, path: entry.path().into(), replace: false, is_listed: true })
+    });
+    let damaged = own().filter(is_local).filter(|one| !one.finding.is_fine() && one.member.source.is_up());
+    let in_place = damaged.map(|one| Target {
+        shard: one.member.shard,
+        path: one.member.source.location.path.clone(),
+        replace: true,
+        is_listed: false,
+    });
+    listed.chain(in_place).collect()
 }
 
-fn stem(set: &ShardSet) -> OsString {
-    let stem =
-        set.members().into_iter().find_map(|member| Some(names::parse(&member.source.location.path)?.0));
-    stem.unwrap_or("shard".as_ref()).to_owned()
+fn is_writable(folder: &Path) -> bool {
+    rustix::fs::access(folder, rustix::fs::Access::WRITE_OK).is_ok()
 }
 
-/// Beside the other shards, under a name that none of them has taken.
-fn free_path(set: &ShardSet, shard: usize) -> PathBuf {
-    let mut stem = stem(set);
-    let folder =
-        set.model().map(folder_of).or(set.folders.first().map(PathBuf::as_path)).unwrap_or(Path::new("."));
-    let folder = if folder == Path::new(".") && set.folders.is_empty() { Path::new("") } else { folder };
-    loop {
-        let path = folder.join(names::shard_name(&stem, shard));
-        if !set
-            .members()
-            .iter()
-            .any(|member| member.source.location.is_local() && member.source.location.path == path)
-        {
-            return path;
-        }
-        stem = [OsString::from("_"), stem].into_iter().collect();
+/// Finds places for shards that have none, and others when one turns out not to take them.
+pub struct Placer<'a> {
+    set: &'a ShardSet,
+    folders: Vec<PathBuf>,
+    spread: Spread,
+    force: bool,
+    failed: HashSet<PathBuf>,
+    tried: BTreeSet<PathBuf>,
+}
+
+impl<'a> Placer<'a> {
+    pub fn new(set: &'a ShardSet, folders: Vec<PathBuf>, force: bool) -> Self {
+        let spread = Spread::of(set.local_paths());
+        Self { set, folders, spread, force, failed: HashSet::new(), tried: BTreeSet::new() }
     }
-}
 
-/// What bears a shard's name is known to be its wreck if nothing is left of it but part of the
-/// header, or if it has the exact length of one. Anything else may be somebody's file.
-fn may_replace(set: &ShardSet, path: &Path, force: bool) -> Result<bool> {
-    let is_there = |stray: &&Stray| stray.source.location.is_local() && stray.source.location.path == path;
-    let Some(Stray { source, finding }) = set.strays.iter().find(is_there) else { return Ok(false) };
-    match finding.state {
-        State::Missing => Ok(false),
-        State::Truncated => Ok(true),
-        State::Unrecognised if source.glance.len == set.encoding.shard_file_len() => Ok(true),
-        _ if force => Ok(true),
-        _ => bail!(
-            "{finding}. It has the name of a missing shard: move it away, or pass --force to replace it"
-        ),
+    pub fn rule_out(&mut self, path: &Path) {
+        self.failed.insert(folder_of(path).into());
+        self.tried.insert(path.into());
+    }
+
+    /// `None` if every folder has failed, and an error if another file is in the way.
+    pub fn place(&mut self, shard: usize, surroundings: &Surroundings) -> Result<Option<Target>> {
+        let name = names::shard_name(&self.set.stem, shard);
+        let is_named = |stray: &&Stray| {
+            let path = stray.entry.path();
+            stray.entry.source.location.is_local()
+                && path.file_name() == Some(&name)
+                && !self.tried.contains(path)
+        };
+        let named: Vec<&Stray> = self.set.strays.iter().filter(is_named).collect();
+        let target = |path, replace| Some(Target { shard, path, replace, is_listed: false });
+        if let Some(stray) = named.iter().find(|stray| self.may_replace(stray)) {
+            self.spread.add(folder_of(stray.entry.path()));
+            return Ok(target(stray.entry.path().into(), !stray.entry.source.is_vacant()));
+        }
+        let in_the_way = |stray: &Stray| {
+            let finding = &stray.finding;
+            anyhow!(
+                "{finding}. It has the name of a missing shard: move it away, or pass --force to replace it"
+            )
+        };
+        // A file that cannot be read is most likely the shard itself, on a failing disk.
+        if let Some(stray) = named.iter().find(|stray| !stray.entry.source.is_out_of_reach()) {
+            return Err(in_the_way(stray));
+        }
+        self.failed.extend(named.iter().map(|stray| folder_of(stray.entry.path()).into()));
+        match self.emptiest(&name, &surroundings.folders.loads) {
+            Some(folder) => {
+                self.spread.add(&folder);
+                Ok(target(self.free_path(&folder, shard), false))
+            }
+            None => named.first().map_or(Ok(None), |stray| Err(in_the_way(stray))),
+        }
+    }
+
+    /// Of the folders where the name is free, if there are any.
+    fn emptiest(&self, name: &std::ffi::OsStr, loads: &HashMap<PathBuf, usize>) -> Option<PathBuf> {
+        let usable = self.folders.iter().filter(|&folder| !self.failed.contains(folder));
+        let free = usable.clone().filter(|folder| folder.join(name).symlink_metadata().is_err());
+        self.spread.emptiest(free, loads).or_else(|| self.spread.emptiest(usable, loads)).cloned()
+    }
+
+    /// A name that another shard has taken gets a prefix.
+    fn free_path(&self, folder: &Path, shard: usize) -> PathBuf {
+        let (folder, mut stem) =
+            (if folder == Path::new(".") { Path::new("") } else { folder }, self.set.stem.clone());
+        loop {
+            let path = folder.join(names::shard_name(&stem, shard));
+            if path.symlink_metadata().is_err() {
+                return path;
+            }
+            stem = ["_".into(), stem].into_iter().collect();
+        }
+    }
+
+    /// What bears a shard's name is known to be its wreck if nothing is left of it but part of the
+    /// header, or if it has the exact length of one. Anything else may be somebody's file.
+    fn may_replace(&self, stray: &Stray) -> bool {
+        match stray.finding.state {
+            State::Missing | State::Truncated => true,
+            State::Unrecognised if stray.entry.source.glance.len == self.set.encoding.shard_file_len() => {
+                true
+            }
+            _ => self.force || stray.kind == StrayKind::Superseded,
+        }
     }
 }

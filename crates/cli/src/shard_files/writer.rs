@@ -26,6 +26,12 @@ impl ShardWriter {
         Ok(sums)
     }
 
+    /// Appends a block with its checksum, right or wrong.
+    pub fn append_stored(&mut self, stored: &[u8]) -> Result<()> {
+        self.next_block += 1;
+        self.output.write([stored])
+    }
+
     pub fn finish(mut self, header: &Header) -> Result<Output> {
         let bytes = header.to_bytes();
         self.output.write([&bytes[..]])?;

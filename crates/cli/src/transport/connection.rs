@@ -1,195 +1,170 @@
-//! One `tracemend serve` on another machine, with several requests under way at a time.
+//! One `tracemend serve` on another machine, with any number of requests under way.
 
 use std::collections::VecDeque;
-use std::ffi::OsString;
+use std::convert::Infallible;
 use std::io::{self, BufReader, ErrorKind, Read, Write};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::process::{Child, ChildStderr, ChildStdin, ChildStdout, Command, Stdio};
+use std::process::ChildStdin;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::thread;
-use std::time::Duration;
 
-use indicatif::ProgressBar;
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::PollFlags;
 
+use super::login::Login;
+use super::options::Options;
 use super::protocol::{self, Fault, Reply, Request, violation};
-use crate::args::RemoteArgs;
-use crate::console::shown;
+use super::watch::{Watched, is_ready};
+use crate::observer::Progress;
 use crate::threads::lock;
-
-/// Silence is counted in ticks, not by the clock, so that being suspended is no timeout.
-const TICK: Duration = Duration::from_millis(50);
 
 /// The response to a request, and the reply that ended it.
 pub type Outcome = Result<(Vec<u8>, Reply), Fault>;
 
 pub struct Connection {
-    stdin: Mutex<ChildStdin>,
+    outbox: Mutex<Outbox>,
     shared: Arc<Shared>,
 }
 
-struct Shared {
-    /// Requests that await their replies, oldest first; or why no more will come.
-    awaited: Mutex<Result<VecDeque<Awaited>, Fault>>,
-    bytes_moved: AtomicU64,
+struct Outbox {
+    frames: mpsc::Sender<Vec<u8>>,
+    /// The file that the helper will have open when it has read those.
+    open: Option<Vec<u8>>,
 }
 
-struct Awaited {
-    response_len: usize,
-    progress: ProgressBar,
-    outcome: mpsc::Sender<Outcome>,
+struct Shared {
+    /// Oldest first.
+    awaited: Mutex<VecDeque<Awaited>>,
+    /// Why no more replies will come. It is set while `awaited` is held.
+    fault: OnceLock<Fault>,
+    bytes_moved: Arc<AtomicU64>,
+}
+
+/// What to do with the replies to one request.
+pub struct Awaited {
+    /// The most bytes that its response may have.
+    pub response_len: usize,
+    pub progress: Option<Progress>,
+    /// Runs on the connection's own thread, so it must not wait.
+    pub done: Box<dyn FnOnce(Outcome) + Send>,
 }
 
 impl Connection {
-    pub fn start(host: &str, args: &RemoteArgs) -> Result<Self, Fault> {
-        let mut command = Command::new(&args.rsh.program);
-        command.args(&args.rsh.arguments).arg(host).arg(remote_program(args)).arg("serve");
-        let cannot_run =
-            |error: io::Error| unreachable(format!("cannot run {}: {error}", shown(&args.rsh.program)));
-        let mut child = command
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .spawn()
-            .map_err(cannot_run)?;
-        let (Some(mut stdin), Some(stdout), Some(stderr)) =
-            (child.stdin.take(), child.stdout.take(), child.stderr.take())
-        else {
-            return Err(cannot_run(ErrorKind::BrokenPipe.into()));
-        };
-        // If this fails, the listener learns why.
-        let _ = protocol::write_greeting(&mut stdin);
-
-        let shared =
-            Arc::new(Shared { awaited: Mutex::new(Ok(VecDeque::new())), bytes_moved: AtomicU64::new(8) });
-        let watched = Watched { stdout, shared: shared.clone(), timeout: args.timeout };
-        let (complaint_sender, complaint) = mpsc::channel();
-        thread::Builder::new().spawn(move || complaint_sender.send(last_line(stderr))).map_err(cannot_run)?;
-        thread::Builder::new().spawn(move || listen(watched, child, &complaint)).map_err(cannot_run)?;
-        Ok(Self { stdin: Mutex::new(stdin), shared })
+    pub fn start(host: &str, options: &Options, bytes_moved: Arc<AtomicU64>) -> Result<Self, Fault> {
+        let Login { stdin, mut stdout, ending } = Login::new(host, options)?;
+        bytes_moved.fetch_add(2 * protocol::GREETING_LEN as u64, Ordering::Relaxed);
+        let shared = Arc::new(Shared { awaited: Mutex::default(), fault: OnceLock::new(), bytes_moved });
+        let (frames, to_write) = mpsc::channel();
+        let (speaker, listener, timeout) = (shared.clone(), shared.clone(), options.timeout);
+        thread::Builder::new().spawn(move || speak(stdin, &to_write, &speaker))?;
+        thread::Builder::new().spawn(move || {
+            let watched = Watched::new(&mut stdout, timeout, || !lock(&listener.awaited).is_empty());
+            let Err(error) = deliver(BufReader::new(Counted(watched, &listener.bytes_moved)), &listener);
+            drop(stdout);
+            listener.fail(&ending.explain(&error).0);
+        })?;
+        Ok(Self { outbox: Mutex::new(Outbox { frames, open: None }), shared })
     }
 
-    /// Sends a request, and returns a way to wait for its outcome.
-    pub fn send(
-        &self,
-        request: &Request,
-        response_len: usize,
-        progress: &ProgressBar,
-    ) -> impl FnOnce() -> Outcome + use<> {
-        let (outcome, receiver) = mpsc::channel();
+    pub fn fault(&self) -> Option<&Fault> {
+        self.shared.fault.get()
+    }
+
+    /// Sends a request, and never waits. One about `file` has that opened first, if need be.
+    pub fn send(&self, file: Option<&[u8]>, request: &Request, mut awaited: Awaited) {
         // Held throughout, so that requests go out in the order of the queue.
-        let mut stdin = lock(&self.stdin);
-        match &mut *lock(&self.shared.awaited) {
-            Ok(queue) => queue.push_back(Awaited { response_len, progress: progress.clone(), outcome }),
-            Err(fault) => _ = outcome.send(Err(fault.clone())),
+        let mut outbox = lock(&self.outbox);
+        if let Some(path) = file.filter(|&path| outbox.open.as_deref() != Some(path)) {
+            let cause = Arc::new(OnceLock::new());
+            let (of_opening, done) = (cause.clone(), awaited.done);
+            let opened = Box::new(move |outcome: Outcome| _ = outcome.map_err(|fault| of_opening.set(fault)));
+            self.queue(
+                &mut outbox,
+                &Request::Open(path.into()),
+                Awaited { response_len: 0, progress: None, done: opened },
+            );
+            awaited.done = Box::new(move |outcome| done(cause.get().cloned().map_or(outcome, Err)));
         }
+        self.queue(&mut outbox, request, awaited);
+    }
+
+    fn queue(&self, outbox: &mut Outbox, request: &Request, awaited: Awaited) {
         let mut frame = Vec::new();
-        if request.write(&mut frame).and_then(|()| stdin.write_all(&frame)).is_ok() {
-            self.shared.bytes_moved.fetch_add(frame.len() as u64, Ordering::Relaxed);
+        if let Err(error) = request.write(&mut frame) {
+            return (awaited.done)(Err(error.into()));
         }
-        move || receiver.recv().unwrap_or_else(|_| Err(unreachable("the connection closed".into())))
-    }
-
-    pub fn bytes_moved(&self) -> u64 {
-        self.shared.bytes_moved.load(Ordering::Relaxed)
-    }
-}
-
-fn unreachable(text: String) -> Fault {
-    Fault { missing: false, text }
-}
-
-/// ssh hands its arguments to a shell, so the program's path is quoted for one.
-fn remote_program(args: &RemoteArgs) -> OsString {
-    let path = args.remote_path.as_bytes();
-    let path = match path.strip_prefix(b"~/") {
-        Some(in_home) => [b"./", in_home].concat(),
-        None if path.starts_with(b"-") => [b"./", path].concat(),
-        None => path.to_vec(),
-    };
-    // Only a NUL cannot be quoted, and no argument holds one.
-    OsString::from_vec(shlex::bytes::try_quote(&path).unwrap_or_default().into_owned())
-}
-
-fn last_line(mut stderr: ChildStderr) -> String {
-    let (mut kept, mut buffer) = (Vec::new(), [0; 500]);
-    while let Ok(count @ 1..) = stderr.read(&mut buffer) {
-        kept.drain(..kept.len().saturating_sub(buffer.len()));
-        kept.extend(&buffer[..count]);
-    }
-    String::from_utf8_lossy(&kept).trim_end().lines().last().unwrap_or_default().to_owned()
-}
-
-/// Delivers replies until the connection fails or closes, then fails all that still wait.
-fn listen(watched: Watched, mut child: Child, complaint: &mpsc::Receiver<String>) {
-    let shared = watched.shared.clone();
-    let Err(error) = deliver(&mut BufReader::new(watched), &shared);
-    let text = match error.kind() {
-        ErrorKind::UnexpectedEof => {
-            let complaint = complaint.recv_timeout(4 * TICK).ok().filter(|line| !line.is_empty());
-            complaint.map_or_else(
-                || "the connection closed".into(),
-                |line| format!("the connection closed: {line}"),
-            )
+        let mut queue = lock(&self.shared.awaited);
+        if let Some(fault) = self.fault() {
+            drop(queue);
+            return (awaited.done)(Err(fault.clone()));
         }
-        _ => error.to_string(),
-    };
-    let _ = child.kill();
-    let fault = unreachable(text);
-    let queue = std::mem::replace(&mut *lock(&shared.awaited), Err(fault.clone()));
-    queue.into_iter().flatten().for_each(|awaited| _ = awaited.outcome.send(Err(fault.clone())));
-    let _ = child.wait();
+        queue.push_back(awaited);
+        if let Request::Open(path) = request {
+            outbox.open = Some(path.clone());
+        }
+        self.shared.bytes_moved.fetch_add(frame.len() as u64, Ordering::Relaxed);
+        // If the speaker is gone, the listener learns why.
+        let _ = outbox.frames.send(frame);
+    }
 }
 
-fn deliver(from: &mut impl Read, shared: &Shared) -> io::Result<std::convert::Infallible> {
-    protocol::read_greeting(from)?;
+impl Shared {
+    fn fail(&self, fault: &Fault) {
+        let mut queue = lock(&self.awaited);
+        let (_, failed) = (self.fault.set(fault.clone()), std::mem::take(&mut *queue));
+        drop(queue);
+        failed.into_iter().for_each(|awaited| (awaited.done)(Err(fault.clone())));
+    }
+}
+
+/// Writes frames until the connection is dropped or fails. A helper that reads nothing holds up
+/// neither the caller nor, beyond its timeout, this thread.
+fn speak(mut stdin: ChildStdin, frames: &mpsc::Receiver<Vec<u8>>, shared: &Shared) -> io::Result<()> {
+    rustix::io::ioctl_fionbio(&stdin, true)?;
+    for frame in frames {
+        let mut rest = &frame[..];
+        while !rest.is_empty() && shared.fault.get().is_none() {
+            match stdin.write(rest) {
+                Ok(count) => rest = &rest[count..],
+                Err(error) if error.kind() == ErrorKind::WouldBlock => _ = is_ready(&stdin, PollFlags::OUT)?,
+                Err(error) => return Err(error),
+            }
+        }
+    }
+    Ok(())
+}
+
+fn deliver(mut from: impl Read, shared: &Shared) -> io::Result<Infallible> {
     let mut response = Vec::new();
     loop {
-        let reply = Reply::read(from)?;
-        let mut awaited = lock(&shared.awaited);
-        let queue = awaited.as_mut().ok().filter(|queue| !queue.is_empty());
-        let queue = queue.ok_or_else(|| violation("a reply to no request"))?;
-        let room = queue[0].response_len - response.len();
+        let reply = Reply::read(&mut from)?;
+        let mut queue = lock(&shared.awaited);
+        let oldest = queue.front().ok_or_else(|| violation("a reply to no request"))?;
+        let room = oldest.response_len - response.len();
         let outcome = match reply {
             Reply::Data(piece) if piece.len() <= room => {
                 response.reserve_exact(room);
                 response.extend(piece);
                 continue;
             }
+            Reply::Data(_) => return Err(violation("a response is too long")),
             Reply::Progress(bytes) => {
-                queue[0].progress.inc(bytes);
+                oldest.progress.iter().for_each(|progress| progress(bytes));
                 continue;
             }
             Reply::Failed(fault) => Err(fault),
-            Reply::Opened(_) | Reply::Done(_) if room == 0 => Ok((std::mem::take(&mut response), reply)),
-            _ => return Err(violation("a response of the wrong length")),
+            _ => Ok((std::mem::take(&mut response), reply)),
         };
         response.clear();
-        queue.pop_front().map(|awaited| awaited.outcome.send(outcome));
+        let answered = queue.pop_front();
+        drop(queue);
+        answered.into_iter().zip([outcome]).for_each(|(awaited, outcome)| (awaited.done)(outcome));
     }
 }
 
-/// The helper's output, which fails if it stays silent for too long while a reply is due.
-struct Watched {
-    stdout: ChildStdout,
-    shared: Arc<Shared>,
-    timeout: Duration,
-}
+struct Counted<'a, R>(R, &'a AtomicU64);
 
-impl Read for Watched {
+impl<R: Read> Read for Counted<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let tick = Timespec { tv_sec: 0, tv_nsec: TICK.subsec_nanos().into() };
-        let mut silence = Duration::ZERO;
-        while poll(&mut [PollFd::new(&self.stdout, PollFlags::IN)], Some(&tick))? == 0 {
-            let is_due = lock(&self.shared.awaited).as_ref().is_ok_and(|queue| !queue.is_empty());
-            silence = if is_due { silence + TICK } else { Duration::ZERO };
-            if silence > self.timeout {
-                return Err(io::Error::new(ErrorKind::TimedOut, format!("no answer for {:?}", self.timeout)));
-            }
-        }
-        let count = self.stdout.read(buffer)?;
-        self.shared.bytes_moved.fetch_add(count as u64, Ordering::Relaxed);
-        Ok(count)
+        self.0.read(buffer).inspect(|&count| _ = self.1.fetch_add(count as u64, Ordering::Relaxed))
     }
 }

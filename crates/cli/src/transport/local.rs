@@ -21,18 +21,21 @@ pub const WHOLE_BYTES: [u8; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
 pub const OPEN_FLAGS: i32 = OFlags::NONBLOCK.bits() as i32;
 
 pub struct LocalFile {
-    file: File,
+    /// `None` for endless zeros.
+    file: Option<File>,
     len: u64,
 }
 
 impl LocalFile {
+    pub const ZEROS: Self = Self { file: None, len: u64::MAX };
+
     pub fn open(path: &Path) -> io::Result<Self> {
         Self::new(File::options().read(true).custom_flags(OPEN_FLAGS).open(path)?)
     }
 
     pub fn new(file: File) -> io::Result<Self> {
         match file.metadata()? {
-            found if found.is_file() => Ok(Self { file, len: found.len() }),
+            found if found.is_file() => Ok(Self { file: Some(file), len: found.len() }),
             _ => Err(io::Error::other("not a regular file")),
         }
     }
@@ -42,7 +45,7 @@ impl LocalFile {
         let count = self.len.min(HEADER_LEN as u64);
         let [head, tail] = [0, self.len - count].map(|offset| {
             let mut bytes = vec![0; count as usize];
-            let _ = self.file.read_exact_at(&mut bytes, offset);
+            let _ = self.read_exact_at(&mut bytes, offset);
             bytes
         });
         Glance { len: self.len, head, tail }
@@ -78,10 +81,7 @@ impl LocalFile {
             let chunk = &mut buffer[start..];
             match &reading.framing {
                 Some(header) => self.read_blocks(header, block, chunk, &mut damage),
-                None => self.file.read_exact_at(chunk, offset).map_err(|error| match error.kind() {
-                    ErrorKind::UnexpectedEof => io::Error::other("the file ends early"),
-                    _ => error,
-                })?,
+                None => self.read_exact_at(chunk, offset)?,
             }
             if let Some(fingerprinter) = &mut fingerprinter {
                 fingerprinter.update(chunk);
@@ -96,6 +96,17 @@ impl LocalFile {
         Ok(Findings {
             fingerprint: fingerprinter.filter(|_| damage.blocks == 0).map(|done| done.finish()),
             damage,
+        })
+    }
+
+    fn read_exact_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()> {
+        let Some(file) = &self.file else {
+            bytes.fill(0);
+            return Ok(());
+        };
+        file.read_exact_at(bytes, offset).map_err(|error| match error.kind() {
+            ErrorKind::UnexpectedEof => io::Error::other("the file ends early"),
+            _ => error,
         })
     }
 
@@ -118,8 +129,9 @@ impl LocalFile {
     }
 
     fn fill(&self, mut pieces: &mut [IoSliceMut<'_>], mut offset: u64) -> bool {
+        let Some(file) = &self.file else { return false };
         while !pieces.is_empty() {
-            match rustix::io::retry_on_intr(|| rustix::io::preadv(&self.file, pieces, offset)) {
+            match rustix::io::retry_on_intr(|| rustix::io::preadv(file, pieces, offset)) {
                 Ok(0) | Err(_) => return false,
                 Ok(count) => {
                     IoSliceMut::advance_slices(&mut pieces, count);

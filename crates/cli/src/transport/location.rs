@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::console::{shown, usage};
+use crate::text::shown;
+use crate::usage::usage;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Location {
@@ -29,7 +30,8 @@ impl Location {
         let existing = arguments
             .iter()
             .filter(|argument| split(argument).is_some() && Path::new(argument).symlink_metadata().is_ok());
-        let not_hosts: Vec<&[u8]> = existing.filter_map(|argument| Some(split(argument)?.0)).collect();
+        let not_hosts: std::collections::HashSet<&[u8]> =
+            existing.filter_map(|argument| Some(split(argument)?.0)).collect();
         let parse = |argument: &OsString| match split(argument) {
             Some((host, path)) if !not_hosts.contains(&host) => {
                 let refusal = || {

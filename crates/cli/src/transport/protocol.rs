@@ -9,6 +9,7 @@ use crate::shard_files::format::{BLOCK_LEN, HEADER_LEN, Header};
 
 const MAGIC: &[u8; 7] = b"TMSERVE";
 pub const VERSION: u8 = 1;
+pub const GREETING_LEN: usize = MAGIC.len() + 1;
 const MAX_FRAME_LEN: usize = 1 << 20;
 const MAX_RUNS: usize = 4096;
 
@@ -88,6 +89,12 @@ impl Damage {
     }
 }
 
+impl Fault {
+    pub(crate) fn out_of_reach(text: String) -> Self {
+        Self { missing: false, text }
+    }
+}
+
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
         Self { missing: error.kind() == ErrorKind::NotFound, text: error.to_string() }
@@ -97,6 +104,10 @@ impl From<io::Error> for Fault {
 impl Reading {
     pub fn len(&self) -> u64 {
         self.range.end - self.range.start
+    }
+
+    pub fn response_len(&self) -> usize {
+        self.query.as_ref().map_or(0, |query| query.response_len(self.len() as usize))
     }
 
     /// Checksums cover whole blocks, so a framed range must consist of them.
@@ -112,22 +123,25 @@ pub fn violation(what: &str) -> io::Error {
     io::Error::new(ErrorKind::InvalidData, format!("protocol error: {what}"))
 }
 
-pub fn write_greeting(to: &mut impl Write) -> io::Result<()> {
-    to.write_all(&[&MAGIC[..], &[VERSION]].concat())?;
+pub fn write_greeting(to: &mut impl Write, version: u8) -> io::Result<()> {
+    to.write_all(&[&MAGIC[..], &[version]].concat())?;
     to.flush()
 }
 
 /// Each side names the newest version that it speaks, and the lower of the two is used.
-pub fn read_greeting(from: &mut impl Read) -> io::Result<()> {
-    let mut greeting = [0; 8];
+pub fn read_greeting(from: &mut impl Read) -> io::Result<u8> {
+    let mut greeting = [0; GREETING_LEN];
     from.read_exact(&mut greeting)?;
     match greeting.strip_prefix(MAGIC) {
-        Some(&[version]) if version >= VERSION => Ok(()),
+        Some(&[version @ 1..=u8::MAX]) => Ok(version.min(VERSION)),
         _ => Err(violation("the other side is not tracemend, or its shell prints at login")),
     }
 }
 
 fn write_frame(to: &mut impl Write, tag: u8, body: &[u8]) -> io::Result<()> {
+    if body.len() > MAX_FRAME_LEN {
+        return Err(violation("a frame is longer than 1 MiB"));
+    }
     to.write_all(&[&[tag][..], &(body.len() as u32).to_le_bytes(), body].concat())?;
     to.flush()
 }

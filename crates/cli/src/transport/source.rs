@@ -1,28 +1,23 @@
 //! An open shard, here or on another machine.
 
-use std::collections::HashMap;
+use std::io;
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock, mpsc};
 
-use anyhow::Result;
-use indicatif::ProgressBar;
 use tracemend::Query;
 
-use super::connection::Connection;
+use super::connection::{Awaited, Connection, Outcome};
 use super::local::{LocalFile, WHOLE_BYTES};
 use super::location::Location;
 use super::protocol::{Fault, Findings, Glance, Reading, Reply, Request, violation};
-use crate::args::RemoteArgs;
-use crate::console::Console;
-use crate::shard_files::format::{BLOCK_LEN, Header};
-use crate::threads::{all_at_once, lock};
+use crate::observer::Progress;
 
-/// By default sshd starts to drop connections when ten are logging in.
-const LOGINS_PER_HOST: usize = 8;
-
+/// A file that was opened, or could not be.
 pub struct Source {
+    /// Where it is.
     pub location: Location,
+    /// Its length and its two ends, when it was opened.
     pub glance: Glance,
     access: Option<Access>,
     /// Set once it could not be opened or read. It is not asked again.
@@ -31,7 +26,7 @@ pub struct Source {
 
 enum Access {
     Local(LocalFile),
-    Remote(Connection),
+    Remote(Arc<Connection>),
 }
 
 pub struct Answer {
@@ -39,41 +34,31 @@ pub struct Answer {
     pub findings: Findings,
 }
 
-/// A source in its role as one shard of a stripe.
-#[derive(Clone, Copy)]
-pub struct Member<'a> {
-    pub shard: usize,
-    pub source: &'a Source,
-    /// `None` for a raw shard.
-    pub framing: Option<Header>,
-}
-
 impl Source {
+    /// Opens a file on this machine.
     pub fn open_local(location: Location) -> Self {
         let opened = LocalFile::open(&location.path).map(|file| (file.glance(), Access::Local(file)));
         Self::new(location, opened.map_err(Fault::from))
     }
 
-    pub fn open_all(locations: &[Location], args: &RemoteArgs) -> Vec<Self> {
-        let (logins, vacancy) = (Mutex::new(HashMap::<String, usize>::new()), Condvar::new());
-        all_at_once(locations, |location| {
-            let Some(host) = &location.host else { return Self::open_local(location.clone()) };
-            let is_busy = |logins: &mut HashMap<_, _>| logins.get(host) == Some(&LOGINS_PER_HOST);
-            *vacancy
-                .wait_while(lock(&logins), is_busy)
-                .unwrap_or_else(PoisonError::into_inner)
-                .entry(host.clone())
-                .or_default() += 1;
-            let opened = Connection::start(host, args).and_then(|connection| {
-                let request = Request::Open(location.path.as_os_str().as_bytes().into());
-                match connection.send(&request, 0, &ProgressBar::hidden())()? {
-                    (_, Reply::Opened(glance)) => Ok((glance, Access::Remote(connection))),
-                    _ => Err(violation("the wrong kind of reply").into()),
-                }
+    /// Endless zeros: what a shard counts as beyond its end.
+    pub(crate) fn zeros() -> Self {
+        Self::new(Location::local(""), Ok((Glance::default(), Access::Local(LocalFile::ZEROS))))
+    }
+
+    /// Asks the host, and returns a way to wait for it.
+    pub(crate) fn open_remote(
+        location: Location,
+        connection: Result<Arc<Connection>, Fault>,
+    ) -> Box<dyn FnOnce() -> Self> {
+        let request = Request::Open(location.path.as_os_str().as_bytes().into());
+        let asked = connection.map(|connection| (send(&connection, None, &request, 0, None), connection));
+        Box::new(|| {
+            let opened = asked.and_then(|(wait, connection)| match wait()? {
+                (_, Reply::Opened(glance)) => Ok((glance, Access::Remote(connection))),
+                _ => Err(violation("the wrong kind of reply").into()),
             });
-            *lock(&logins).entry(host.clone()).or_default() -= 1;
-            vacancy.notify_all();
-            Self::new(location.clone(), opened)
+            Self::new(location, opened)
         })
     }
 
@@ -84,17 +69,31 @@ impl Source {
         }
     }
 
-    /// Keeps what is known of it, and frees its file or connection.
+    /// Keeps what is known of a file on this machine, but frees its descriptor.
+    #[must_use]
     pub fn closed(self) -> Self {
-        Self { access: None, ..self }
+        Self { access: self.access.filter(|access| matches!(access, Access::Remote(_))), ..self }
     }
 
+    /// Undoes [`Source::closed`], and looks at the file anew.
+    #[must_use]
+    pub fn reopened(self) -> Self {
+        if self.location.is_local() { Self::open_local(self.location) } else { self }
+    }
+
+    /// Why it cannot be read, if it or its host has failed.
     pub fn fault(&self) -> Option<&Fault> {
-        self.fault.get()
+        self.fault.get().or_else(|| self.connection()?.fault())
     }
 
+    /// Whether nothing has failed.
     pub fn is_up(&self) -> bool {
         self.fault().is_none()
+    }
+
+    /// Whether it cannot be read, but may well be there.
+    pub fn is_out_of_reach(&self) -> bool {
+        self.fault().is_some_and(|fault| !fault.missing)
     }
 
     /// Whether it is a path on this machine where there is no file yet.
@@ -102,105 +101,83 @@ impl Source {
         self.location.is_local() && self.fault().is_some_and(|fault| fault.missing)
     }
 
-    pub fn give_up(&self, fault: Fault) {
+    pub(crate) fn give_up(&self, fault: Fault) {
         self.fault.get_or_init(|| fault);
     }
 
-    /// Bytes that crossed the network, both ways.
-    pub fn bytes_moved(&self) -> u64 {
-        if let Some(Access::Remote(connection)) = &self.access { connection.bytes_moved() } else { 0 }
+    pub(crate) fn connection(&self) -> Option<&Connection> {
+        if let Some(Access::Remote(connection)) = &self.access { Some(connection) } else { None }
     }
 
-    /// Sets a remote source to work, and returns a way to get the answer: `None` if the source failed.
-    /// A reading with a query must be small enough for memory.
-    pub fn ask<'a>(
+    /// Sets a remote source to work, and returns a way to get the answer. A reading with a query must
+    /// be small enough for memory.
+    pub(crate) fn ask<'a>(
         &'a self,
         reading: Reading,
-        progress: &ProgressBar,
-    ) -> impl FnOnce() -> Option<Answer> + use<'a> {
-        let response_len =
-            reading.query.as_ref().map_or(0, |query| query.response_len(reading.len() as usize));
-        let (access, progress) = (self.access.as_ref().filter(|_| self.is_up()), progress.clone());
-        let sent = match access {
-            Some(Access::Remote(connection)) => {
-                Some(connection.send(&Request::Read(reading.clone()), response_len, &progress))
-            }
-            _ => None,
-        };
-        move || {
-            let answer = if let Access::Local(file) = access? {
-                let mut response = Vec::with_capacity(response_len);
+        progress: Option<&Progress>,
+    ) -> impl FnOnce() -> Result<Answer, Fault> + use<'a> {
+        let (path, progress) = (self.location.path.as_os_str().as_bytes(), progress.cloned());
+        let request = Request::Read(reading.clone());
+        let sent = (self.connection().filter(|_| self.is_up())).map(|connection| {
+            send(connection, Some(path), &request, reading.response_len(), progress.clone())
+        });
+        move || match (sent, self.fault(), &self.access) {
+            (Some(wait), ..) => Answer::to(&reading, wait()),
+            (_, Some(fault), _) => Err(fault.clone()),
+            (.., Some(Access::Local(file))) => {
+                let mut response = Vec::with_capacity(reading.response_len());
                 let findings = file.read(&reading, &mut response, |bytes, _| {
-                    progress.inc(bytes);
+                    progress.iter().for_each(|progress| progress(bytes));
                     Ok(())
-                });
-                findings.map(|findings| Answer { response, findings }).map_err(Fault::from)
-            } else {
-                sent?().and_then(|(response, reply)| match reply {
-                    Reply::Done(findings) if answers(&findings, &reading) => {
-                        Ok(Answer { response, findings })
-                    }
-                    _ => Err(violation("the reply does not match the request").into()),
-                })
-            };
-            answer.map_err(|fault| self.give_up(fault)).ok()
+                })?;
+                Ok(Answer { response, findings })
+            }
+            _ => Err(Fault::out_of_reach("it was closed".into())),
         }
     }
 
-    /// A range of the file as it is.
-    pub fn bytes(&self, range: Range<u64>) -> Option<Vec<u8>> {
-        let reading = Reading { range, query: Query::new(&WHOLE_BYTES).ok(), seed: None, framing: None };
-        Some(self.ask(reading, &ProgressBar::hidden())()?.response)
+    /// The response to a query about a range of the file as it is, which must fit in memory. A
+    /// failure does not count against the rest of the file.
+    pub fn respond(&self, query: &Query, range: Range<u64>) -> Result<Vec<u8>, Fault> {
+        let reading = Reading { range, query: Some(query.clone()), seed: None, framing: None };
+        Ok(self.ask(reading, None)()?.response)
+    }
+
+    /// As [`Source::respond`], for the bytes themselves.
+    pub fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>, Fault> {
+        self.respond(&Query::new(&WHOLE_BYTES).map_err(io::Error::other)?, range)
     }
 }
 
-fn answers(findings: &Findings, reading: &Reading) -> bool {
-    let is_sound = findings.damage.blocks == 0;
-    let expected = reading.seed.filter(|_| is_sound).map(|seed| (seed, reading.len()));
-    findings.fingerprint.as_ref().map(|found| (found.seed(), found.shard_len())) == expected
-        && (is_sound || reading.framing.is_some())
+impl Answer {
+    /// What a helper sent, if it fits what was asked.
+    pub fn to(reading: &Reading, outcome: Outcome) -> Result<Self, Fault> {
+        let fits = |findings: &Findings| {
+            let is_sound = findings.damage.blocks == 0;
+            let expected = reading.seed.filter(|_| is_sound).map(|seed| (seed, reading.len()));
+            findings.fingerprint.as_ref().map(|found| (found.seed(), found.shard_len())) == expected
+                && (is_sound || reading.framing.is_some())
+        };
+        match outcome? {
+            (response, Reply::Done(findings))
+                if response.len() == reading.response_len() && fits(&findings) =>
+            {
+                Ok(Self { response, findings })
+            }
+            _ => Err(violation("the reply does not match the request").into()),
+        }
+    }
 }
 
-/// Asks several members about one range. Remote ones work while the local ones are read.
-pub fn ask_all(
-    members: &[(Member<'_>, Option<Query>)],
-    range: &Range<u64>,
-    seed: Option<u64>,
-) -> Vec<Option<Answer>> {
-    let hidden = ProgressBar::hidden();
-    let reading = |member: &Member<'_>, query: &Option<Query>| Reading {
-        range: range.clone(),
-        query: query.clone(),
-        seed,
-        framing: member.framing,
-    };
-    let waiting: Vec<_> =
-        members.iter().map(|(member, query)| member.source.ask(reading(member, query), &hidden)).collect();
-    waiting.into_iter().map(|wait| wait()).collect()
-}
-
-/// The members' payload bytes in a range, with the blocks among them that are damaged.
-pub fn read_all(members: &[Member<'_>], range: &Range<u64>) -> Result<Vec<Option<Answer>>> {
-    let whole = Query::new(&WHOLE_BYTES)?;
-    Ok(ask_all(&members.iter().map(|&member| (member, Some(whole.clone()))).collect::<Vec<_>>(), range, None))
-}
-
-/// Has each member check and fingerprint all of its `len` bytes. No shard's bytes are moved.
-pub fn scan_all(members: &[Member<'_>], len: u64, console: &Console) -> Result<Vec<Option<Findings>>> {
-    let (seed, progress) = (
-        Some(getrandom::u64()?),
-        console.progress("checking", Some(len.saturating_mul(members.len() as u64))),
-    );
-    Ok(all_at_once(members, |member| {
-        let reading = Reading { range: 0..len, query: None, seed, framing: member.framing };
-        Some(member.source.ask(reading, &progress)()?.findings)
-    }))
-}
-
-/// How much of each of `shards` shards to handle at a time. This bounds the memory in use. Over a
-/// network, longer segments keep the link full and make each fingerprint count for less.
-pub fn segment_len(shards: usize, members: &[Member<'_>]) -> usize {
-    let budget =
-        if members.iter().all(|member| member.source.location.is_local()) { 4 << 20 } else { 16 << 20 };
-    (budget / shards / BLOCK_LEN).clamp(4, 128) * BLOCK_LEN
+fn send(
+    connection: &Connection,
+    file: Option<&[u8]>,
+    request: &Request,
+    response_len: usize,
+    progress: Option<Progress>,
+) -> impl FnOnce() -> Outcome + use<> {
+    let (sender, receiver) = mpsc::channel();
+    let done = Box::new(move |outcome| _ = sender.send(outcome));
+    connection.send(file, request, Awaited { response_len, progress, done });
+    move || receiver.recv().unwrap_or_else(|_| Err(Fault::out_of_reach("the connection closed".into())))
 }

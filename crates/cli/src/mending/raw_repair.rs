@@ -1,0 +1,110 @@
+//! Rebuilds another system's shards that are missing from this machine.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use tracemend::Codec;
+
+use super::judge::Judge;
+use super::outcome::Mended;
+use super::planner::Planning;
+use super::raw_stripe::{Extent, RawStripe};
+use super::rebuilder::{Rebuilder, Traffic};
+use crate::findings::{Finding, Health, State};
+use crate::observer::Observer;
+use crate::output::{self, Access, Output};
+use crate::threads::lock;
+
+pub fn repair(
+    codec: &Codec,
+    stripe: &RawStripe<'_>,
+    planning: &Planning,
+    trust_code: bool,
+    observer: &dyn Observer,
+) -> Result<Mended> {
+    let path_of = |shard: usize| stripe.sources[shard].location.path.as_path();
+    let lost: Vec<usize> =
+        (0..codec.total_shards()).filter(|&shard| stripe.sources[shard].is_vacant()).collect();
+    if lost.is_empty() {
+        let health = stripe.health(observer)?;
+        health.findings.iter().filter(|one| !one.is_fine()).for_each(|one| observer.warn(one.to_string()));
+        if health.findings.iter().any(|finding| matches!(finding.state, State::Damaged | State::Truncated)) {
+            observer.warn("raw shards are never overwritten: move a bad one away to have it rebuilt".into());
+        }
+        return Ok(Mended::nothing(health));
+    }
+
+    let local = stripe.sources.iter().filter(|source| source.is_up() && source.location.is_local());
+    let local: Vec<&Path> = local.map(|source| source.location.path.as_path()).collect();
+    let open =
+        |&shard: &usize| Output::file(path_of(shard), false, &Access::among(path_of(shard), local.clone()));
+    let mut outputs: Vec<Result<Output>> = lost.iter().map(open).collect();
+    let (mut judge, mut traffic) = (Judge::new(codec, true), Traffic::default());
+    let mut write = || {
+        stripe.require_k(observer)?;
+        let progress = observer.progress("repairing", Some(stripe.len()));
+        for Extent { range, members } in stripe.extents() {
+            let (wanted, mut outputs): (Vec<usize>, Vec<_>) = lost
+                .iter()
+                .zip(&mut outputs)
+                .filter(|&(&shard, _)| !stripe.has_ended(shard, range.start))
+                .unzip();
+            if wanted.is_empty() {
+                continue;
+            }
+            let mut rebuilder = Rebuilder::new(
+                codec,
+                &members,
+                std::mem::replace(&mut judge, Judge::new(codec, true)),
+                planning,
+            )?;
+            rebuilder.queue(&wanted, range)?;
+            while let Some(segment) = rebuilder.next_segment()? {
+                let too_few =
+                    || format!("fewer than the {} shards that are needed are left", codec.data_shards());
+                for (output, bytes) in outputs.iter_mut().zip(segment.shards.with_context(too_few)?) {
+                    if let Ok(Err(error)) = output.as_mut().map(|output| output.write([&bytes[..]])) {
+                        **output = Err(error);
+                    }
+                }
+                progress(segment.range.end - segment.range.start);
+            }
+            traffic += rebuilder.traffic();
+            std::mem::swap(&mut judge, &mut lock(&rebuilder.judge));
+        }
+        drop(progress);
+        judge.conclude(&lost, trust_code, observer)
+    };
+    let written = write();
+
+    // After a failure, the shards that were blamed may be innocent.
+    let is_checked = written.is_ok() && stripe.is_checked(&judge);
+    let state = if is_checked { State::Sound } else { State::Unchecked };
+    let mut findings =
+        stripe.findings(if written.is_ok() { judge.blamed() } else { const { &BTreeSet::new() } }, state);
+    let left_out = findings
+        .iter()
+        .zip(&stripe.sources)
+        .filter(|(finding, source)| !finding.is_fine() && !source.is_vacant());
+    left_out.for_each(|(finding, _)| observer.warn(format!("{finding}; it was left out")));
+    if let Err(error) = written {
+        let health = Health { findings, is_whole: false, is_recoverable: stripe.may_be_recoverable() };
+        return Ok(Mended { failure: Some(error), ..Mended::nothing(health) });
+    }
+
+    let (mut rebuilt, mut failure) = (Vec::new(), None);
+    for (&shard, output) in lost.iter().zip(outputs) {
+        match output.and_then(|output| output::commit([output])) {
+            Ok(()) => {
+                findings[shard].state = state;
+                rebuilt.push((shard, path_of(shard).into()));
+            }
+            Err(error) if failure.is_none() => failure = Some(error),
+            Err(error) => observer.warn(format!("{error:#}")),
+        }
+    }
+    let health =
+        Health { is_whole: findings.iter().all(Finding::is_fine), is_recoverable: Some(true), findings };
+    Ok(Mended { rebuilt, improved: Vec::new(), traffic, is_checked, health, failure })
+}
