@@ -1,17 +1,10 @@
-# Shared by test-ssh and slow-link: a release build, a scratch folder, a raw stripe and an sshd.
-set -euo pipefail
-repo=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-if [[ -z ${TRACEMEND-} ]]; then
-    cargo build --quiet --release --manifest-path "$repo/crates/cli/Cargo.toml"
-    TRACEMEND=${CARGO_TARGET_DIR:-$repo/target}/release/tracemend
-fi
-scratch=$(mktemp -d)
+# Shared by test-ssh and slow-link: a raw stripe and an sshd.
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 clean_up() {
     [[ ! -s $scratch/sshd.pid ]] || kill "$(<"$scratch/sshd.pid")"
     rm -rf "$scratch"
 }
 trap clean_up EXIT
-cd "$scratch"
 
 # make_stripe MIB: the raw 10+4 shards shards/00 to shards/13.
 make_stripe() {

@@ -4,7 +4,7 @@ use tracemend::Family;
 
 use crate::support::{Run, Scratch, noise, raw_paths};
 
-fn raw(scratch: &Scratch, verb: &str, family: &str, k: usize, m: usize) -> Run {
+pub fn raw(scratch: &Scratch, verb: &str, family: &str, k: usize, m: usize) -> Run {
     scratch.run(&format!(
         "{verb} --raw --code {family} -k {k} -m {m} {}",
         raw_paths(k + m, |index| format!("r{index}"))

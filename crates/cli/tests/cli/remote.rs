@@ -24,7 +24,7 @@ case $host in
 esac
 "#;
 
-fn remote(scratch: &Scratch, line: &str) -> Run {
+pub fn remote(scratch: &Scratch, line: &str) -> Run {
     scratch.write("rsh", RSH);
     scratch.run_with(line.split(' ').chain(["--rsh", "sh rsh", "--remote-path", PROGRAM]))
 }

@@ -25,7 +25,9 @@ fn existing_files_need_force() {
 
 #[test]
 fn a_signal_leaves_nothing_under_a_final_name() {
-    for signal in ["KILL", "TERM"] {
+    // Under `nohup` the command would inherit SIGHUP as ignored, but a handler is not inherited.
+    signal_hook::flag::register(signal_hook::consts::SIGHUP, Default::default()).unwrap();
+    for signal in ["KILL", "TERM", "HUP", "USR1"] {
         let scratch = Scratch::new();
         let mut child =
             scratch.command("encode - -k 2 -m 1 -o s".split(' ')).stdin(Stdio::piped()).spawn().unwrap();
@@ -37,9 +39,94 @@ fn a_signal_leaves_nothing_under_a_final_name() {
         assert_eq!(child.wait().unwrap().code(), None);
         let left = scratch.names("s");
         assert!(left.iter().all(|name| name.to_string_lossy().starts_with(".tracemend-partial-")));
-        assert_eq!(left.is_empty(), signal == "TERM");
+        assert_eq!(left.is_empty(), signal != "KILL");
         scratch.run("verify s").exits(1).says("found no tracemend shard files");
     }
+}
+
+#[test]
+fn a_signal_that_was_ignored_stays_ignored() {
+    let scratch = Scratch::new();
+    scratch.write("f", noise(1, 3 << 20));
+    let encode = "mkfifo in; trap '' HUP TERM; $T encode - -k 2 -m 1 -o s <in &";
+    scratch
+        .shell(&format!("{encode} {{ cat f; kill -HUP $!; kill -TERM $!; sleep 0.1; }} >in; wait $!"))
+        .exits(0);
+    scratch.assert_decodes("s");
+}
+
+#[test]
+fn a_file_that_changes_is_not_stored() {
+    let scratch = Scratch::encoded(1000, 2, 1);
+    let (whole, is_done) = (scratch.snapshot("s"), std::sync::atomic::AtomicBool::new(false));
+    scratch.truncate("f", 200 << 20);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while !is_done.load(std::sync::atomic::Ordering::Relaxed) {
+                scratch.flip("f", 5);
+                std::thread::sleep(std::time::Duration::from_millis(1));
+            }
+        });
+        let runs =
+            ["f -o s", "- -o t <f"].map(|rest| scratch.shell(&format!("$T encode -f -k 2 -m 1 {rest}")));
+        is_done.store(true, std::sync::atomic::Ordering::Relaxed);
+        runs.into_iter().for_each(|run| _ = run.exits(1).says("changed while it was read"));
+    });
+    assert!(scratch.snapshot("s") == whole && scratch.names("t").is_empty());
+}
+
+#[test]
+fn a_file_that_only_contains_a_shard_is_never_replaced() {
+    for len in [10, 200_000] {
+        let scratch = Scratch::encoded(len, 2, 2);
+        let whole = scratch.snapshot("s");
+        let joins = "cat s/*.tm >all; cat s/f.001.tm f >first; cat f s/f.001.tm >last; cat s/f.003.tm s/f.003.tm >twice";
+        scratch.shell(&format!("{joins}; mv all first last twice s")).exits(0);
+        let joined = scratch.snapshot("s");
+        scratch.run("verify s").exits(0).says("s/all is foreign: it holds shard 0, but other bytes too");
+        (0..3).for_each(|index| scratch.remove(shard(index)));
+        scratch.assert_decodes("s");
+        scratch.run("repair s --force").exits(0);
+        assert!(scratch.snapshot("s") == joined);
+
+        scratch.rename("s/all", shard(0));
+        scratch.run("repair s").exits(1).says("--force");
+        assert!(scratch.read(shard(0)).len() == 4 * whole[0].1.len());
+    }
+}
+
+#[test]
+fn decode_does_not_write_over_its_own_shards() {
+    let scratch = Scratch::encoded(5000, 2, 0);
+    scratch.run("decode s -o s/../s/f.001.tm --force").exits(1).says("is one of the shards");
+    scratch.assert_decodes("s");
+}
+
+/// Every state that a power cut can leave while `encode --force` renames. `scripts/test-faults` makes them for real.
+#[test]
+fn a_replacement_that_was_cut_short_keeps_one_encoding_whole() {
+    for (staged, renamed) in (1..=4).map(|staged| (staged, 0)).chain((1..4).map(|renamed| (4, renamed))) {
+        let scratch = Scratch::encoded(5000, 2, 3);
+        let old = scratch.read("f");
+        scratch.write("f", noise(2, 7000));
+        scratch.run("encode f -k 3 -m 1 -o t").exits(0);
+        let new = scratch.snapshot("t");
+        for (index, (_, bytes)) in new.iter().enumerate().take(staged) {
+            scratch.write(shard(index) + if index < renamed { "" } else { ".new1a2b" }, bytes);
+        }
+        let expected = if renamed == 0 { old } else { scratch.read("f") };
+        assert!(scratch.run("decode s -o -").exits(0).0.stdout == expected, "{staged}, {renamed}");
+        scratch.run("repair s").exits(0).says("cut short");
+        assert!(renamed == 0 || scratch.snapshot("s") == new);
+        scratch.run("encode f -k 2 -m 1 -o s --force").exits(0);
+        assert_eq!(scratch.names("s").len(), 3);
+    }
+}
+
+#[test]
+fn the_soft_limit_on_open_files_is_raised() {
+    let scratch = Scratch::encoded(1000, 100, 20);
+    scratch.shell("ulimit -Sn 32; $T verify s && $T encode f -k 100 -m 20 -o t").exits(0);
 }
 
 /// A limit on file size stands in for a full disk, which takes privileges to set up.

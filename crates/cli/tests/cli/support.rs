@@ -2,7 +2,8 @@
 
 use std::ffi::OsStr;
 use std::fs;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -125,6 +126,23 @@ impl Scratch {
             .unwrap())
     }
 
+    /// As [`Scratch::shell`], for a user whom permissions bind. Root first gives that user everything.
+    pub fn shell_as_user(&self, line: &str) -> Run {
+        if !rustix::process::geteuid().is_root() {
+            return self.shell(line);
+        }
+        // The build folder may be closed to others. A copy made by this process could still be open
+        // for writing in another test's child, and so could not be run.
+        self.shell("[ -f .program ] || cp $T .program; chown -hR 65534:65534 .").exits(0);
+        let mut command = Command::new("sh");
+        command.current_dir(self.0.path()).env("T", self.path(".program")).uid(65534).gid(65534);
+        Run(command.args(["-c", line]).output().unwrap())
+    }
+
+    pub fn mode(&self, name: impl AsRef<Path>) -> u32 {
+        self.path(name).metadata().unwrap().permissions().mode() & 0o7777
+    }
+
     #[track_caller]
     pub fn assert_decodes(&self, shards: &str) {
         assert!(self.run(&format!("decode {shards} -o -")).exits(0).0.stdout == self.read("f"));
@@ -147,6 +165,12 @@ impl Run {
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
         assert!(self.printed().contains(text), "expected {text:?} in:\n{}", self.printed());
+        self
+    }
+
+    #[track_caller]
+    pub fn never_says(self, text: &str) -> Self {
+        assert!(!self.printed().contains(text), "did not expect {text:?} in:\n{}", self.printed());
         self
     }
 
