@@ -9,7 +9,7 @@ use std::time::Duration;
 use criterion::{BenchmarkId, Criterion, Throughput, measurement::WallTime};
 use reed_solomon_erasure::galois_8::ReedSolomon;
 use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
-use tracemend::{Backend, Codec, Family, Fingerprinter, PlanOptions};
+use tracemend::{Backend, Codec, Family, Fingerprinter, Layout, PlanOptions};
 
 const K: usize = 10;
 const M: usize = 4;
@@ -147,6 +147,24 @@ fn planning(criterion: &mut Criterion) {
     group.bench_function("20000 moves", |bencher| {
         bencher.iter(|| codec.plan_repair_with(&[0], &available, &search).unwrap())
     });
+    for (k, m, hosts, lost, moves) in [
+        (10, 4, 7, &[0][..], 0),
+        (10, 4, 7, &[0, 7], 0),
+        (10, 10, 10, &[0], 0),
+        (10, 10, 20, &[0, 1, 2], 0),
+        (17, 3, 20, &[0], 0),
+        (10, 4, 7, &[0, 7], 20_000),
+        (10, 4, 14, &[0, 7], 20_000),
+    ] {
+        let (codec, options) =
+            (Codec::new(Family::Vandermonde, k, m).unwrap(), PlanOptions::new().search(moves, 0));
+        let layout = Layout::new(&Vec::from_iter((0..k + m).map(|shard| shard % hosts)), 0);
+        let available = Vec::from_iter((0..k + m).filter(|shard| !lost.contains(shard)));
+        group.bench_function(
+            format!("{k}+{m} on {hosts} hosts, {} lost, {moves} moves", lost.len()),
+            |bencher| bencher.iter(|| codec.plan_for_hosts(lost, &available, &layout, &options).unwrap()),
+        );
+    }
 }
 
 fn main() {

@@ -89,6 +89,15 @@ pub enum Error {
     /// The fingerprint of `shard` differs from the others in `what`: its seed or its length.
     #[non_exhaustive]
     FingerprintMismatch { shard: usize, what: &'static str },
+    /// Bytes are not a request of a checked repair, or none can be made, for this `reason`.
+    #[non_exhaustive]
+    InvalidRequest { reason: &'static str },
+    /// Only `k` shards can be trusted, so nothing would show that one of them is corrupt.
+    NoSpareShard,
+    /// The shards disagree, and too few are spare to say which are at fault.
+    InconsistentShards,
+    /// Shards that agree, fetched whole, did not give what their fingerprints predict.
+    ProofFailed,
 }
 
 impl Error {
@@ -161,6 +170,14 @@ impl fmt::Display for Error {
             Self::FingerprintMismatch { shard, what } => {
                 write!(f, "the fingerprint of shard {shard} differs from the others in its {what}")
             }
+            Self::InvalidRequest { reason } => write!(f, "invalid request: {reason}"),
+            Self::NoSpareShard => f.write_str("no shard is left to check the others with"),
+            Self::InconsistentShards => {
+                f.write_str("the shards disagree, and too few are spare to show which are corrupt")
+            }
+            Self::ProofFailed => f.write_str(
+                "a rebuilt shard does not have the fingerprint that the others predict; suspect this machine's memory",
+            ),
         }
     }
 }

@@ -5,11 +5,13 @@ extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
 
+pub mod checked;
 mod code;
 mod codec;
 mod error;
 pub mod field;
 mod hex;
+mod hosts;
 mod kernel;
 #[cfg(feature = "rayon")]
 mod parallel;
@@ -21,6 +23,7 @@ mod shard_set;
 pub use code::{Code, Family, Point};
 pub use codec::{Codec, Decoder, PartialSum, Stripe};
 pub use error::Error;
+pub use hosts::{HostHelper, HostPlan, JointQuery, Layout};
 pub use kernel::Backend;
 pub use repair::{Fingerprint, Fingerprinter, Helper, PlanOptions, Query, RepairPlan, Verdict};
 pub use shard_set::MAX_SHARDS;

@@ -72,6 +72,12 @@ impl Checks<'_> {
         (0..self.code.data_shards()).find(|&shard| row[shard] != 0 && !self.sources.contains(shard))
     }
 
+    /// Up to `limit` dual codewords that are zero outside the `available` shards: one for each that is no source.
+    pub fn among(&self, available: ShardSet, limit: usize) -> Result<Vec<Vec<u8>>, Error> {
+        let spare = available.iter().filter(|&shard| !self.sources.contains(shard));
+        spare.take(limit).map(|shard| self.for_shard(shard)).collect()
+    }
+
     /// The dual codeword that is 1 at `shard`, which is no source, and elsewhere only non-zero
     /// at sources. Those entries are the coefficients that rebuild the shard.
     pub fn for_shard(&self, shard: usize) -> Result<Vec<u8>, Error> {

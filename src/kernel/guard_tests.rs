@@ -5,7 +5,7 @@
 #![cfg(unix)]
 #![allow(unsafe_code)]
 
-use tracemend::{Backend, Codec, Family, Fingerprinter, Query};
+use tracemend::{Backend, Codec, Family, Fingerprinter, JointQuery, Query};
 
 /// A multiple of every page size.
 const SPAN: usize = 64 << 10;
@@ -84,6 +84,24 @@ fn response_loops_stay_within_their_buffers() {
                     .unwrap();
                 assert_eq!(rebuilt, shard);
             }
+        }
+    }
+}
+
+#[test]
+fn joint_responses_stay_within_their_buffers() {
+    let mut regions = [(); 3].map(|()| guarded());
+    let masks = [3, 5, 9, 17, 33, 65, 129, 1];
+    for (backend, bits) in Backend::available().flat_map(|backend| (1..=8).map(move |bits| (backend, bits))) {
+        let query = JointQuery::new(&[&masks[..bits]; 2]).unwrap().with_backend(backend);
+        for (len, at_end) in cases() {
+            let [first, second, response] = &mut regions;
+            let mut shards = [first, second].map(|region| at_edge(region, len, at_end));
+            shards.iter_mut().for_each(|shard| fill(shard, len));
+            let response = at_edge(response, query.response_len(len), at_end);
+            response.fill(1);
+            query.respond(&shards, response).unwrap();
+            assert!(response.iter().all(|&byte| byte == 0), "equal shards must cancel");
         }
     }
 }

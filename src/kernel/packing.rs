@@ -46,7 +46,7 @@ impl Packer {
     }
 
     pub fn pack(&self, shard: &[u8], response: &mut [u8], write: Write) {
-        assert!(response.len() == packed_len(shard.len(), self.bits) && write != Write::Accumulate);
+        assert!(response.len() == packed_len(shard.len(), self.bits));
         let job = pack::Job {
             tables: &self.tables,
             shard,

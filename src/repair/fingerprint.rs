@@ -12,7 +12,7 @@ use crate::{Backend, Error};
 /// Each row misses a given change with a chance of 1/256.
 const ROWS: usize = 5;
 const WIDTH: usize = 512;
-pub(super) const DIGEST_LEN: usize = ROWS * WIDTH;
+pub(crate) const DIGEST_LEN: usize = ROWS * WIDTH;
 const MAGIC: [u8; 4] = *b"TMF1";
 const BATCH: usize = Multiples::<ROWS>::MAX_COLUMNS;
 
@@ -52,9 +52,15 @@ impl Fingerprint {
 
     /// The fingerprint of a shard that is all in memory.
     pub fn of(seed: u64, shard: &[u8]) -> Result<Self, Error> {
-        let mut fingerprinter = Fingerprinter::new(seed)?;
-        fingerprinter.update(shard);
-        Ok(fingerprinter.finish())
+        Ok(Fingerprinter::new(seed)?.of(shard))
+    }
+
+    pub(crate) fn from_digest(seed: u64, shard_len: u64, digest: [u8; DIGEST_LEN]) -> Self {
+        Self { seed, shard_len, digest: Box::new(digest) }
+    }
+
+    pub(crate) fn digest(&self) -> &[u8] {
+        &self.digest[..]
     }
 
     /// The seed that it was made with.
@@ -109,7 +115,16 @@ struct Sums([[u8; WIDTH]; ROWS]);
 impl Fingerprinter {
     /// Starts an empty shard, on the [selected](Backend::selected) backend.
     pub fn new(seed: u64) -> Result<Self, Error> {
-        Ok(Self { backend: Backend::selected()?, seed, len: 0, sums: Box::new(Sums([[0; WIDTH]; ROWS])) })
+        Ok(Self::on(Backend::selected()?, seed))
+    }
+
+    pub(crate) fn on(backend: Backend, seed: u64) -> Self {
+        Self { backend, seed, len: 0, sums: Box::new(Sums([[0; WIDTH]; ROWS])) }
+    }
+
+    pub(crate) fn of(mut self, shard: &[u8]) -> Fingerprint {
+        self.update(shard);
+        self.finish()
     }
 
     /// Carries on with another backend.

@@ -11,7 +11,7 @@ use crate::{Codec, Error, PartialSum};
 
 /// For each lost shard, one map for each shard of the code. A lost byte is the XOR of the maps of
 /// the other shards' bytes.
-pub(super) type Shares = Vec<Vec<ByteMap>>;
+pub(crate) type Shares = Vec<Vec<ByteMap>>;
 
 /// One shard that a plan asks, and what it asks.
 #[derive(Clone, Debug, PartialEq, Eq)]

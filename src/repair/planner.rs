@@ -23,9 +23,9 @@ use crate::{Code, Codec, Error};
 /// ```
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PlanOptions<'a> {
-    classical: bool,
-    moves: u64,
-    seed: u64,
+    pub(crate) classical: bool,
+    pub(crate) moves: u64,
+    pub(crate) seed: u64,
     schemes: Option<&'a SchemeSet>,
 }
 
@@ -41,7 +41,8 @@ impl<'a> PlanOptions<'a> {
         Self { classical, ..self }
     }
 
-    /// Spends `moves` moves on each lost shard, as [`Scheme::search`] does.
+    /// Spends `moves` moves on each lost shard, as [`Scheme::search`] does. [`Codec::plan_for_hosts`]
+    /// spends them once, on all.
     #[must_use]
     pub fn search(self, moves: u64, seed: u64) -> Self {
         Self { moves, seed, ..self }
@@ -107,7 +108,7 @@ fn asked_of(shard: usize, shares: &Shares) -> Span {
     Span::of(shares.iter().flat_map(|of_lost| of_lost[shard].masks()))
 }
 
-fn classical_shares(code: &Code, lost: &[usize], available: ShardSet) -> Result<Shares, Error> {
+pub(crate) fn classical_shares(code: &Code, lost: &[usize], available: ShardSet) -> Result<Shares, Error> {
     let checks = code.checks(available);
     let shares = |&shard: &usize| {
         let mut coefficients = checks.for_shard(shard)?;
@@ -119,7 +120,7 @@ fn classical_shares(code: &Code, lost: &[usize], available: ShardSet) -> Result<
 
 /// Repairs the shards in turn, each with the free help of those before it. `None` as soon as that
 /// saves nothing.
-fn trace_shares(
+pub(crate) fn trace_shares(
     code: &Code,
     lost: &[usize],
     mut available: ShardSet,

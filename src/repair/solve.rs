@@ -26,9 +26,9 @@ impl Codec {
         self.code().disjoint(lost, &shards)?;
         Error::check_count("or more lost shards", 1, lost.len().min(1))?;
 
-        let mut known = KnownBits { code: self.code(), rows: Vec::new() };
+        let mut known = KnownBits::new(self.code(), self.total_shards());
         for (shard, query) in queries {
-            query.masks().iter().for_each(|&mask| known.learn(*shard, mask));
+            query.masks().iter().for_each(|&mask| known.learn([(*shard, mask)], *shard, mask));
         }
         let shares = lost.iter().map(|&shard| known.shares_of(shard)).collect::<Result<_, _>>()?;
         let helper = |(shard, query): &(usize, Query)| Helper {
@@ -41,23 +41,31 @@ impl Codec {
 }
 
 /// The parities of a stripe's data bits that the responses reveal, in echelon form.
-struct KnownBits<'a> {
+pub(crate) struct KnownBits<'a> {
     code: &'a Code,
-    /// A pivot bit and its row: `k` masks over the data, then `n` masks over the shards that give
-    /// the same parity.
+    /// How many bytes the revealed bits come from.
+    sources: usize,
+    /// A pivot bit and its row: `k` masks over the data, then masks over the sources that give the
+    /// same parity.
     rows: Vec<(usize, Vec<u8>)>,
 }
 
-impl KnownBits<'_> {
-    /// The parity of `shard & mask` as a row, less all that is known already.
-    fn reduced(&self, shard: usize, mask: u8) -> Vec<u8> {
+impl<'a> KnownBits<'a> {
+    pub fn new(code: &'a Code, sources: usize) -> Self {
+        Self { code, sources, rows: Vec::new() }
+    }
+
+    /// The parity of some shards' masked bytes as a row, less all that is known already.
+    fn reduced(&self, terms: impl IntoIterator<Item = (usize, u8)>) -> Vec<u8> {
         let k = self.code.data_shards();
-        let mut row = vec![0; k + self.code.total_shards()];
-        if shard < k {
-            row[shard] = mask;
-        } else {
-            for (entry, &coefficient) in row.iter_mut().zip(self.code.parity_row(shard)) {
-                *entry = ByteMap::times(coefficient).transpose().apply(mask);
+        let mut row = vec![0; k + self.sources];
+        for (shard, mask) in terms.into_iter().filter(|&(_, mask)| mask != 0) {
+            if shard < k {
+                row[shard] ^= mask;
+            } else {
+                for (entry, &coefficient) in row.iter_mut().zip(self.code.parity_row(shard)) {
+                    *entry ^= ByteMap::times(coefficient).transpose().apply(mask);
+                }
             }
         }
         for (pivot, known) in &self.rows {
@@ -73,16 +81,18 @@ impl KnownBits<'_> {
         Some(8 * byte + row[byte].trailing_zeros() as usize)
     }
 
-    fn learn(&mut self, shard: usize, mask: u8) {
-        let mut row = self.reduced(shard, mask);
+    /// Takes in that the parity of the `terms` is that of `source & mask`.
+    pub fn learn(&mut self, terms: impl IntoIterator<Item = (usize, u8)>, source: usize, mask: u8) {
+        let mut row = self.reduced(terms);
         if let Some(pivot) = self.unknown_bit(&row) {
-            row[self.code.data_shards() + shard] ^= mask;
+            row[self.code.data_shards() + source] ^= mask;
             self.rows.push((pivot, row));
         }
     }
 
-    fn shares_of(&self, shard: usize) -> Result<Vec<ByteMap>, Error> {
-        let bits = ByteMap::IDENTITY.0.map(|bit| self.reduced(shard, bit));
+    /// One map for each source.
+    pub fn shares_of(&self, shard: usize) -> Result<Vec<ByteMap>, Error> {
+        let bits = ByteMap::IDENTITY.0.map(|bit| self.reduced([(shard, bit)]));
         if bits.iter().any(|row| self.unknown_bit(row).is_some()) {
             return Err(Error::InsufficientQueries { shard });
         }

@@ -11,6 +11,7 @@ pub(super) trait Word:
     const ZERO: Self;
     const RIGHT_SIDE: Self;
     fn bit(index: usize) -> Self;
+    fn truncate(bits: u128) -> Self;
     fn lowest_bit(self) -> usize;
     fn highest_bit(self) -> usize;
     fn parity(self) -> bool;
@@ -30,6 +31,9 @@ macro_rules! impl_word {
             const RIGHT_SIDE: Self = 1 << (Self::BITS - 1);
             fn bit(index: usize) -> Self {
                 1 << index
+            }
+            fn truncate(bits: u128) -> Self {
+                bits as Self
             }
             fn lowest_bit(self) -> usize {
                 self.trailing_zeros() as usize
@@ -67,6 +71,12 @@ impl<W: Word> Equations<W> {
     /// Whether the equations leave none of these unknowns free.
     pub fn determine(&self, unknowns: W) -> bool {
         self.pivots == unknowns
+    }
+
+    /// Adds an equation whose right-hand side is zero, and tells whether it said anything new.
+    pub fn is_extended_by(&mut self, equation: W) -> bool {
+        let before = self.pivots;
+        self.add_all([equation]) && self.pivots != before
     }
 
     /// Adds all of the equations or, where they contradict the system, none.

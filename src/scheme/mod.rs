@@ -31,6 +31,7 @@ mod search;
 mod set;
 mod subspace;
 mod text;
+pub(crate) mod walk;
 
 use alloc::vec::Vec;
 

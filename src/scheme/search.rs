@@ -1,6 +1,7 @@
 //! Chooses among the sources of schemes, and divides a search's moves between them.
 
-use super::anneal::{MAX_SPARE_HELPERS, anneal};
+use super::anneal::anneal;
+use super::walk::MAX_CHECKS;
 use super::{Scheme, catalogue, subspace};
 use crate::random::Random;
 use crate::shard_set::ShardSet;
@@ -33,7 +34,7 @@ impl Scheme {
 
         let mut helpers: ShardSet = best.helpers().collect();
         for shard in available.iter() {
-            if helpers.len() < code.data_shards() + MAX_SPARE_HELPERS {
+            if helpers.len() < code.data_shards() + MAX_CHECKS {
                 helpers.insert(shard);
             }
         }

@@ -1,6 +1,6 @@
 //! Prepared operations allocate nothing.
 
-use tracemend::{Family, Fingerprinter};
+use tracemend::{Family, Fingerprinter, JointQuery, Layout, PlanOptions};
 
 use crate::support::{self, all_but};
 
@@ -36,4 +36,21 @@ fn prepared_operations_allocate_nothing() {
             0
         );
     }
+}
+
+#[test]
+fn joint_queries_and_their_plans_allocate_nothing() {
+    let codec = support::codec(Family::Vandermonde, 10, 4);
+    let (shards, layout) =
+        (support::stripe(&codec, 20_001), Layout::new(&crate::hosts::round_robin(14, 7), 0));
+    let options = PlanOptions::new().search(2000, 0);
+    let plan = codec.plan_for_hosts(&[0, 7], &all_but(14, &[0, 7]), &layout, &options).unwrap();
+    let (mut responses, helper) = (crate::hosts::responses(&plan, &shards), &plan.helpers()[0]);
+    let held = Vec::from_iter(helper.shards().iter().map(|&shard| &shards[shard]));
+    let mut rebuilt = vec![vec![0; 20_001]; 2];
+    let counted = allocation_counter::measure(|| {
+        JointQuery::respond_all(helper.queries(), &held, &mut responses[..helper.queries().len()]).unwrap();
+        plan.rebuild(&responses, &mut rebuilt).unwrap();
+    });
+    assert!(counted.count_total == 0 && rebuilt[1] == shards[7]);
 }

@@ -1,5 +1,6 @@
 //! What earlier releases stored must open for good. Files in `tests/golden` are added, never changed.
 
+use tracemend::checked::Request;
 use tracemend::scheme::SchemeSet;
 use tracemend::{Codec, Fingerprint, Query};
 
@@ -35,4 +36,18 @@ fn schemes() {
         let codec = Codec::from_code(scheme.code().clone()).unwrap();
         support::assert_repairs(&codec.plan_from_scheme(scheme).unwrap(), &support::stripe(&codec, 600));
     }
+}
+
+/// Shard `i` is the sample from byte `i` on.
+#[test]
+fn a_request_and_its_reply() {
+    let (asked, answered) =
+        (include_bytes!("../golden/request-1.bin"), include_bytes!("../golden/reply-1.bin"));
+    let request = Request::from_bytes(asked).unwrap();
+    assert_eq!(
+        (request.to_bytes(), request.range(), Vec::from_iter(request.shards())),
+        (asked.into(), 100..1400, vec![1, 8, 3])
+    );
+    let shards = Vec::from_iter((0..9).map(|shard| sample(1400 + shard)[shard..].to_vec()));
+    assert!(crate::checked::answer(&request, &shards, |shard| shard != 3) == answered);
 }

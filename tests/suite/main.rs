@@ -3,12 +3,14 @@
 mod allocation;
 mod backends;
 mod catalogue;
+mod checked;
 mod codec;
 mod docs;
 mod errors;
 mod families;
 mod fingerprints;
 mod golden;
+mod hosts;
 mod paper;
 #[cfg(feature = "rayon")]
 mod parallel;
@@ -16,4 +18,5 @@ mod planner;
 mod reference;
 mod repair;
 mod scheme_text;
+mod simulation;
 mod support;

@@ -74,7 +74,7 @@ fn a_seed_fixes_the_result() {
     set.insert(search(1));
     assert_eq!(
         set.to_string().lines().last().unwrap(),
-        "2 64*5645434 a693354bd8d8144b 9f3b3ba4a43b2020 7c16a83ec2fc54ea"
+        "2 53*5544444 00c00021a76fe9a7 482a835757839c35 bcc96792e700db80"
     );
 }
 

@@ -10,7 +10,7 @@ pub struct Job<'a> {
     pub tables: &'a [u64],
     pub shard: &'a [u8],
     pub response: *mut u8,
-    /// To store or to stream.
+    /// To store, stream or accumulate.
     pub finish: Finish,
 }
 
@@ -39,8 +39,9 @@ pub unsafe fn run<E: Engine, const BITS: usize>(job: &Job<'_>) {
         if finish == Finish::Stream {
             E::Vector::fence();
         }
+        let finish = if finish == Finish::Accumulate { Finish::Accumulate } else { Finish::Store };
         for columns in Columns::tail(shard.len(), lanes) {
-            tile::<E, BITS, true>(&loaded, shard.as_ptr(), response, columns, Finish::Store);
+            tile::<E, BITS, true>(&loaded, shard.as_ptr(), response, columns, finish);
         }
     }
 }
@@ -78,9 +79,11 @@ unsafe fn tile<E: Engine, const BITS: usize, const PARTIAL: bool>(
         });
         unroll!(BYTE in BITS => {
             let (offset, count) = columns.row(BITS, BYTE);
+            let to = response.wrapping_add(offset);
             match finish {
-                Finish::Stream => packed[BYTE].stream(response.add(offset)),
-                _ => store::<_, PARTIAL>(packed[BYTE], response.wrapping_add(offset), count),
+                Finish::Stream if !PARTIAL => packed[BYTE].stream(to),
+                Finish::Accumulate => store::<_, PARTIAL>(packed[BYTE].xor(load::<_, PARTIAL>(to, count)), to, count),
+                _ => store::<_, PARTIAL>(packed[BYTE], to, count),
             }
         });
     }
