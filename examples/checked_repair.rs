@@ -14,7 +14,7 @@ use tracemend::checked::{CheckedRepair, Options, Request, Responder, Step};
 use tracemend::{Codec, Family, Layout};
 
 const HOSTS: usize = 7;
-const SHARD_LEN: usize = 32 << 20;
+const SHARD_LEN: usize = 16 << 20;
 
 /// The one call that a host must serve: bytes in, bytes out.
 fn serve(request: &[u8], disk: &[(usize, Vec<u8>)]) -> Result<Vec<u8>, tracemend::Error> {
@@ -58,7 +58,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let seed = RandomState::new().hash_one(0);
     let mut repair = CheckedRepair::new(&codec, &Layout::new(&host_of, 0), &available, Options::new(), seed)?;
     repair.rebuild(&lost, 0..SHARD_LEN as u64)?;
-    let (mut rebuilt, mut outstanding) = ([Vec::new(), Vec::new()], Vec::new());
+    let (mut rebuilt, mut outstanding) = ([Vec::<u8>::new(), Vec::new()], Vec::new());
     while let Some(step) = repair.poll() {
         match step {
             Step::Ask(host, request) => {

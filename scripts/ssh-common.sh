@@ -13,7 +13,7 @@ make_stripe() {
     "$TRACEMEND" repair --raw -k 10 -m 4 shards/{00..13} >/dev/null 2>&1
 }
 
-# start_sshd ADDRESS PORT [WRAPPER...]: serves shards/ to the host name `helpers` of $rsh, through
+# start_sshd ADDRESS PORT [WRAPPER...]: serves shards/ to the host names `helper*` of $rsh, through
 # a forced command. Fails if the port is taken.
 start_sshd() {
     [[ -f host_key ]] || for key in host_key user_key; do ssh-keygen -q -t ed25519 -N '' -f $key; done
@@ -30,7 +30,7 @@ UsePAM no
 SetEnv "HOME=$scratch"
 CONFIG
     cat >ssh_config <<CONFIG
-Host helpers
+Host helper*
     HostName $1
     Port $2
     IdentityFile "$scratch/user_key"
@@ -45,7 +45,7 @@ CONFIG
     echo "helpers $(<host_key.pub)" >known_hosts
     rsh="ssh -F ssh_config"
     [[ $EUID != 0 ]] || mkdir -p /run/sshd
-    "${@:3}" "$(PATH=$PATH:/usr/sbin command -v sshd)" -f "$scratch/sshd_config"
+    "${@:3}" "$(PATH=$PATH:/usr/sbin command -v sshd)" -f "$scratch/sshd_config" -E "$scratch/sshd.log"
     for _ in {1..50}; do
         [[ ! -s sshd.pid ]] || return 0
         sleep 0.1
@@ -56,5 +56,21 @@ CONFIG
 # field NAME: a number, word or flag from the JSON in the file `report`.
 field() { sed -n "s/^  \"$1\": \"\?\([^\",]*\).*/\1/p" report; }
 
-# Shard 3 is rebuilt here, from all of the others.
-stripe=(helpers:{00..02} rebuilt helpers:{04..13})
+# lay_out HOSTS SHARD...: sets $stripe to the paths with shard i on host i mod HOSTS. Host 0 is this
+# machine, where the SHARDs are to be rebuilt as rebuilt-NN.
+lay_out() {
+    stripe=()
+    rm -f rebuilt-*
+    for shard in {00..13}; do
+        if [[ " ${*:2} " == *" $shard "* ]]; then
+            stripe+=("rebuilt-$shard")
+        elif ((10#$shard % $1 == 0)); then
+            stripe+=("shards/$shard")
+        else
+            stripe+=("helper$((10#$shard % $1)):$shard")
+        fi
+    done
+}
+
+# Fails unless every shard that was rebuilt is right.
+compare() { for file in rebuilt-*; do cmp "$file" "shards/${file#rebuilt-}" >&2; done; }

@@ -3,8 +3,8 @@
 
 #![no_main]
 
-use tracemend_fuzz::command::file_of;
-use tracemend_fuzz::command::protocol::{Reply, Request, read_greeting};
+use tracemend_fuzz::file_of;
+use tracemend_remote::internal::{Reply, Request, read_greeting};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut frames = bytes;
@@ -24,7 +24,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         if file_of(bytes).read(&reading, &mut response, impatient).is_ok() {
             assert_eq!(
                 response.len(),
-                reading.query.as_ref().map_or(0, |query| query.response_len(reading.len() as usize))
+                reading.query.as_ref().map_or(0, |query| query
+                    .response_len((reading.range.end - reading.range.start) as usize))
             );
         }
     }

@@ -3,9 +3,9 @@
 #![no_main]
 
 use tracemend::Query;
-use tracemend_fuzz::command::format::{BLOCK_LEN, HEADER_LEN, Header, SUM_LEN};
-use tracemend_fuzz::command::protocol::Reading;
-use tracemend_fuzz::command::{file_of, local};
+use tracemend_fuzz::file_of;
+use tracemend_remote::internal::{Reading, WHOLE_BYTES};
+use tracemend_remote::shard_file::{BLOCK_LEN, HEADER_LEN, Header, SUM_LEN};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let mut bytes = input.to_vec();
@@ -31,7 +31,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 
         let range = 0..encoding.payload_len().min(10 * BLOCK_LEN as u64);
         let (read, mut payload) =
-            (Reading { range, query: Query::new(&local::WHOLE_BYTES).ok(), ..scan }, Vec::new());
+            (Reading { range, query: Query::new(&WHOLE_BYTES).ok(), ..scan }, Vec::new());
         let damage = file.read(&read, &mut payload, |_, _| Ok(())).unwrap().damage;
         for (number, block) in (0..).zip(payload.chunks(BLOCK_LEN)) {
             let place = encoding.stored_range(number);

@@ -1,10 +1,8 @@
 //! Inputs that the fuzz targets share. Buffers are sized exactly, for AddressSanitizer to watch.
 
-pub mod command;
-
 use arbitrary::Arbitrary;
-use command as shard_files;
 use tracemend::{Backend, Code, Codec, Family, Point, Query, RepairPlan};
+use tracemend_remote::internal::LocalFile;
 
 #[derive(Arbitrary, Debug)]
 pub enum AnyCode {
@@ -95,4 +93,12 @@ pub fn assert_repairs(plan: &RepairPlan, shards: &[impl AsRef<[u8]>]) {
     }
     sum.finish().unwrap();
     assert!(at_once == by_arrival && plan.lost().iter().map(|&lost| shard(lost)).eq(&at_once));
+}
+
+/// A file in memory.
+pub fn file_of(bytes: &[u8]) -> LocalFile {
+    let mut file =
+        std::fs::File::from(rustix::fs::memfd_create("shard", rustix::fs::MemfdFlags::empty()).unwrap());
+    std::io::Write::write_all(&mut file, bytes).unwrap();
+    LocalFile::new(file).unwrap()
 }

@@ -59,6 +59,13 @@ impl JointQuery {
         }
     }
 
+    /// As [`JointQuery::new`], from the hex of each shard's masks.
+    pub fn from_hex(masks: &[impl AsRef<str>]) -> Result<Self, Error> {
+        let masks: Option<Vec<_>> =
+            masks.iter().map(|text| crate::hex::decode(text.as_ref().trim())).collect();
+        Self::new(&masks.ok_or(Error::InvalidQuery { reason: "expected pairs of hex digits" })?)
+    }
+
     /// The same query on another backend.
     #[must_use]
     pub fn with_backend(self, backend: Backend) -> Self {

@@ -59,6 +59,7 @@ impl World {
                 _ => {}
             },
             // Nothing can catch this in a whole shard that nothing else is compared with.
+            Temper::Miscomputes if request.range().end < 8 => {}
             Temper::Miscomputes if !self.checksummed && self.dice.one_in(3) => {
                 miscompute(request, &mut reply, at)
             }
@@ -97,8 +98,8 @@ fn play(seed: u64) -> (bool, bool) {
         let dice = &mut world.dice;
         let (shard, at) = (available[dice.below(available.len())], dice.below(len.max(1)));
         match dice.below(7) {
-            0 | 1 if len > 0 && !world.checksummed => {
-                // Random bytes, since equal errors in two shards can cancel in a single check.
+            0 | 1 if (at + 8 < len || rotten.is_empty()) && len > 0 && !world.checksummed => {
+                // Several random bytes: errors in proportion can make another stripe, which no check can see.
                 let damage = support::noise(seed + 1 + rotten.len() as u64, 16);
                 world.disks[shard][at..]
                     .iter_mut()

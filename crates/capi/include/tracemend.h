@@ -7,8 +7,8 @@
 //           A pointer may be NULL only if its length is 0. Outputs may overlap nothing else.
 // Lists     A list of buffers comes with its count, which is checked against the code.
 // Handles   Each comes from one call and goes to one _free call, which also takes NULL.
-// Threads   Any number of threads may use a const handle at once. A fingerprinter is used by one at
-//           a time. No handle may be freed while in use. The library starts no threads.
+// Threads   Any number of threads may use a const handle at once. A handle that is not const is used
+//           by one at a time. No handle may be freed while in use. The library starts no threads.
 // Stack     Calls need up to 64 KiB.
 // Safety    Pointers that are not NULL must be valid for the lengths that come with them.
 
@@ -17,6 +17,27 @@
 
 #include <stddef.h>
 #include <stdint.h>
+
+// Fetch whole shards.
+#define TRACEMEND_REPAIR_CLASSICAL 1
+
+// Helpers feed only bytes that have passed checksums of their own, so k shards are proof enough.
+#define TRACEMEND_REPAIR_CHECKSUMMED 2
+
+// Rebuild from exactly k shards too, where nothing can show that one is corrupt.
+#define TRACEMEND_REPAIR_ALLOW_UNCHECKED 4
+
+// The other shards show it to be corrupt somewhere.
+#define TRACEMEND_SHARD_CORRUPT 1
+
+// Its host could not read it somewhere.
+#define TRACEMEND_SHARD_UNREADABLE 2
+
+// Its host has sent a wrong reply.
+#define TRACEMEND_SHARD_HOST_GARBLED 4
+
+// Its host is no longer asked.
+#define TRACEMEND_SHARD_HOST_FAILED 8
 
 // The bytes in every fingerprint.
 #define TRACEMEND_FINGERPRINT_LEN 2580
@@ -39,8 +60,72 @@ typedef struct tracemend_plan tracemend_plan;
 // A helper's query, prepared for responding.
 typedef struct tracemend_query tracemend_query;
 
+// A repair that proves its result, and does no I/O. It hands out requests, and takes their replies
+// in any order. One thread uses it at a time.
+typedef struct tracemend_repair tracemend_repair;
+
+// Makes the reply to one request of a repair. It needs no codec. One thread uses it at a time.
+typedef struct tracemend_responder tracemend_responder;
+
 // What a call returns. Later releases may add statuses.
 typedef int tracemend_status;
+
+// Choices for a repair. In each field 0 is the default.
+typedef struct tracemend_repair_options {
+  // Any of the TRACEMEND_REPAIR_ flags.
+  uint32_t flags;
+  // The moves to search for each plan. By default, as many as the bytes at stake justify.
+  uint64_t moves;
+  // How much of each shard one request covers. By default 16 MiB / (k + m).
+  size_t segment_len;
+  // The bytes of replies and results to have under way. By default 32 MiB.
+  size_t window;
+} tracemend_repair_options;
+
+// What a step tells the caller to do.
+typedef int tracemend_action;
+
+// One step. Its pointers last until the next poll, and fields that do not apply are 0.
+typedef struct tracemend_step {
+  // What to do.
+  tracemend_action action;
+  // Why a range was given up.
+  tracemend_status status;
+  // 1 unless the bytes to store come from exactly k shards, with nothing to check them.
+  int checked;
+  // The host to ask.
+  size_t host;
+  // The request's number.
+  uint64_t id;
+  // The request's bytes.
+  const uint8_t *request;
+  // Their length, at most 256 KiB.
+  size_t request_len;
+  // The exact length of its reply, at most 64 MiB.
+  size_t reply_len;
+  // Where the range starts in each shard.
+  uint64_t start;
+  // Its length.
+  size_t len;
+  // One for each lost shard, in the order in which they were given.
+  const uint8_t *const *shards;
+  // How many those are.
+  size_t shard_count;
+} tracemend_step;
+
+// What a repair has done and found so far.
+typedef struct tracemend_report {
+  // The requests and replies that crossed between hosts.
+  uint64_t bytes_moved;
+  // What fetching whole shards would have moved.
+  uint64_t whole_shard_bytes;
+  // The bytes of shard length that were rebuilt with nothing to check them.
+  uint64_t unchecked_len;
+  // Those that were given up.
+  uint64_t failed_len;
+  // For each shard, any of the TRACEMEND_SHARD_ flags.
+  uint8_t shards[256];
+} tracemend_report;
 
 // What tracemend_check_fingerprints finds.
 typedef int tracemend_verdict;
@@ -54,6 +139,35 @@ typedef struct tracemend_helper {
   // The masks, then zeros.
   uint8_t masks[8];
 } tracemend_helper;
+
+// What a request wants read.
+typedef struct tracemend_wanted {
+  // Where the range starts in each shard.
+  uint64_t start;
+  // Its length, at most 16 MiB.
+  size_t len;
+  // The exact length of the reply, at most 64 MiB.
+  size_t reply_len;
+  // How many shards there are to read.
+  size_t shard_count;
+  // Their indices, then zeros.
+  uint8_t shards[256];
+} tracemend_wanted;
+
+// Nothing: every segment has been handed out.
+#define TRACEMEND_DONE 0
+
+// Send `request` to `host`. Later call tracemend_repair_reply or tracemend_repair_fail with `id`.
+#define TRACEMEND_ASK 1
+
+// Wait until an outstanding request is answered or has failed.
+#define TRACEMEND_WAIT 2
+
+// Store `shards`, which are `len` bytes of each lost shard from `start` on.
+#define TRACEMEND_STORE 3
+
+// That range cannot be rebuilt, for the reason in `status` and tracemend_last_error(). Others may yet be.
+#define TRACEMEND_GIVE_UP 4
 
 // The shards disagree, and too few are spare to say which are at fault.
 #define TRACEMEND_INCONSISTENT 0
@@ -103,9 +217,57 @@ typedef struct tracemend_helper {
 // A bug in the library. Outputs may have been written to.
 #define TRACEMEND_ERROR_INTERNAL 11
 
+// Bytes are not a request of a checked repair, or none can be made.
+#define TRACEMEND_ERROR_REQUEST 12
+
+// The shards disagree, or none is spare to check the others with.
+#define TRACEMEND_ERROR_UNPROVED 13
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
+
+// Starts a repair on the host `rebuilder`, from the `available` shards. `hosts` has a number of your
+// choice for each of the k + m shards, and `bytes_only` lists hosts that can only return bytes: for
+// those, fetch the bytes and run the responder yourself. `options` may be NULL. Draw a fresh random `seed`.
+tracemend_status tracemend_repair_new(const struct tracemend_codec *codec,
+                                      const size_t *hosts,
+                                      size_t host_count,
+                                      size_t rebuilder,
+                                      const size_t *bytes_only,
+                                      size_t bytes_only_count,
+                                      const size_t *available,
+                                      size_t available_count,
+                                      const struct tracemend_repair_options *options,
+                                      uint64_t seed,
+                                      struct tracemend_repair **out);
+
+// Frees a repair.
+void tracemend_repair_free(struct tracemend_repair *repair);
+
+// Adds the bytes from `start` to `end` of the `lost` shards to the work. With none lost, they are only checked.
+tracemend_status tracemend_repair_add(struct tracemend_repair *repair,
+                                      const size_t *lost,
+                                      size_t lost_count,
+                                      uint64_t start,
+                                      uint64_t end);
+
+// Fills in the next step. Planning and rebuilding happen in this call. Ranges come in order.
+tracemend_status tracemend_repair_poll(struct tracemend_repair *repair, struct tracemend_step *step);
+
+// Hands in the bytes that came back, whatever they are. If they are not an unharmed reply, the host
+// is asked again. An `id` that is no longer outstanding is ignored.
+tracemend_status tracemend_repair_reply(struct tracemend_repair *repair,
+                                        uint64_t id,
+                                        const uint8_t *reply,
+                                        size_t len);
+
+// Says that a request will not be answered. Its host is not asked again, and its other requests fail too.
+tracemend_status tracemend_repair_fail(struct tracemend_repair *repair, uint64_t id);
+
+// Fills in the report so far.
+tracemend_status tracemend_repair_report(const struct tracemend_repair *repair,
+                                         struct tracemend_report *report);
 
 // Makes a codec. `family` is "vandermonde", "cauchy", "jerasure", "hdfs-raid", "zfec", "isal-rs" or
 // "isal-vand-inv".
@@ -280,6 +442,30 @@ tracemend_status tracemend_rebuild(const struct tracemend_plan *plan,
                                    uint8_t *const *outputs,
                                    size_t output_count,
                                    size_t len);
+
+// Reads a request, which may come from anyone, and sets its reply aside.
+tracemend_status tracemend_responder_new(const uint8_t *request,
+                                         size_t len,
+                                         struct tracemend_responder **out);
+
+// Frees a responder, finished or not.
+void tracemend_responder_free(struct tracemend_responder *responder);
+
+// Fills in what is to be read.
+tracemend_status tracemend_responder_wanted(const struct tracemend_responder *responder,
+                                            struct tracemend_wanted *wanted);
+
+// Takes the next `len` bytes of one shard's range. Pieces may have any size, and shards may come in
+// any order. One that is not fed in full is reported as unreadable.
+tracemend_status tracemend_responder_feed(struct tracemend_responder *responder,
+                                          size_t shard,
+                                          const uint8_t *bytes,
+                                          size_t len);
+
+// Writes the reply, once. `reply_len` must be exact.
+tracemend_status tracemend_responder_finish(struct tracemend_responder *responder,
+                                            uint8_t *reply,
+                                            size_t reply_len);
 
 // Why this thread's latest failed call failed, such as "shard 4 has 9 bytes, expected 10". The text
 // lasts until the thread's next failure. Never NULL.

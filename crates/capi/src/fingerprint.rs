@@ -5,7 +5,7 @@ use std::ffi::c_int;
 use tracemend::{Codec, Fingerprint, Fingerprinter, Verdict};
 
 use crate::codec::tracemend_codec;
-use crate::handle::{self, borrow, create};
+use crate::handle::{self, borrow, borrow_mut, create};
 use crate::memory::{check_count, check_pointer, list, slice, store};
 use crate::status::{Result, guarded, tracemend_status};
 
@@ -54,8 +54,7 @@ pub unsafe extern "C" fn tracemend_fingerprinter_update(
 ) -> tracemend_status {
     // SAFETY: the header's contract, under which no other thread has this handle.
     guarded(|| unsafe {
-        check_pointer(fingerprinter, "fingerprinter")?;
-        (*fingerprinter).0.update(slice(bytes, len, "bytes")?);
+        borrow_mut(fingerprinter, "fingerprinter")?.0.update(slice(bytes, len, "bytes")?);
         Ok(())
     })
 }

@@ -21,6 +21,13 @@ pub(crate) unsafe fn borrow<'a, T>(handle: *const T, what: &str) -> Result<&'a T
     Ok(unsafe { &*handle })
 }
 
+/// The caller also vouches that no other thread has this handle.
+pub(crate) unsafe fn borrow_mut<'a, T>(handle: *mut T, what: &str) -> Result<&'a mut T> {
+    check_pointer(handle, what)?;
+    // SAFETY: the module's contract, and this function's.
+    Ok(unsafe { &mut *handle })
+}
+
 /// For getters, which have no way to fail: a null handle gives 0.
 pub(crate) unsafe fn count<T>(handle: *const T, get: impl FnOnce(&T) -> usize) -> usize {
     // SAFETY: the module's contract.

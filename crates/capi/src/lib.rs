@@ -3,9 +3,11 @@
 #![allow(unsafe_code, non_camel_case_types)]
 #![allow(clippy::missing_safety_doc, reason = "one contract covers every function: see the header")]
 
+mod checked;
 mod codec;
 mod fingerprint;
 mod handle;
 mod memory;
 mod repair;
+mod responder;
 mod status;

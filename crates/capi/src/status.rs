@@ -33,6 +33,10 @@ pub const TRACEMEND_ERROR_BACKEND: tracemend_status = 9;
 pub const TRACEMEND_ERROR_SCHEME: tracemend_status = 10;
 /// A bug in the library. Outputs may have been written to.
 pub const TRACEMEND_ERROR_INTERNAL: tracemend_status = 11;
+/// Bytes are not a request of a checked repair, or none can be made.
+pub const TRACEMEND_ERROR_REQUEST: tracemend_status = 12;
+/// The shards disagree, or none is spare to check the others with.
+pub const TRACEMEND_ERROR_UNPROVED: tracemend_status = 13;
 
 pub(crate) struct Failure(pub tracemend_status, pub String);
 
@@ -50,12 +54,18 @@ impl From<Error> for Failure {
             InvalidShape { .. } | UnknownFamily { .. } | InvalidCode { .. } | NotMds { .. } => {
                 TRACEMEND_ERROR_CODE
             }
-            ShardOutOfRange { .. } | DuplicateShard { .. } | LostAndAvailable { .. } => TRACEMEND_ERROR_SHARD,
+            ShardOutOfRange { .. }
+            | DuplicateShard { .. }
+            | LostAndAvailable { .. }
+            | UnexpectedShard { .. }
+            | MissingShard { .. } => TRACEMEND_ERROR_SHARD,
             TooFewShards { .. } => TRACEMEND_ERROR_TOO_FEW,
             InvalidQuery { .. } | DependentMask { .. } | InsufficientQueries { .. } => TRACEMEND_ERROR_QUERY,
             InvalidFingerprint { .. } | FingerprintMismatch { .. } => TRACEMEND_ERROR_FINGERPRINT,
             UnknownBackend { .. } | UnsupportedBackend { .. } => TRACEMEND_ERROR_BACKEND,
             SchemeText { .. } => TRACEMEND_ERROR_SCHEME,
+            InvalidRequest { .. } => TRACEMEND_ERROR_REQUEST,
+            NoSpareShard | InconsistentShards | ProofFailed => TRACEMEND_ERROR_UNPROVED,
             _ => TRACEMEND_ERROR_INTERNAL,
         };
         Self(status, error.to_string())
@@ -101,6 +111,8 @@ pub extern "C" fn tracemend_status_text(status: tracemend_status) -> *const c_ch
         TRACEMEND_ERROR_BACKEND => c"an unavailable backend",
         TRACEMEND_ERROR_SCHEME => c"invalid scheme text",
         TRACEMEND_ERROR_INTERNAL => c"an internal error",
+        TRACEMEND_ERROR_REQUEST => c"an invalid request",
+        TRACEMEND_ERROR_UNPROVED => c"a result that cannot be proved",
         _ => c"an unknown status",
     };
     text.as_ptr()

@@ -183,11 +183,58 @@ static void misuse(void) {
     tracemend_codec_free(NULL);
 }
 
+// Host 1 is dead, which leaves exactly k shards.
+static void checked_repair(uint32_t flags, tracemend_action expected) {
+    size_t hosts[N] = {0, 1, 1, 2, 2, 3, 3}, available[] = {1, 2, 3, 4, 5, 6}, lost = 0;
+    tracemend_repair_options options = {.flags = 8};
+    tracemend_repair *repair;
+    FAILS(tracemend_repair_new(codec, hosts, N, 0, NULL, 0, available, 6, &options, 1, &repair), SIZE, "flags");
+    FAILS(tracemend_repair_new(codec, hosts, 3, 0, NULL, 0, available, 6, NULL, 1, &repair), SIZE, "7 hosts");
+    options.flags = flags;
+    OK(tracemend_repair_new(codec, hosts, N, 0, &hosts[6], 1, available, 6, &options, 1, &repair));
+    FAILS(tracemend_repair_add(repair, &lost, 1, 9, 8), REQUEST, "ends before");
+    OK(tracemend_repair_add(repair, &lost, 1, 0, LEN));
+    FAILS(tracemend_repair_poll(repair, NULL), POINTER, "step");
+
+    tracemend_step step;
+    while (tracemend_repair_poll(repair, &step) == TRACEMEND_OK && step.action == TRACEMEND_ASK) {
+        tracemend_responder *responder;
+        tracemend_wanted wanted;
+        FAILS(tracemend_responder_new(step.request, step.request_len - 1, &responder), REQUEST, "malformed");
+        OK(tracemend_responder_new(step.request, step.request_len, &responder));
+        OK(tracemend_responder_wanted(responder, &wanted));
+        EXPECT(wanted.start == 0 && wanted.len == LEN && wanted.reply_len == step.reply_len);
+        FAILS(tracemend_responder_feed(responder, 0, original[0], 1), SHARD, "shard 0");
+        for (size_t i = 0; i < wanted.shard_count; i++) {
+            OK(tracemend_responder_feed(responder, wanted.shards[i], original[wanted.shards[i]], 700));
+            OK(tracemend_responder_feed(responder, wanted.shards[i], original[wanted.shards[i]] + 700, LEN - 700));
+        }
+        uint8_t *reply = malloc(wanted.reply_len);
+        FAILS(tracemend_responder_finish(responder, reply, wanted.reply_len - 1), SIZE, "bytes of reply");
+        OK(tracemend_responder_finish(responder, reply, wanted.reply_len));
+        FAILS(tracemend_responder_finish(responder, reply, wanted.reply_len), REQUEST, "finished");
+        OK(step.host == 1 ? tracemend_repair_fail(repair, step.id) : tracemend_repair_reply(repair, step.id, reply, wanted.reply_len));
+        tracemend_responder_free(responder);
+        free(reply);
+    }
+    EXPECT(step.action == expected && step.len == LEN && !step.checked);
+    if (expected == TRACEMEND_STORE) EXPECT(step.shard_count == 1 && memcmp(step.shards[0], original[0], LEN) == 0);
+    else FAILS(step.status, UNPROVED, "no shard is left");
+
+    tracemend_report report;
+    OK(tracemend_repair_report(repair, &report));
+    EXPECT(report.unchecked_len + report.failed_len == LEN && report.shards[2] == TRACEMEND_SHARD_HOST_FAILED);
+    EXPECT(tracemend_repair_poll(repair, &step) == TRACEMEND_OK && step.action == TRACEMEND_DONE);
+    tracemend_repair_free(repair);
+}
+
 static void *share_the_codec(void *unused) {
     EXPECT(*tracemend_last_error() == 0);
     for (int round = 0; round < 20; round++) {
         update_and_reconstruct();
         repair();
+        checked_repair(0, TRACEMEND_GIVE_UP);
+        checked_repair(TRACEMEND_REPAIR_ALLOW_UNCHECKED, TRACEMEND_STORE);
     }
     return unused;
 }

@@ -6,20 +6,17 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueHint, value_parser};
-use tracemend::{Code, Codec, Family};
+use tracemend::{Code, Codec, Family, checked};
+use tracemend_remote::{Hosts, Location, Options};
 
 use crate::input::read_schemes;
 use crate::mending::lengths::Cells;
-use crate::mending::planner::Planning;
 use crate::observer::Observer;
 use crate::output::Stream;
 use crate::shard_files::inventory::Inventory;
 use crate::shard_files::listing::Listing;
-use crate::transport::hosts::Hosts;
-use crate::transport::location::Location;
-use crate::transport::options::Options;
 use crate::usage::usage;
 
 /// Protects files with Reed-Solomon shards, and repairs shards across machines with less traffic.
@@ -75,10 +72,13 @@ pub enum Command {
     /// Show whom to ask what, to rebuild a shard
     #[command(after_help = "Examples:
   tracemend plan -k 10 -m 4 --lost 3
+  tracemend plan -k 4 -m 2 --lost 0 --hosts a,b,c,a,b,c --at a --search 20000
   tracemend plan --code cauchy -k 10 -m 4 --lost 3 --without 7 --search 20000 --json > plan.json")]
     Plan(PlanArgs),
-    /// Write a raw shard's response to a query to standard output
-    #[command(after_help = "Example:\n  tracemend query 1d3a74e8 1.ec05 > response05")]
+    /// Write raw shards' response to a query to standard output
+    #[command(after_help = "Examples:
+  tracemend query 1d3a74e8 1.ec05 > response05
+  tracemend query 1d3a74 1.ec01 00e8e8 1.ec08 > response-b")]
     Query(QueryArgs),
     /// Rebuild a raw shard from the responses to a plan's queries
     #[command(
@@ -233,21 +233,23 @@ pub struct ShardArgs {
 }
 
 impl ShardArgs {
+    pub fn locations(&self) -> Result<Vec<Location>> {
+        Location::parse_all(&self.paths).map_err(usage)
+    }
+
     pub fn inventory(&self, hosts: &Hosts, observer: &dyn Observer) -> Result<Inventory> {
-        Inventory::new(
-            Listing::new(Location::parse_all(&self.paths)?, self.recursive, hosts, observer),
-            observer,
-        )
+        Inventory::new(Listing::new(self.locations()?, self.recursive, hosts, observer), observer)
     }
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Planning")]
 pub struct PlanningArgs {
-    /// Fetch k whole shards
+    /// Fetch whole shards
     #[arg(long, conflicts_with_all = ["search", "schemes"])]
     pub classical: bool,
-    /// Spend this many moves on a cheaper scheme; 20000 find most of the gain
+    /// Spend this many moves on a cheaper plan; 20000 find most of the gain [default: 0 for plan; for
+    /// repair, what the shards' length justifies]
     #[arg(long, value_name = "MOVES")]
     pub search: Option<u64>,
     /// Consider the schemes that `search` saved in this file
@@ -256,12 +258,10 @@ pub struct PlanningArgs {
 }
 
 impl PlanningArgs {
-    pub fn load(&self) -> Result<Planning> {
-        Ok(Planning {
-            classical: self.classical,
-            search: self.search,
-            schemes: read_schemes(self.schemes.as_deref())?,
-        })
+    pub fn for_repair(&self) -> Result<checked::Options> {
+        let options =
+            checked::Options::new().classical(self.classical).schemes(read_schemes(self.schemes.as_deref())?);
+        Ok(self.search.into_iter().fold(options, checked::Options::search))
     }
 }
 
@@ -335,6 +335,15 @@ pub struct PlanArgs {
     /// Other shards that cannot help
     #[arg(long, value_name = "J", value_delimiter = ',')]
     pub without: Vec<usize>,
+    /// The host of each of the k+m shards, in order. Then only traffic between hosts counts
+    #[arg(long, value_name = "HOST", value_delimiter = ',', value_parser = NonEmptyStringValueParser::new())]
+    pub hosts: Vec<String>,
+    /// The host that rebuilds [default: that of the first lost shard]
+    #[arg(long, value_name = "HOST", requires = "hosts", value_parser = NonEmptyStringValueParser::new())]
+    pub at: Option<String>,
+    /// Hosts that can only return whole shards
+    #[arg(long, value_name = "HOST", value_delimiter = ',', requires = "hosts")]
+    pub bytes_only: Vec<String>,
     #[command(flatten)]
     pub planning: PlanningArgs,
 }
@@ -346,6 +355,9 @@ pub struct QueryArgs {
     /// The shard, or - for standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub shard: OsString,
+    /// Further queries and shards, for the joint response of a host
+    #[arg(value_name = "HEX SHARD", value_hint = ValueHint::FilePath)]
+    pub more: Vec<OsString>,
     #[command(flatten)]
     pub remote: RemoteArgs,
 }

@@ -10,11 +10,10 @@ use anyhow::{Context, Result};
 use indicatif::{MultiProgress, ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::{Value, json};
 use tracemend::Code;
+use tracemend_remote::internal::{lock, shown};
 
 use crate::observer::{Observer, Progress};
 use crate::output::Stream;
-use crate::text::shown;
-use crate::threads::lock;
 
 /// Less than this is done before a bar could be read.
 const MIN_BAR_BYTES: u64 = 1 << 20;

@@ -2,9 +2,8 @@
 
 use std::fmt;
 
-use crate::text::shown;
-use crate::transport::location::Location;
-use crate::transport::source::Source;
+use tracemend_remote::internal::shown;
+use tracemend_remote::{Location, Source};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum State {

@@ -9,10 +9,10 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
 use tracemend::scheme::SchemeSet;
+use tracemend_remote::internal::shown;
 
 use crate::observer::Observer;
 use crate::output::Rights;
-use crate::text::shown;
 
 /// Two ticks of the slowest clock that Linux stamps files by.
 const STAMP_STEP: Duration = Duration::from_millis(20);

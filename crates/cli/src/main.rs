@@ -12,11 +12,8 @@ mod mending;
 mod observer;
 mod output;
 mod paths;
-mod plan_file;
+mod segments;
 mod shard_files;
-mod text;
-mod threads;
-mod transport;
 mod usage;
 
 use std::process::ExitCode;

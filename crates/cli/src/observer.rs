@@ -1,9 +1,6 @@
 //! How the work tells of itself, without knowing who listens.
 
-use std::sync::Arc;
-
-/// Is told of each further stretch of bytes that is done.
-pub type Progress = Arc<dyn Fn(u64) + Send + Sync>;
+pub use tracemend_remote::Progress;
 
 pub trait Observer {
     fn warn(&self, message: String);

@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use anyhow::{Result, anyhow, ensure};
 use serde_json::json;
+use tracemend_remote::internal::{listed, shown};
 
 use crate::args::DecodeArgs;
 use crate::console::{Console, Status, json_about, json_path};
@@ -12,7 +13,6 @@ use crate::output::{self, Access, Output, Rights};
 use crate::paths::identity_at;
 use crate::shard_files::decoding::decode;
 use crate::shard_files::set::ShardSet;
-use crate::text::{listed, shown};
 
 pub fn run(args: &DecodeArgs, console: &Console) -> Result<Status> {
     let hosts = args.remote.hosts();

@@ -7,6 +7,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use serde_json::{Value, json};
+use tracemend_remote::internal::{counted, shown};
 
 use crate::args::EncodeArgs;
 use crate::console::{Console, Status, json_about, json_path};
@@ -14,7 +15,6 @@ use crate::input::Input;
 use crate::observer::{About, Observer};
 use crate::shard_files::names::stem_for;
 use crate::shard_files::shelf::{Shelf, Stored};
-use crate::text::{counted, shown};
 use crate::usage::usage;
 
 fn stem_of(file: &Path) -> OsString {

@@ -8,9 +8,12 @@ mod query;
 mod rebuild;
 mod repair;
 mod search;
-mod serve;
 mod summary;
 mod verify;
+
+use std::fs::File;
+use std::io;
+use std::os::fd::AsFd;
 
 use anyhow::{Context, Result};
 use clap::CommandFactory;
@@ -18,7 +21,7 @@ use tracemend::Backend;
 
 use crate::args::{Cli, Command};
 use crate::console::{Console, Status};
-use crate::output::Output;
+use crate::output::{Output, Stream};
 
 pub fn run(command: &Command, console: &Console) -> Result<Status> {
     Backend::selected().context("TRACEMEND_BACKEND")?;
@@ -32,7 +35,11 @@ pub fn run(command: &Command, console: &Console) -> Result<Status> {
         Command::Rebuild(args) => rebuild::run(args, console),
         Command::Search(args) => search::run(args, console),
         Command::Info => info::run(console),
-        Command::Serve { root } => serve::run(root.as_deref()),
+        Command::Serve { root } => {
+            // Rust's own standard streams have buffers, and search every response for line ends.
+            let from = File::from(io::stdin().as_fd().try_clone_to_owned()?);
+            Ok(tracemend_remote::serve(root.as_deref(), from, Stream::Output.open()?)?)
+        }
         Command::Completions { shell } => {
             // The generator panics if it cannot write.
             let mut script = Vec::new();

@@ -3,12 +3,14 @@
 use std::fmt::Write;
 
 use anyhow::Result;
-use tracemend::{Codec, Error, PlanOptions};
+use serde_json::Value;
+use tracemend::{Codec, Error, Layout, PlanOptions};
+use tracemend_remote::SavedPlan;
+use tracemend_remote::internal::{listed, shown};
 
 use crate::args::PlanArgs;
 use crate::console::Console;
-use crate::plan_file;
-use crate::text::listed;
+use crate::input::read_schemes;
 use crate::usage::usage;
 
 /// The shards that are neither lost nor ruled out.
@@ -23,25 +25,88 @@ pub fn available(codec: &Codec, lost: &[usize], without: &[usize]) -> Result<Vec
 }
 
 pub fn run(args: &PlanArgs, console: &Console) -> Result<()> {
-    let (codec, schemes) = (args.code.codec()?, args.planning.load()?.schemes);
+    let (codec, schemes) = (args.code.codec()?, read_schemes(args.planning.schemes.as_deref())?);
     let options = PlanOptions::new()
         .classical(args.planning.classical)
         .search(args.planning.search.unwrap_or(0), 0)
         .schemes(&schemes);
-    let plan = codec.plan_repair_with(&args.lost, &available(&codec, &args.lost, &args.without)?, &options);
+    let available = available(&codec, &args.lost, &args.without)?;
+    let plan = if args.hosts.is_empty() {
+        codec
+            .plan_repair_with(&args.lost, &available, &options)
+            .map(|plan| SavedPlan::for_shards(&codec, plan))
+    } else {
+        let (layout, names) = layout(&codec, args)?;
+        let plan = codec.plan_for_hosts(&args.lost, &available, &layout, &options);
+        plan.map(|plan| SavedPlan::for_hosts(&codec, plan, &layout, &names))
+    };
     let plan =
         plan.map_err(
             |error| if let Error::DuplicateShard { .. } = error { usage(error) } else { error.into() },
         )?;
 
-    let mut text =
-        format!("{}, lost: {}\n\nshard  bits  query\n", codec.code(), listed(args.lost.iter().copied()));
-    for helper in plan.helpers() {
-        writeln!(text, "{:>5}  {:>4}  {}", helper.shard(), helper.query().bits(), helper.query())?;
+    let json: Value = serde_json::from_str(&plan.to_string())?;
+    let mut text = format!("{}, lost: {}", codec.code(), listed(args.lost.iter().copied()));
+    write_helpers(&json, &mut text)?;
+    let [bits, classical, bound, read] =
+        ["bits", "classical_bits", "lower_bound_bits", "shards_read"].map(|field| number(&json[field]));
+    let saving = 100.0 * (classical - bits.min(classical)) as f64 / classical.max(1) as f64;
+    writeln!(text, "\ntraffic      {bits:>4} bits a byte, {saving:.0}% less than classical")?;
+    json["partial_sum_bits"].as_u64().iter().try_for_each(|bits| writeln!(text, "partial sums {bits:>4}"))?;
+    writeln!(text, "classical    {classical:>4}\nlower bound  {bound:>4}")?;
+    writeln!(text, "shards read  {read:>4}, against {}", codec.data_shards())?;
+    console.report(&text, json)
+}
+
+/// With the name of each host by its number.
+fn layout(codec: &Codec, args: &PlanArgs) -> Result<(Layout, Vec<String>)> {
+    let (n, given) = (codec.total_shards(), args.hosts.len());
+    if given != n {
+        return Err(usage(format!(
+            "--hosts takes the host of each of the {n} shards, lost ones too, but got {given}"
+        )));
     }
-    let saving = 100.0 - 100.0 * plan.bits() as f64 / plan.classical_bits() as f64;
-    writeln!(text, "\ntraffic      {:>4} bits a byte, {saving:.0}% less than classical", plan.bits())?;
-    writeln!(text, "classical    {:>4}\nlower bound  {:>4}", plan.classical_bits(), plan.lower_bound_bits())?;
-    writeln!(text, "shards read  {:>4}, against {}", plan.shards_read(), codec.data_shards())?;
-    console.report(&text, plan_file::to_json(&codec, &plan))
+    let names = [&args.hosts[..], &[args.at.as_ref().unwrap_or(&args.hosts[args.lost[0]]).clone()]].concat();
+    let number = |name: &String| {
+        names
+            .iter()
+            .position(|known| known == name)
+            .ok_or_else(|| usage(format!("{} is not among --hosts", shown(name))))
+    };
+    let numbers = |names: &[String]| names.iter().map(number).collect::<Result<Vec<_>>>();
+    let layout =
+        Layout::new(&numbers(&args.hosts)?, number(&names[n])?).bytes_only(&numbers(&args.bytes_only)?);
+    Ok((layout, names))
+}
+
+fn write_helpers(plan: &Value, text: &mut String) -> std::fmt::Result {
+    let helpers = items(&plan["helpers"]);
+    if plan["at"].is_null() {
+        writeln!(text, "\n\nshard  bits  query")?;
+        let [shard, bits] = ["shard", "bits"].map(|field| move |helper: &Value| number(&helper[field]));
+        return helpers.iter().try_for_each(|one| {
+            writeln!(text, "{:>5}  {:>4}  {}", shard(one), bits(one), words(&one["query"]))
+        });
+    }
+    let width = helpers.iter().map(|helper| words(&helper["host"]).chars().count()).fold(4, usize::max);
+    writeln!(text, ", rebuilt at {}\n\n{:width$}  bits  shard:query", words(&plan["at"]), "host")?;
+    for helper in helpers {
+        write!(text, "{:width$}  {:>4} ", words(&helper["host"]), number(&helper["bits"]))?;
+        let mut queries = items(&helper["shards"]).iter().zip(items(&helper["queries"]));
+        queries.try_for_each(|(shard, query)| write!(text, " {shard}:{}", words(query)))?;
+        writeln!(text, "{}", if helper["host"] == plan["at"] { "  (free)" } else { "" })?;
+    }
+    Ok(())
+}
+
+fn number(value: &Value) -> u64 {
+    value.as_u64().unwrap_or(0)
+}
+
+fn words(value: &Value) -> String {
+    shown(value.as_str().unwrap_or_default())
+}
+
+fn items(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
 }

@@ -2,24 +2,25 @@
 
 use anyhow::{Context, Result, anyhow};
 use serde_json::json;
-use tracemend::{Helper, Query};
+use tracemend::Query;
+use tracemend_remote::SavedPlan;
+use tracemend_remote::internal::{listed, shown};
 
 use crate::args::RebuildArgs;
 use crate::console::{Console, json_about, json_path};
 use crate::input::{Input, read_text};
 use crate::observer::Observer;
 use crate::output::{self, Access, Output, Rights, Stream};
-use crate::plan_file;
-use crate::text::shown;
 use crate::usage::usage;
 
 const PIECE_LEN: usize = 256 * Query::BLOCK_LEN;
 
 pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
-    let (codec, plan) = plan_file::parse(&read_text(&args.plan)?)
+    let plan = SavedPlan::parse(&read_text(&args.plan)?)
         .with_context(|| format!("cannot load {}", shown(&args.plan)))?;
+    let helpers = plan.responses();
     for (what, expected, given) in
-        [("responses", plan.helpers().len(), &args.responses), ("outputs", plan.lost().len(), &args.output)]
+        [("responses", helpers.len(), &args.responses), ("outputs", plan.lost().len(), &args.output)]
     {
         if given.len() != expected {
             return Err(usage(format!("the plan takes {expected} {what}, but got {}", given.len())));
@@ -30,21 +31,24 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
             return Err(usage(format!("{} is listed twice", shown(&given[place]))));
         }
     }
-    let expected_len = |helper: &Helper| (u128::from(args.len) * helper.query().bits() as u128).div_ceil(8);
-    let wrong_len = |helper: &Helper, input: &Input, found: &str| {
+    let response_len = |len: u64, bits: usize| (u128::from(len) * bits as u128).div_ceil(8);
+    let wrong_len = |(shards, bits): &(Vec<usize>, usize), input: &Input, found: &str| {
+        let whose = match &shards[..] {
+            [shard] => format!("shard {shard}'s response"),
+            _ => format!("the joint response of shards {}", listed(shards.iter().copied())),
+        };
         anyhow!(
-            "{} has {found} bytes, but shard {}'s response to --len {} has {}",
+            "{} has {found} bytes, but {whose} to --len {} has {}",
             input.name,
-            helper.shard(),
             args.len,
-            expected_len(helper)
+            response_len(args.len, *bits)
         )
     };
 
     let mut inputs: Vec<Input> =
         args.responses.iter().map(|path| Input::open(path)).collect::<Result<_>>()?;
-    for (helper, input) in plan.helpers().iter().zip(&inputs) {
-        if let Some(len) = input.len().filter(|&len| u128::from(len) != expected_len(helper)) {
+    for (helper, input) in helpers.iter().zip(&inputs) {
+        if let Some(len) = input.len().filter(|&len| u128::from(len) != response_len(args.len, helper.1)) {
             return Err(wrong_len(helper, input, &len.to_string()));
         }
     }
@@ -64,18 +68,18 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
     let (mut responses, mut shards) = (vec![Vec::new(); inputs.len()], vec![Vec::new(); outputs.len()]);
     for offset in (0..args.len).step_by(PIECE_LEN) {
         let len = (args.len - offset).min(PIECE_LEN as u64) as usize;
-        for ((helper, input), response) in plan.helpers().iter().zip(&mut inputs).zip(&mut responses) {
-            response.resize(helper.query().response_len(len), 0);
+        for ((helper, input), response) in helpers.iter().zip(&mut inputs).zip(&mut responses) {
+            response.resize(response_len(len as u64, helper.1) as usize, 0);
             if input.fill(response)? < response.len() {
                 return Err(wrong_len(helper, input, "too few"));
             }
         }
         shards.iter_mut().for_each(|shard| shard.resize(len, 0));
-        plan.rebuild_all(&responses, &mut shards)?;
+        plan.rebuild(&responses, &mut shards)?;
         outputs.iter_mut().zip(&shards).try_for_each(|(output, shard)| output.write([&shard[..]]))?;
         progress(len as u64);
     }
-    for (helper, input) in plan.helpers().iter().zip(&mut inputs) {
+    for (helper, input) in helpers.iter().zip(&mut inputs) {
         if input.fill(&mut [0])? > 0 {
             return Err(wrong_len(helper, input, "too many"));
         }
@@ -90,7 +94,7 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
         .collect();
     let rebuilt: Vec<_> =
         rebuilt.map(|(shard, path)| json!({ "shard": shard, "path": json_path(path) })).collect();
-    console.report(&text, json_about(codec.code(), json!({ "rebuilt": rebuilt, "checked": false })))
+    console.report(&text, json_about(plan.codec().code(), json!({ "rebuilt": rebuilt, "checked": false })))
 }
 
 fn is_same(a: &std::path::Path, b: &std::path::Path) -> bool {

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 use serde_json::{Value, json};
 use tracemend::Code;
+use tracemend_remote::internal::{counted, shown};
 
 use crate::console::{Console, Status, json_about, json_path};
 use crate::findings::{Finding, Health, State};
@@ -15,7 +16,6 @@ use crate::observer::{About, Observer};
 use crate::shard_files::group::Group;
 use crate::shard_files::inventory::{Inventory, Surroundings};
 use crate::shard_files::set::ShardSet;
-use crate::text::{counted, shown};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Task {

@@ -8,13 +8,11 @@ use crate::console::{Console, Status};
 use crate::mending::outcome::Mended;
 use crate::mending::raw_stripe::RawStripe;
 use crate::shard_files::mend;
-use crate::transport::location::Location;
 
 pub fn run(args: &VerifyArgs, console: &Console) -> Result<Status> {
     let hosts = args.remote.hosts();
     let summary = if let Some(codec) = args.raw.codec()? {
-        let stripe =
-            RawStripe::open(&codec, &Location::parse_all(&args.shards.paths)?, args.raw.cells(), &hosts)?;
+        let stripe = RawStripe::open(&codec, &args.shards.locations()?, args.raw.cells(), &hosts)?;
         Summary::of_stripe(Task::Verify, codec.code(), Mended::nothing(stripe.health(console)?))
     } else {
         let inventory = args.shards.inventory(&hosts, console)?;

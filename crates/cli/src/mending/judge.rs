@@ -1,4 +1,4 @@
-//! Weighs fingerprints, segment after segment.
+//! Weighs the fingerprints of raw shards, whose code and order are only the user's word.
 //!
 //! A wrong family or a wrong order can pass for a corrupt shard, or for nothing at all. So those
 //! explanations are followed too, and no repair stands while one of them is as good as ours.
@@ -6,10 +6,11 @@
 use std::collections::BTreeSet;
 
 use anyhow::{Result, anyhow, bail};
-use tracemend::{Codec, Family, Fingerprint, Verdict};
+use tracemend::checked::Segment;
+use tracemend::{Codec, Error, Family, Fingerprint, Verdict};
+use tracemend_remote::internal::listed;
 
 use crate::observer::Observer;
-use crate::text::listed;
 
 type Fingerprints = [Option<Fingerprint>];
 
@@ -18,8 +19,6 @@ const MAX_SHARDS_FOR_SWAPS: usize = 40;
 
 pub struct Judge {
     codec: Codec,
-    /// Whether the code and the order are the user's word, with no checksums behind them.
-    is_raw: bool,
     rivals: Vec<Rival>,
     blamed: BTreeSet<usize>,
     /// Pairs of a survivor and a lost shard that have had the same bytes throughout.
@@ -61,10 +60,9 @@ fn family(codec: &Codec) -> Family {
 }
 
 impl Judge {
-    pub fn new(codec: &Codec, is_raw: bool) -> Self {
+    pub fn new(codec: &Codec) -> Self {
         let others = Family::ALL
             .iter()
-            .filter(|_| is_raw)
             .flat_map(|&family| Codec::new(family, codec.data_shards(), codec.parity_shards()));
         let rivals = others.filter(|other| other.code() != codec.code()).map(|codec| Rival {
             codec,
@@ -74,7 +72,6 @@ impl Judge {
         });
         Self {
             codec: codec.clone(),
-            is_raw,
             rivals: rivals.collect(),
             blamed: BTreeSet::new(),
             twins: None,
@@ -87,53 +84,53 @@ impl Judge {
     }
 
     pub fn is_checked(&self) -> bool {
-        !self.is_raw
-            || self.fewest_trusted.as_ref().is_none_or(|trusted| trusted.len() > self.codec.data_shards())
+        self.fewest_trusted.as_ref().is_none_or(|trusted| trusted.len() > self.codec.data_shards())
     }
 
-    /// Takes the corrupt shards out of `fingerprints`, which has at least `k`. Fails if they cannot
-    /// be told from the others.
-    pub fn drop_corrupt(
-        &mut self,
-        lost: &[usize],
-        fingerprints: &mut Vec<Option<Fingerprint>>,
-    ) -> Result<()> {
-        let Some(corrupt) = self.corrupt(fingerprints)? else {
-            return Err(self.explain(lost, fingerprints)?);
-        };
-        let trusted = without(fingerprints, corrupt.iter().copied());
-        self.blamed.extend(&corrupt);
-        if self.is_raw {
-            let shards = present(&trusted);
-            if shards.len() == self.codec.data_shards()
-                && shards.iter().any(|shard| self.blamed.contains(shard))
-            {
-                bail!(
-                    "shard {} is corrupt in places, and too few others are left to check it",
-                    listed(self.blamed.iter().copied())
-                );
+    /// Takes in a segment of the library's repair, and fails if that did.
+    pub fn weigh_segment(&mut self, lost: &[usize], segment: &Segment) -> Result<()> {
+        let fingerprints = segment.fingerprints();
+        match segment.shards() {
+            Ok(_) => self.weigh(lost, fingerprints, segment.corrupt_shards()),
+            Err(Error::TooFewShards { needed, .. }) => {
+                bail!("fewer than the {needed} shards that are needed are left")
             }
-            self.follow_other_explanations(
-                lost,
-                fingerprints,
-                corrupt.len(),
-                &self.codec.predict_fingerprints(lost, &trusted)?,
-            )?;
-            self.fewest_trusted = self.fewest_trusted.take().into_iter().chain([shards]).min_by_key(Vec::len);
+            Err(Error::NoSpareShard) => {
+                bail!("a shard is corrupt in places, and too few others are left to check it")
+            }
+            Err(Error::InconsistentShards) => {
+                let (code, spare) =
+                    (self.codec.code(), present(fingerprints).len() - self.codec.data_shards());
+                let outcome = if segment.lost().is_empty() { "" } else { ", so nothing was rebuilt" };
+                bail!(
+                    "the shards are not a {code} stripe from byte {} on, and {spare} spare cannot show which are corrupt{outcome}. Check --code, -k, -m and the order of the shards",
+                    segment.range().start
+                )
+            }
+            Err(error) => Err(error.into()),
         }
-        *fingerprints = trusted;
-        Ok(())
     }
 
-    /// Leaving out a shard that was corrupt before takes half of the spare parity that naming it does.
-    fn corrupt(&self, fingerprints: &Fingerprints) -> Result<Option<Vec<usize>>> {
-        let (found, rest) =
-            (corrupt_under(&self.codec, fingerprints)?, without(fingerprints, self.blamed.iter().copied()));
-        if found.is_some() || present(&rest).len() <= self.codec.data_shards() {
-            return Ok(found);
-        }
-        Ok(corrupt_under(&self.codec, &rest)?
-            .map(|more| more.into_iter().chain(self.blamed.iter().copied()).collect()))
+    /// Takes in the fingerprints of a whole range, unless it takes shorter ones to tell who is corrupt.
+    pub fn weigh_whole(&mut self, lost: &[usize], fingerprints: &Fingerprints) -> Result<bool> {
+        let Some(corrupt) = corrupt_under(&self.codec, fingerprints)? else {
+            return self.rule_out_mistakes(fingerprints).map(|()| false);
+        };
+        self.weigh(lost, fingerprints, &corrupt).map(|()| true)
+    }
+
+    fn weigh(&mut self, lost: &[usize], fingerprints: &Fingerprints, corrupt: &[usize]) -> Result<()> {
+        let trusted = without(fingerprints, corrupt.iter().copied());
+        self.blamed.extend(corrupt);
+        self.follow_other_explanations(
+            lost,
+            fingerprints,
+            corrupt.len(),
+            &self.codec.predict_fingerprints(lost, &trusted)?,
+        )?;
+        self.fewest_trusted =
+            self.fewest_trusted.take().into_iter().chain([present(&trusted)]).min_by_key(Vec::len);
+        Ok(())
     }
 
     fn follow_other_explanations(
@@ -169,8 +166,8 @@ impl Judge {
         Ok(())
     }
 
-    /// The best account of fingerprints that do not fit.
-    fn explain(&self, lost: &[usize], fingerprints: &Fingerprints) -> Result<anyhow::Error> {
+    /// Fails if another family, or another order, explains fingerprints that do not fit.
+    pub fn rule_out_mistakes(&self, fingerprints: &Fingerprints) -> Result<()> {
         let mut fitting = Vec::new();
         for rival in &self.rivals {
             let blamed = corrupt_under(&rival.codec, fingerprints)?;
@@ -179,25 +176,20 @@ impl Judge {
             );
         }
         if !fitting.is_empty() {
-            return Ok(self.wrong_family(fitting));
+            return Err(self.wrong_family(fitting));
         }
         let (n, spare) = (fingerprints.len(), present(fingerprints).len() - self.codec.data_shards());
         // With one spare shard, several swaps may fit.
-        if self.is_raw && n <= MAX_SHARDS_FOR_SWAPS && spare > 1 {
+        if n <= MAX_SHARDS_FOR_SWAPS && spare > 1 {
             for (a, b) in (0..n).flat_map(|b| (0..b).map(move |a| (a, b))) {
                 let mut swapped = fingerprints.to_vec();
                 swapped.swap(a, b);
                 if self.codec.check_fingerprints(&swapped)? == Verdict::Consistent {
-                    return Ok(wrong_order(a, b));
+                    return Err(wrong_order(a, b));
                 }
             }
         }
-        let hint = if self.is_raw { ". Check --code, -k, -m and the order of the shards" } else { "" };
-        let outcome = if lost.is_empty() { "" } else { ", so nothing was rebuilt" };
-        Ok(anyhow!(
-            "the shards are not a {} stripe, and {spare} spare cannot show which are corrupt{outcome}{hint}",
-            self.codec.code()
-        ))
+        Ok(())
     }
 
     /// Names those of the families that call the fewest shards corrupt.

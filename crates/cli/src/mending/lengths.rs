@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use tracemend::{Codec, Verdict};
+use tracemend_remote::{Member, Source, scan_all};
 
 use crate::observer::Progress;
-use crate::transport::member::{Member, scan_all};
-use crate::transport::source::Source;
 
 /// How much of a longer file shows whether it is of this stripe at all.
 const SAMPLE_LEN: u64 = 1 << 20;
@@ -55,8 +54,7 @@ impl Lengths {
     pub fn by_vote(codec: &Codec, sources: &[Source]) -> Result<Self> {
         let len_of = |member: &Member<'_>| member.source.glance.len;
         let all = sources.iter().enumerate().filter(|(_, source)| source.is_up());
-        let mut voters: Vec<Member<'_>> =
-            all.map(|(shard, source)| Member { shard, source, framing: None }).collect();
+        let mut voters: Vec<Member<'_>> = all.map(|(shard, source)| Member::raw(shard, source)).collect();
         let (mut len, mut longer) = (0, None);
         while !voters.is_empty() {
             let mut lens: Vec<u64> = voters.iter().map(len_of).collect();

@@ -1,9 +1,8 @@
-//! Rebuilding shards from helpers that may be far away, slow, dying or corrupt.
+//! Checking and rebuilding other systems' shards, and what any repair reports.
 
 pub mod judge;
 pub mod lengths;
 pub mod outcome;
-pub mod planner;
+mod raw_check;
 pub mod raw_repair;
 pub mod raw_stripe;
-pub mod rebuilder;

@@ -2,8 +2,31 @@
 
 use std::path::PathBuf;
 
-use super::rebuilder::Traffic;
+use tracemend_remote::Rebuilder;
+use tracemend_remote::internal::listed;
+
 use crate::findings::Health;
+use crate::observer::Observer;
+
+#[derive(Clone, Copy, Default)]
+pub struct Traffic {
+    pub classical_bytes: u64,
+    pub used_traces: bool,
+}
+
+impl Traffic {
+    /// Adds the work of a rebuilder that is done, and tells of the hosts that it could not trust.
+    pub fn add(&mut self, rebuilder: &Rebuilder<'_>, observer: &dyn Observer) {
+        self.classical_bytes += rebuilder.report().whole_shard_bytes;
+        self.used_traces |= rebuilder.report().traced_len > 0;
+        let garbled = listed(rebuilder.garbled_shards());
+        if !garbled.is_empty() {
+            observer.warn(format!(
+                "wrong replies came from the hosts of these shards, and were not used: {garbled}"
+            ));
+        }
+    }
+}
 
 pub struct Mended {
     pub rebuilt: Vec<(usize, PathBuf)>,

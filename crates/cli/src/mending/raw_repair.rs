@@ -3,23 +3,21 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use tracemend::Codec;
+use anyhow::Result;
+use tracemend::{Codec, Error, checked};
+use tracemend_remote::Rebuilder;
 
 use super::judge::Judge;
-use super::outcome::Mended;
-use super::planner::Planning;
+use super::outcome::{Mended, Traffic};
 use super::raw_stripe::{Extent, RawStripe};
-use super::rebuilder::{Rebuilder, Traffic};
 use crate::findings::{Finding, Health, State};
 use crate::observer::Observer;
 use crate::output::{self, Access, Output};
-use crate::threads::lock;
 
 pub fn repair(
     codec: &Codec,
     stripe: &RawStripe<'_>,
-    planning: &Planning,
+    options: &checked::Options,
     trust_code: bool,
     observer: &dyn Observer,
 ) -> Result<Mended> {
@@ -40,7 +38,7 @@ pub fn repair(
     let open =
         |&shard: &usize| Output::file(path_of(shard), false, &Access::among(path_of(shard), local.clone()));
     let mut outputs: Vec<Result<Output>> = lost.iter().map(open).collect();
-    let (mut judge, mut traffic) = (Judge::new(codec, true), Traffic::default());
+    let (mut judge, mut traffic, mut unreadable) = (Judge::new(codec), Traffic::default(), BTreeSet::new());
     let mut write = || {
         stripe.require_k(observer)?;
         let progress = observer.progress("repairing", Some(stripe.len()));
@@ -53,25 +51,24 @@ pub fn repair(
             if wanted.is_empty() {
                 continue;
             }
-            let mut rebuilder = Rebuilder::new(
-                codec,
-                &members,
-                std::mem::replace(&mut judge, Judge::new(codec, true)),
-                planning,
-            )?;
-            rebuilder.queue(&wanted, range)?;
-            while let Some(segment) = rebuilder.next_segment()? {
-                let too_few =
-                    || format!("fewer than the {} shards that are needed are left", codec.data_shards());
-                for (output, bytes) in outputs.iter_mut().zip(segment.shards.with_context(too_few)?) {
+            let options = options.clone().allow_unchecked(true);
+            let mut rebuilder = Rebuilder::new(codec, &members, options)?.with_progress(progress.clone());
+            rebuilder.rebuild(&wanted, range)?;
+            let stored = rebuilder.try_for_each(|segment| {
+                if segment.shards() == Err(Error::InconsistentShards) {
+                    judge.rule_out_mistakes(segment.fingerprints())?;
+                }
+                judge.weigh_segment(&wanted, &segment)?;
+                for (output, bytes) in outputs.iter_mut().zip(segment.shards()?) {
                     if let Ok(Err(error)) = output.as_mut().map(|output| output.write([&bytes[..]])) {
                         **output = Err(error);
                     }
                 }
-                progress(segment.range.end - segment.range.start);
-            }
-            traffic += rebuilder.traffic();
-            std::mem::swap(&mut judge, &mut lock(&rebuilder.judge));
+                anyhow::Ok(())
+            });
+            traffic.add(&rebuilder, observer);
+            unreadable.extend(&rebuilder.report().unreadable_shards);
+            stored?;
         }
         drop(progress);
         judge.conclude(&lost, trust_code, observer)
@@ -81,8 +78,11 @@ pub fn repair(
     // After a failure, the shards that were blamed may be innocent.
     let is_checked = written.is_ok() && stripe.is_checked(&judge);
     let state = if is_checked { State::Sound } else { State::Unchecked };
-    let mut findings =
-        stripe.findings(if written.is_ok() { judge.blamed() } else { const { &BTreeSet::new() } }, state);
+    let mut findings = stripe.findings(
+        if written.is_ok() { judge.blamed() } else { const { &BTreeSet::new() } },
+        &unreadable,
+        state,
+    );
     let left_out = findings
         .iter()
         .zip(&stripe.sources)

@@ -5,20 +5,17 @@ use std::ops::Range;
 
 use anyhow::{Result, bail};
 use tracemend::Codec;
+use tracemend_remote::shard_file::Header;
+use tracemend_remote::{Hosts, Location, Member, Source};
 
 use super::judge::Judge;
 use super::lengths::{Cells, Doubt, Lengths};
-use crate::findings::{Finding, Health, State};
+use crate::findings::{Finding, State};
 use crate::observer::Observer;
-use crate::shard_files::format::Header;
-use crate::transport::hosts::Hosts;
-use crate::transport::location::Location;
-use crate::transport::member::{Member, scan_all};
-use crate::transport::source::Source;
 use crate::usage::usage;
 
 pub struct RawStripe<'a> {
-    codec: &'a Codec,
+    pub codec: &'a Codec,
     pub sources: Vec<Source>,
     /// Shards of any other length are left out.
     pub lengths: Lengths,
@@ -81,9 +78,9 @@ impl<'a> RawStripe<'a> {
 
     fn members_at(&self, offset: u64) -> Vec<Member<'_>> {
         let member = |(shard, source): (usize, &'_ Source)| match self.has_ended(shard, offset) {
-            true => Some(Member { shard, source: &self.zeros, framing: None }),
+            true => Some(Member::raw(shard, &self.zeros)),
             false => (source.is_up() && source.glance.len == self.lengths.of_shards[shard])
-                .then_some(Member { shard, source: &self.sources[shard], framing: None }),
+                .then_some(Member::raw(shard, &self.sources[shard])),
         };
         self.sources.iter().enumerate().filter_map(member).collect()
     }
@@ -117,7 +114,12 @@ impl<'a> RawStripe<'a> {
     }
 
     /// What is known of every shard. Those with nothing against them are in the state `otherwise`.
-    pub fn findings(&self, blamed: &BTreeSet<usize>, otherwise: State) -> Vec<Finding> {
+    pub fn findings(
+        &self,
+        blamed: &BTreeSet<usize>,
+        unreadable: &BTreeSet<usize>,
+        otherwise: State,
+    ) -> Vec<Finding> {
         let finding = |(shard, source): (usize, &Source)| {
             let (len, expected) = (source.glance.len, self.lengths.of_shards[shard]);
             let wrong_len = || match self.lengths.are_given {
@@ -136,6 +138,7 @@ impl<'a> RawStripe<'a> {
                 None if blamed.contains(&shard) => {
                     (State::Damaged, "it is corrupt, going by the other shards".into())
                 }
+                None if unreadable.contains(&shard) => (State::Damaged, "some of it cannot be read".into()),
                 None => (otherwise, String::new()),
             };
             Finding::new(Some(shard), source, state, detail)
@@ -153,44 +156,5 @@ impl<'a> RawStripe<'a> {
         let is_away = |&shard: &usize| self.sources[shard].is_out_of_reach() && !self.has_ended(shard, 0);
         let hopeful = self.members_at(0).len() + (0..self.sources.len()).filter(is_away).count();
         (hopeful < self.codec.data_shards()).then_some(false)
-    }
-
-    /// Checks the stripe from one fingerprint of each shard.
-    pub fn health(&self, observer: &dyn Observer) -> Result<Health> {
-        let mut judge = Judge::new(self.codec, true);
-        let verdict = self.require_k(observer).and_then(|()| {
-            let progress =
-                observer.progress("checking", Some(self.len().saturating_mul(self.sources.len() as u64)));
-            let mut lacking = BTreeSet::new();
-            for Extent { range, members } in self.extents() {
-                let mut fingerprints = vec![None; self.sources.len()];
-                for (member, scan) in members.iter().zip(scan_all(&members, &range, &progress)?) {
-                    fingerprints[member.shard] = scan
-                        .map_err(|fault| member.source.give_up(fault))
-                        .ok()
-                        .and_then(|scan| scan.fingerprint);
-                }
-                let absent: Vec<usize> =
-                    (0..fingerprints.len()).filter(|&shard| fingerprints[shard].is_none()).collect();
-                judge.drop_corrupt(&absent, &mut fingerprints)?;
-                lacking.extend(absent);
-            }
-            judge.conclude(&Vec::from_iter(lacking), true, observer)
-        });
-        let findings = match &verdict {
-            Ok(()) => self.findings(
-                judge.blamed(),
-                if self.is_checked(&judge) { State::Sound } else { State::Unchecked },
-            ),
-            Err(error) => {
-                observer.warn(error.to_string());
-                self.findings(&BTreeSet::new(), State::Unchecked)
-            }
-        };
-        Ok(Health {
-            is_whole: verdict.is_ok() && findings.iter().all(Finding::is_fine),
-            is_recoverable: if verdict.is_ok() { Some(true) } else { self.may_be_recoverable() },
-            findings,
-        })
     }
 }

@@ -7,14 +7,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
 use tempfile::TempPath;
+use tracemend_remote::internal::{all_at_once, shown};
 
 use super::access::{Access, Rights};
 use super::names::{Unsynced, follow_links, rename_to_free};
 use super::signals::{self, Unfinished};
 use super::streams::Stream;
 use crate::paths::folder_of;
-use crate::text::shown;
-use crate::threads::all_at_once;
 
 pub const TEMPORARY_PREFIX: &str = ".tracemend-partial-";
 

@@ -8,11 +8,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use tempfile::TempPath;
+use tracemend_remote::internal::{all_at_once, shown};
 
 use super::access::make_like;
 use crate::paths::folder_of;
-use crate::text::shown;
-use crate::threads::all_at_once;
 
 /// Renames a file to a name that is free. On failure the file is removed.
 pub fn rename_to_free(from: TempPath, to: &Path) -> io::Result<()> {

@@ -9,11 +9,11 @@ use std::io::ErrorKind;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use tracemend_remote::internal::shown;
 
 use super::file::Output;
 use super::names::{Unsynced, follow_links};
 use super::signals::{self, Unfinished};
-use crate::text::shown;
 
 /// A file under its staged name, and the name that it is to have. Either may be a link.
 pub struct Staged {

@@ -4,18 +4,16 @@ use std::hash::Hasher;
 use std::ops::Range;
 
 use anyhow::{Result, bail, ensure};
+use tracemend_remote::shard_file::BLOCK_LEN;
 use twox_hash::XxHash3_64;
 
-use super::format::BLOCK_LEN;
 use super::gather::Gatherer;
 use super::set::ShardSet;
 use super::survey::describe;
 use crate::findings::Finding;
 use crate::observer::Observer;
 use crate::output::Output;
-use crate::threads::by_segments;
-use crate::transport::member::segment_len;
-use crate::transport::protocol::Damage;
+use crate::segments::{by_segments, segment_len};
 
 const MAX_LOST_RANGES: usize = 1 << 16;
 
@@ -86,7 +84,7 @@ pub fn decode(set: &ShardSet, output: &mut Output, salvage: bool, observer: &dyn
     drop(progress);
 
     for (&member, blocks) in members.iter().zip(gatherer.damaged_blocks()).take(set.files.len()) {
-        let found = || describe(encoding, member, &Damage { blocks, runs: Vec::new() });
+        let found = || describe(encoding, member, blocks);
         let finding = Finding::of_fault(Some(member.shard), member.source).unwrap_or_else(found);
         if !finding.is_fine() {
             observer.warn(finding.to_string());

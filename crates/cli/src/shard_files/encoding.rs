@@ -4,9 +4,9 @@ use std::hash::Hasher;
 
 use anyhow::Result;
 use tracemend::{Codec, Stripe};
+use tracemend_remote::shard_file::{BLOCK_LEN, Encoding};
 use twox_hash::XxHash3_64;
 
-use super::format::{BLOCK_LEN, Encoding};
 use super::writer::ShardWriter;
 use crate::input::Input;
 use crate::observer::Observer;
@@ -27,7 +27,7 @@ pub fn encode(
 ) -> Result<Result<(Encoding, Vec<Output>), Unwritten>> {
     let (k, m, n) = (codec.data_shards(), codec.parity_shards(), codec.total_shards());
     let family = codec.code().family().unwrap_or_default();
-    let mut encoding = Encoding { family, k, m, id: getrandom::u64()?, file_len: 0, digest: 0 };
+    let mut encoding = Encoding::new(family, k, m, getrandom::u64()?);
     let mut writers = match of_each(outputs, |_, output| ShardWriter::new(output)) {
         Ok(writers) => writers,
         Err(unwritten) => return Ok(Err(unwritten)),

@@ -6,11 +6,9 @@ use std::sync::Mutex;
 
 use anyhow::Result;
 use tracemend::Codec;
-
-use super::format::BLOCK_LEN;
-use crate::text::listed;
-use crate::threads::lock;
-use crate::transport::member::{Member, read_all};
+use tracemend_remote::internal::{listed, lock};
+use tracemend_remote::shard_file::BLOCK_LEN;
+use tracemend_remote::{Member, read_all};
 
 pub struct Gatherer<'a> {
     codec: &'a Codec,

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
 use std::path::Path;
 
-use super::format::Encoding;
+use tracemend_remote::shard_file::Encoding;
+
 use super::listing::Entry;
 use crate::paths::folder_of;
 
@@ -66,8 +67,8 @@ impl Group {
 
     /// Whether one of its files lies in the same folder as this one.
     pub fn is_beside(&self, other: &Entry) -> bool {
-        let host = &other.source.location.host;
+        let host = other.source.location.host();
         self.entries()
-            .any(|own| own.source.location.host == *host && folder_of(own.path()) == folder_of(other.path()))
+            .any(|own| own.source.location.host() == host && folder_of(own.path()) == folder_of(other.path()))
     }
 }

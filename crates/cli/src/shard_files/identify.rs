@@ -1,9 +1,10 @@
 //! What one file is to an encoding, going by its contents.
 
-use super::format::{Encoding, Header, HeaderError, SUM_LEN};
+use tracemend_remote::Source;
+use tracemend_remote::shard_file::{Encoding, Header, HeaderError, SUM_LEN};
+
 use super::names;
 use crate::findings::{Finding, State};
-use crate::transport::source::Source;
 
 /// Blocks that are tried in a file that has lost both of its headers.
 const PROBES: u64 = 32;

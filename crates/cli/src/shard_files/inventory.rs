@@ -5,8 +5,9 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
+use tracemend_remote::internal::{counted, shown};
+use tracemend_remote::shard_file::Encoding;
 
-use super::format::Encoding;
 use super::group::Group;
 use super::identify::{describe_stray, header_of, is_from_newer_release, probe};
 use super::listing::{Entry, Folders, Listing};
@@ -14,7 +15,6 @@ use crate::findings::Finding;
 use crate::observer::Observer;
 use crate::output::Unsynced;
 use crate::paths::folder_of;
-use crate::text::{counted, shown};
 
 /// The most encodings that one file is tried against, which keeps the time linear.
 const MAX_CANDIDATES: usize = 8;

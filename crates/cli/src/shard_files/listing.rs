@@ -8,14 +8,13 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use tracemend_remote::internal::shown;
+use tracemend_remote::{Hosts, Location, Source};
+
 use super::names::{self, Name};
 use crate::observer::Observer;
 use crate::output::TEMPORARY_PREFIX;
 use crate::paths::{Identity, folder_of, identity_at, is_named_like};
-use crate::text::shown;
-use crate::transport::hosts::Hosts;
-use crate::transport::location::Location;
-use crate::transport::source::Source;
 
 /// A file that was listed, or found in a folder. It is closed, as there may be very many.
 pub struct Entry {
@@ -73,7 +72,7 @@ impl Listing {
             .filter(|_| location.is_local())
         {
             Some(folder) => (Ok(folder), location.path.file_name().unwrap_or_default().to_owned()),
-            None => (Err(location.host.clone()), location.path.clone().into()),
+            None => (Err(location.host().map(str::to_owned)), location.path.clone().into()),
         };
         let found = entries.iter().take_while(|_| !files.is_empty());
         let mut places: HashMap<_, usize> = found.map(|entry| key(&entry.source.location)).zip(0..).collect();

@@ -1,9 +1,12 @@
 //! Checks and mends the files of one encoding.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow};
+use tracemend::checked;
+use tracemend_remote::internal::listed;
+use tracemend_remote::{Location, Member, Rebuilder};
 
 use super::inventory::Surroundings;
 use super::names;
@@ -13,16 +16,10 @@ use super::spread::{Spread, folders_for};
 use super::survey::{INCONSISTENT, Survey};
 use super::targets::{self, Placer, Target};
 use crate::findings::{Finding, Health, State};
-use crate::mending::judge::Judge;
-use crate::mending::outcome::Mended;
-use crate::mending::planner::Planning;
-use crate::mending::rebuilder::Rebuilder;
+use crate::mending::outcome::{Mended, Traffic};
 use crate::observer::Observer;
 use crate::output::{self, Staged};
 use crate::paths::folder_of;
-use crate::text::listed;
-use crate::transport::location::Location;
-use crate::transport::member::Member;
 
 pub fn verify(set: &ShardSet, surroundings: &Surroundings, observer: &dyn Observer) -> Result<Health> {
     let survey = Survey::of(set, &set.readable(), observer)?;
@@ -40,7 +37,7 @@ pub fn verify(set: &ShardSet, surroundings: &Surroundings, observer: &dyn Observ
 pub fn repair(
     mut set: ShardSet,
     surroundings: &mut Surroundings,
-    planning: &Planning,
+    options: &checked::Options,
     force: bool,
     observer: &dyn Observer,
 ) -> Result<Mended> {
@@ -92,8 +89,15 @@ pub fn repair(
     mended.failure = set.require_k().err().or(survey.is_inconsistent.then(|| anyhow!(INCONSISTENT)));
 
     if mended.failure.is_none() && !(pending.is_empty() && homeless.is_empty()) {
-        let rebuilder = Rebuilder::new(&set.codec, &members, Judge::new(&set.codec, false), planning)?;
-        let mut rewriter = Rewriter { set, survey: &survey, members: &members, rebuilder, complaint: None };
+        let rebuilder = Rebuilder::new(&set.codec, &members, options.clone())?;
+        let mut rewriter = Rewriter {
+            set,
+            survey: &survey,
+            members: &members,
+            rebuilder,
+            sound_bytes: BTreeMap::new(),
+            complaint: None,
+        };
         let mut work = Work {
             pending,
             homeless,
@@ -102,7 +106,7 @@ pub fn repair(
             failure: None,
         };
         while work.round(&mut rewriter, surroundings, observer)? {}
-        mended = work.conclude(rewriter, surroundings);
+        mended = work.conclude(rewriter, surroundings, observer);
         let found = mended.health.findings.iter().filter(is_news).map(Finding::to_string);
         found.filter(|finding| !known.contains(finding)).for_each(|finding| observer.warn(finding));
     }
@@ -180,18 +184,27 @@ impl Work<'_> {
         Ok(!targets.is_empty())
     }
 
-    fn conclude(mut self, rewriter: Rewriter<'_>, surroundings: &Surroundings) -> Mended {
+    fn conclude(
+        mut self,
+        rewriter: Rewriter<'_>,
+        surroundings: &Surroundings,
+        observer: &dyn Observer,
+    ) -> Mended {
         let (set, encoding) = (rewriter.set, rewriter.set.encoding);
         let mut health = rewriter.survey.health(set, surroundings.out_of_reach);
-        for (place, member) in rewriter.members.iter().enumerate() {
+        let report = rewriter.rebuilder.report();
+        for member in (0..encoding.total_shards()).filter_map(|shard| rewriter.rebuilder.member(shard)) {
             let is_unread = |finding: &&mut Finding| {
                 finding.state == State::Unchecked
                     && finding.location.as_ref() == Some(&member.source.location)
             };
             let Some(finding) = health.findings.iter_mut().find(is_unread) else { continue };
-            if rewriter.rebuilder.found_damaged(place) {
+            if report.unreadable_shards.contains(&member.shard) {
                 (finding.state, finding.detail) = (State::Damaged, "some blocks failed the checksum".into());
-            } else if rewriter.rebuilder.sound_bytes(place) >= encoding.payload_len() {
+            } else if report.corrupt_shards.contains(&member.shard) {
+                (finding.state, finding.detail) =
+                    (State::Damaged, "it is corrupt, going by the other shards".into());
+            } else if rewriter.sound_bytes.get(&member.shard).unwrap_or(&0) >= &encoding.payload_len() {
                 finding.state = State::Sound;
             }
         }
@@ -228,7 +241,8 @@ impl Work<'_> {
         };
         let beyond_repair =
             rewriter.complaint.map(|complaint| anyhow!("{complaint}; `decode --salvage` gets the rest"));
-        let (rebuilt, improved, traffic) = (paths(true), paths(false), rewriter.rebuilder.traffic());
+        let (rebuilt, improved, mut traffic) = (paths(true), paths(false), Traffic::default());
+        traffic.add(&rewriter.rebuilder, observer);
         Mended {
             rebuilt,
             improved,

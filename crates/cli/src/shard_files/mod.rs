@@ -2,7 +2,6 @@
 
 pub mod decoding;
 pub mod encoding;
-pub mod format;
 mod gather;
 pub mod group;
 mod identify;

@@ -1,20 +1,23 @@
 //! Writes shard files from what is left of them, and from the other shards.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use tracemend_remote::shard_file::{BLOCK_LEN, Header, SUM_LEN};
+use tracemend_remote::{Member, Rebuilder};
 
-use super::format::{BLOCK_LEN, Header, SUM_LEN};
 use super::gather::{Gathered, Gatherer};
 use super::set::ShardSet;
 use super::survey::{Checked, Survey};
 use super::targets::Target;
 use super::writer::ShardWriter;
-use crate::mending::rebuilder::Rebuilder;
 use crate::observer::Observer;
 use crate::output::{self, Access, Output, Unsynced};
 use crate::paths::folder_of;
-use crate::transport::member::{Member, segment_len};
+use crate::segments::segment_len;
+
+type Shards = Vec<Vec<u8>>;
 
 /// What became of one target.
 pub enum Written {
@@ -32,6 +35,8 @@ pub struct Rewriter<'a> {
     /// Those that may be read.
     pub members: &'a [Member<'a>],
     pub rebuilder: Rebuilder<'a>,
+    /// How much of each shard has helped, and so was found sound.
+    pub sound_bytes: BTreeMap<usize, u64>,
     /// What is wrong with the first stripe that is beyond repair.
     pub complaint: Option<String>,
 }
@@ -105,18 +110,14 @@ impl<'a> Rewriter<'a> {
         let (stretches, step) =
             (self.stretches(wanted), segment_len(self.set.encoding.total_shards(), self.members) as u64);
         for (lost, range) in stretches.iter().filter(|(lost, _)| !lost.is_empty()) {
-            self.rebuilder.queue(lost, range.clone())?;
+            self.rebuilder.rebuild(lost, range.clone())?;
         }
         for (lost, stretch) in stretches {
             let mut at = stretch.start;
             while at < stretch.end {
                 let (range, rebuilt) = match lost.is_empty() {
                     true => (at..stretch.end.min(at + step), Some(Vec::new())),
-                    false => self
-                        .rebuilder
-                        .next_segment()?
-                        .map(|one| (one.range, one.shards))
-                        .context("a segment went missing")?,
+                    false => self.next_segment()?,
                 };
                 let gathered = match rebuilt.and_then(|rebuilt| self.complete(wanted, &lost, rebuilt, &range))
                 {
@@ -130,6 +131,19 @@ impl<'a> Rewriter<'a> {
             }
         }
         Ok(())
+    }
+
+    /// With no bytes if no `k` shards are sound throughout it. They may yet be block by block.
+    fn next_segment(&mut self) -> Result<(Range<u64>, Option<Shards>)> {
+        let segment = self.rebuilder.next().context("a segment went missing")?;
+        let range = segment.range();
+        for (shard, _) in segment.fingerprints().iter().enumerate().filter(|(_, read)| read.is_some()) {
+            *self.sound_bytes.entry(shard).or_default() += range.end - range.start;
+        }
+        match segment.into_shards() {
+            Err(tracemend::Error::TooFewShards { .. }) => Ok((range, None)),
+            shards => Ok((range, Some(shards?))),
+        }
     }
 
     /// The local file that has the most of a shard. A damaged file is sound in most places.
@@ -207,7 +221,7 @@ fn hole(header: &Header, old: Option<&Checked<'_>>, number: u64) -> Result<Vec<u
             "{location} was left as it is, since too few others can be read"
         );
         // The disk may yet give it up, which it could not once the file was replaced.
-        let unread = |fault: crate::transport::protocol::Fault| {
+        let unread = |fault: tracemend_remote::Fault| {
             anyhow!(
                 "{location} was left as it is, since a block can be neither read nor rebuilt: {}",
                 fault.text

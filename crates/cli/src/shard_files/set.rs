@@ -5,15 +5,13 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use tracemend::Codec;
+use tracemend_remote::shard_file::Encoding;
+use tracemend_remote::{Location, Member, Source};
 
-use super::format::Encoding;
 use super::group::Group;
 use super::identify::{describe_stray, header_of, only_contains, probe};
 use super::listing::Entry;
 use crate::findings::{Finding, State};
-use crate::transport::location::Location;
-use crate::transport::member::Member;
-use crate::transport::source::Source;
 
 /// Room for several copies of the widest code.
 const MAX_FILES: usize = 768;
@@ -132,7 +130,7 @@ impl ShardSet {
     }
 
     fn member<'a>(&self, shard: usize, entry: &'a Entry) -> Member<'a> {
-        Member { shard, source: &entry.source, framing: Some(self.encoding.header(shard)) }
+        Member::framed(self.encoding.header(shard), &entry.source)
     }
 
     pub fn local_files(&self) -> impl Iterator<Item = &Entry> + Clone {

@@ -6,9 +6,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use tracemend::Codec;
+use tracemend_remote::internal::shown;
+use tracemend_remote::shard_file::Encoding;
+use tracemend_remote::{Location, Source};
 
 use super::encoding::{Unwritten, encode};
-use super::format::Encoding;
 use super::identify::{header_of, only_contains};
 use super::names;
 use super::spread::Spread;
@@ -16,9 +18,6 @@ use crate::input::Input;
 use crate::observer::Observer;
 use crate::output::{self, Access, Output, Rights, Unsynced};
 use crate::paths::{folder_of, identity_at};
-use crate::text::shown;
-use crate::transport::location::Location;
-use crate::transport::source::Source;
 
 pub struct Shelf<'a> {
     codec: &'a Codec,

@@ -3,11 +3,12 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use tracemend_remote::internal::shown;
+
 use super::inventory::Surroundings;
 use super::set::ShardSet;
 use crate::observer::Observer;
 use crate::paths::{folder_of, is_named_like};
-use crate::text::shown;
 
 /// How many of one encoding's shards each folder holds.
 #[derive(Default)]

@@ -4,13 +4,12 @@ use std::collections::BTreeSet;
 
 use anyhow::Result;
 use tracemend::Verdict;
+use tracemend_remote::shard_file::Encoding;
+use tracemend_remote::{Damage, Member, scan_all};
 
-use super::format::Encoding;
 use super::set::ShardSet;
 use crate::findings::{Finding, Health, State};
 use crate::observer::Observer;
-use crate::transport::member::{Member, scan_all};
-use crate::transport::protocol::Damage;
 
 pub struct Checked<'a> {
     pub member: Member<'a>,
@@ -41,7 +40,7 @@ impl<'a> Survey<'a> {
         for (&member, scan) in members.iter().zip(&scans) {
             let damage = scan.as_ref().map(|scan| scan.damage.clone()).unwrap_or_default();
             let finding = Finding::of_fault(Some(member.shard), member.source)
-                .unwrap_or_else(|| describe(encoding, member, &damage));
+                .unwrap_or_else(|| describe(encoding, member, damage.blocks));
             checked.push(Checked { member, finding, damage, is_impostor: false });
             fingerprints[member.shard] =
                 fingerprints[member.shard].take().or(scan.as_ref().and_then(|scan| scan.fingerprint.clone()));
@@ -80,7 +79,7 @@ impl<'a> Survey<'a> {
     /// may lie out of reach.
     pub fn health(&self, set: &ShardSet, elsewhere: usize) -> Health {
         let finding = |member: Member<'_>| {
-            let unread = || match describe(set.encoding, member, &Damage::default()) {
+            let unread = || match describe(set.encoding, member, 0) {
                 finding if finding.is_fine() => Finding { state: State::Unchecked, ..finding },
                 finding => finding,
             };
@@ -130,13 +129,13 @@ impl<'a> Survey<'a> {
 pub const INCONSISTENT: &str = "the shards pass their checksums, but disagree with one another";
 
 /// The state of a file that could be read, from its length, its headers and its blocks.
-pub fn describe(encoding: Encoding, member: Member<'_>, damage: &Damage) -> Finding {
+pub fn describe(encoding: Encoding, member: Member<'_>, damaged_blocks: u64) -> Finding {
     let (glance, expected_len) = (&member.source.glance, encoding.shard_file_len());
     let header = encoding.header(member.shard).to_bytes();
     let (state, detail) = if glance.len < expected_len {
         (State::Truncated, format!("{} of its {expected_len} bytes are left", glance.len))
-    } else if damage.blocks > 0 {
-        (State::Damaged, format!("{} of its {} blocks failed the checksum", damage.blocks, encoding.blocks()))
+    } else if damaged_blocks > 0 {
+        (State::Damaged, format!("{damaged_blocks} of its {} blocks failed the checksum", encoding.blocks()))
     } else if glance.len > expected_len {
         (State::Damaged, format!("it has {} bytes too many", glance.len - expected_len))
     } else if glance.head != header || glance.tail != header {

@@ -1,8 +1,8 @@
 //! Writes one shard file.
 
 use anyhow::Result;
+use tracemend_remote::shard_file::{HEADER_LEN, Header, SUM_LEN};
 
-use super::format::{HEADER_LEN, Header, SUM_LEN};
 use crate::output::Output;
 
 pub struct ShardWriter {

@@ -157,3 +157,56 @@ fn help_has_examples_and_shells_have_completions() {
         scratch.run(&format!("completions {shell}")).exits(0).says("remote-path");
     }
 }
+
+#[test]
+fn a_plan_for_hosts_is_carried_out_by_query_and_rebuild() {
+    let (scratch, shards) = Scratch::raw(Family::Vandermonde, 10, 4, 300_007);
+    let hosts = "--hosts a,b,c,d,e,f,g,a,b,c,d,e,f,g --search 20000";
+    for (flags, lost, most) in [
+        ("--lost 0", &[0][..], 33),
+        ("--lost 7,0 --at new", &[7, 0], 67),
+        ("--lost 1 --at a --bytes-only c,d", &[1], 48),
+    ] {
+        let plan = scratch.run(&format!("plan -k 10 -m 4 {hosts} {flags} --json")).exits(0).json();
+        let (helpers, mut crossing, mut responses) = (plan["helpers"].as_array().unwrap(), 0, String::new());
+        for (place, helper) in helpers.iter().enumerate() {
+            let pairs =
+                helper["queries"].as_array().unwrap().iter().zip(helper["shards"].as_array().unwrap());
+            let pairs: String =
+                pairs.map(|(query, shard)| format!(" {} r{shard}", query.as_str().unwrap())).collect();
+            scratch.shell(&format!("$T query {pairs} > response{place}")).exits(0);
+            responses += &format!(" response{place}");
+            crossing += if helper["host"] == plan["at"] { 0 } else { helper["bits"].as_u64().unwrap() };
+        }
+        assert!(plan["version"] == 2 && plan["bits"] == crossing && crossing <= most, "{plan}");
+        assert_eq!(helpers.iter().any(|helper| helper["host"] == plan["at"]), plan["at"] == "a");
+        scratch.write("plan.json", plan.to_string());
+        let outputs: String = lost.iter().map(|shard| format!(" -o out{shard}")).collect();
+        scratch.run(&format!("rebuild -f --plan plan.json --len 300007{outputs}{responses}")).exits(0);
+        assert!(lost.iter().all(|&shard| scratch.read(format!("out{shard}")) == shards[shard]));
+    }
+    scratch
+        .run(&format!("plan -k 10 -m 4 --lost 0 {hosts}"))
+        .exits(0)
+        .says("partial sums   40")
+        .says("(free)");
+}
+
+#[test]
+fn bad_layouts_and_joint_queries_are_refused() {
+    let (scratch, _) = Scratch::raw(Family::Vandermonde, 2, 2, 900);
+    scratch.truncate("r3", 800);
+    for (line, status, message) in [
+        ("plan -k 2 -m 2 --lost 0 --hosts a,b,c", 2, "each of the 4 shards"),
+        ("plan -k 2 -m 2 --lost 0 --hosts a,b,,c", 2, "a value is required"),
+        ("plan -k 2 -m 2 --lost 0 --at a", 2, "--hosts"),
+        ("plan -k 2 -m 2 --lost 0 --hosts a,b,b,c --bytes-only d", 2, "d is not among --hosts"),
+        ("query 01 r1 02", 2, "needs a shard"),
+        ("query 01 r1 0204 r2", 2, "differ in number"),
+        ("query 01 r1 02 r1", 2, "listed twice"),
+        ("query 01 r1 02 node:r2", 2, "run `query` there"),
+        ("query 01 r1 02 r3", 1, "differ in length"),
+    ] {
+        assert_eq!(scratch.run(line).exits(status).says(message).0.stdout, b"");
+    }
+}

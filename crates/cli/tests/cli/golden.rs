@@ -46,3 +46,26 @@ fn a_conversation_of_version_1() {
     let replies = Run(scratch.command(["serve"]).stdin(requests).output().unwrap()).exits(0);
     assert!(replies.0.stdout == scratch.read("protocol-1/replies"));
 }
+
+#[test]
+fn a_plan_of_version_2() {
+    let rebuilt = golden().shell("$T rebuild --plan plan-2/plan.json --len 13 -o - plan-2/?").exits(0);
+    assert_eq!(rebuilt.0.stdout, b"trace repair!");
+}
+
+#[test]
+fn a_conversation_of_version_2() {
+    let scratch = golden();
+    assert!(
+        scratch.shell("$T serve < protocol-2/requests").exits(0).0.stdout
+            == scratch.read("protocol-2/replies")
+    );
+}
+
+#[test]
+fn a_client_that_waits_for_the_greeting_gets_one() {
+    let run = Scratch::new().shell(
+        r"{ until [ -s said ]; do sleep 0.1; done; printf 'TMSERVE\001'; } | $T serve > said; cat said",
+    );
+    assert_eq!(run.exits(0).0.stdout, b"TMSERVE\x02");
+}

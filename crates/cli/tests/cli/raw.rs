@@ -136,3 +136,23 @@ fn our_own_files_are_not_raw() {
     scratch.remove("s/f.000.tm");
     scratch.shell("$T repair --raw -k 2 -m 1 s/f.000.tm s/*").exits(2).says("leave out --raw");
 }
+
+#[test]
+fn verify_names_every_shard_that_repair_could() {
+    let (scratch, shards) = Scratch::raw(Family::Vandermonde, 4, 3, 5_000_000);
+    [0, 2, 3, 6].into_iter().for_each(|shard| scratch.flip(format!("r{shard}"), shard * 800_000 + 9));
+    let report = raw(&scratch, "verify --json", "vandermonde", 4, 3).exits(1).json();
+    let states =
+        Vec::from_iter(report["shards"].as_array().unwrap().iter().map(|shard| shard["state"] == "damaged"));
+    assert!(
+        states == [true, false, true, true, false, false, true] && report["recoverable"] == true,
+        "{report}"
+    );
+    scratch.remove("r1");
+    raw(&scratch, "repair", "vandermonde", 4, 3).exits(0).says("shard 6 (r6) is damaged");
+    assert!(scratch.read("r1") == shards[1]);
+
+    [4, 5].into_iter().for_each(|shard| scratch.flip(format!("r{shard}"), 4_800_005 + shard * 2));
+    let run = raw(&scratch, "verify", "vandermonde", 4, 3).exits(1).says("shard 0 (r0) is damaged");
+    run.says("cannot show which are corrupt").says("perhaps beyond repair");
+}

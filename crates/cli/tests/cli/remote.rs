@@ -8,11 +8,12 @@ use tracemend::Family;
 
 use crate::support::{PROGRAM, Run, Scratch, block, raw_paths, shard};
 
-/// Like ssh, it gives its arguments to a shell. `dd` passes on each read at once.
+/// Like ssh, it gives its arguments to a shell. `dd` passes on each read at once. What follows a
+/// dash only tells hosts apart. `old` holds both sides to version 1 of the protocol.
 const RSH: &str = r#"
 host=$1; shift
 echo "$host $*" >> calls
-case $host in
+case ${host%%-*} in
     down) echo "ssh: connect to host down: refused" >&2; exit 255 ;;
     silent) exec cat > /dev/null 3>&1 ;;
     dies) sh -c "$*" | dd bs=8192 count=100 2> /dev/null ;;
@@ -20,6 +21,8 @@ case $host in
     garbles) sh -c "$*" | { dd bs=1 count=999; dd bs=1 count=1 | LC_ALL=C tr '\000-\377' '\001-\377\000'; cat; } 2> /dev/null ;;
     chatty) echo "Welcome to chatty"; exec sh -c "$*" ;;
     jailed) exec sh -c "$* --root jail" ;;
+    old) { printf 'TMSERVE\001'; dd bs=1 count=8 of=/dev/null 2> /dev/null; exec cat; } | sh -c "$*" ;;
+    busy) [ "$(grep -c ^busy calls)" -gt 2 ] && exec sh -c "$*"; echo "kex_exchange_identification: Connection closed" >&2; exit 255 ;;
     *) exec sh -c "$*" ;;
 esac
 "#;
@@ -29,14 +32,90 @@ pub fn remote(scratch: &Scratch, line: &str) -> Run {
     scratch.run_with(line.split(' ').chain(["--rsh", "sh rsh", "--remote-path", PROGRAM]))
 }
 
-/// Repairs `r3` of a 10+4 stripe. Hosts that are not named are well behaved.
+/// Repairs `r3` of a 10+4 stripe. Each shard that is not named has a well-behaved host of its own.
 fn repair(scratch: &Scratch, flags: &str, hosts: &[(usize, &str)]) -> Run {
-    let _ = std::fs::remove_file(scratch.path("r3"));
-    let path = |index| match hosts.iter().find(|host| host.0 == index).map_or("node", |host| host.1) {
-        host if host.is_empty() || index == 3 => format!("r{index}"),
+    let host = |index| {
+        hosts.iter().find(|host| host.0 == index).map_or(format!("node-{index}"), |host| host.1.into())
+    };
+    repair_on(scratch, flags, &[3], host)
+}
+
+/// An empty name is this machine.
+fn repair_on(scratch: &Scratch, flags: &str, lost: &[usize], host: impl Fn(usize) -> String) -> Run {
+    lost.iter().for_each(|index| drop(std::fs::remove_file(scratch.path(format!("r{index}")))));
+    scratch.write("calls", "");
+    let path = |index| match host(index) {
+        host if host.is_empty() || lost.contains(&index) => format!("r{index}"),
         host => format!("{host}:r{index}"),
     };
     remote(scratch, &format!("repair {flags} --raw -k 10 -m 4 {}", raw_paths(14, path)))
+}
+
+fn logins(scratch: &Scratch) -> usize {
+    scratch.read("calls").iter().filter(|&&byte| byte == b'\n').count()
+}
+
+/// Shard `i` on host `i mod 7`, of which 0 is this machine.
+fn seven_hosts(index: usize) -> String {
+    if index.is_multiple_of(7) { String::new() } else { format!("node-{}", index % 7) }
+}
+
+#[test]
+fn shards_are_grouped_by_host_and_each_host_has_one_login() {
+    const LEN: u64 = 6_000_001;
+    let (scratch, shards) = Scratch::raw(Family::Vandermonde, 10, 4, LEN as usize);
+    for (lost, bits, classical) in [(&[0][..], 34, 9), (&[0, 7], 67, 10)] {
+        let report = repair_on(&scratch, "--json", lost, seven_hosts).exits(0).json();
+        assert!(
+            lost.iter().all(|&lost| scratch.read(format!("r{lost}")) == shards[lost])
+                && logins(&scratch) == 6
+        );
+        assert!(report["bytes_moved"].as_u64().unwrap() < LEN * bits / 8 * 103 / 100, "{report}");
+        assert!(
+            report["method"] == "trace"
+                && report["checked"] == true
+                && report["classical_bytes"] == LEN * classical
+        );
+    }
+}
+
+#[test]
+fn tiny_shards_cost_no_more_than_classical_repair() {
+    for len in [1, 3000, 9000] {
+        let (scratch, shards) = Scratch::raw(Family::Vandermonde, 10, 4, len);
+        for kind in ["node", "old"] {
+            let moved = |flags| {
+                repair_on(&scratch, flags, &[0], |index| format!("{kind}-{}", index % 7)).json()["bytes_moved"].as_u64()
+            };
+            assert!(
+                moved("--json --trust-code").unwrap() <= moved("--json --trust-code --classical").unwrap(),
+                "{len} on {kind}"
+            );
+            assert!(scratch.read("r0") == shards[0]);
+        }
+    }
+}
+
+#[test]
+fn helpers_of_version_1_work_beside_newer_ones() {
+    let (scratch, shards) = Scratch::raw(Family::Vandermonde, 10, 4, 3_000_000);
+    scratch.flip("r9", 2_000_000);
+    for old in [1, 6] {
+        let host = |index: usize| {
+            if (1..=old).contains(&(index % 7)) { format!("old-{}", index % 7) } else { seven_hosts(index) }
+        };
+        let report = repair_on(&scratch, "--json", &[0], host).exits(0).json();
+        assert!(scratch.read("r0") == shards[0] && report["method"] == "trace" && logins(&scratch) == 6);
+        assert_eq!(report["remaining"][0]["shard"], 9);
+    }
+}
+
+#[test]
+fn a_login_that_is_dropped_is_tried_again_but_not_one_that_is_refused() {
+    let (scratch, shards) = Scratch::raw(Family::Vandermonde, 10, 4, 50_000);
+    let report = repair(&scratch, "--json", &[(0, "busy"), (1, "down")]).exits(0).json();
+    assert!(scratch.read("r3") == shards[3] && logins(&scratch) == 13 + 2);
+    assert_eq!(Vec::from_iter(report["remaining"].as_array().unwrap().iter().map(|one| &one["shard"])), [1]);
 }
 
 #[test]
@@ -77,7 +156,7 @@ fn failing_helpers_lead_to_a_new_plan() {
             "--timeout 3",
             "shard 6 (stalls:r6) is unreachable: no answer for 3s",
         ),
-        (&[(2, "garbles")], "--timeout 60", "rebuilt shard 3"),
+        (&[(2, "garbles")], "--timeout 60", "and were not used: 2"),
         (&[(0, "down"), (1, "dies"), (2, "down")], "--timeout 60", "nothing can be checked"),
     ];
     for (hosts, flags, message) in cases {
@@ -96,7 +175,7 @@ fn a_rotten_helper_is_left_out() {
     scratch.flip("r11", 2_000_000);
     repair(&scratch, "--search 500", &[])
         .exits(0)
-        .says("shard 11 (node:r11) is damaged")
+        .says("shard 11 (node-11:r11) is damaged")
         .says("trace repair moved");
     assert!(scratch.read("r3") == shards[3]);
 

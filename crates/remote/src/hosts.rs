@@ -4,11 +4,11 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
-use super::connection::Connection;
-use super::location::Location;
-use super::options::Options;
-use super::protocol::Fault;
-use super::source::Source;
+use crate::connection::Connection;
+use crate::fault::Fault;
+use crate::location::Location;
+use crate::options::Options;
+use crate::source::Source;
 use crate::threads::{all_at_once, lock};
 
 /// Opens shards, and logs in to each host when it is first named. A host that fails is not tried
@@ -29,17 +29,14 @@ impl Hosts {
     /// between them.
     pub fn open(&self, locations: &[Location]) -> Vec<Source> {
         let mut connections = lock(&self.connections);
-        let hosts = locations.iter().filter_map(|location| location.host.as_ref());
+        let hosts = locations.iter().filter_map(|location| location.host());
         let new = Vec::from_iter(BTreeSet::from_iter(hosts.filter(|&host| !connections.contains_key(host))));
         let start =
-            |host: &&String| Connection::start(host, &self.options, self.bytes_moved.clone()).map(Arc::new);
-        connections.extend(new.iter().map(|&host| host.clone()).zip(all_at_once(&new, start)));
+            |host: &&str| Connection::start(host, &self.options, self.bytes_moved.clone()).map(Arc::new);
+        connections.extend(new.iter().map(|&host| host.to_owned()).zip(all_at_once(&new, start)));
 
         let ask = |location: &Location| {
-            location
-                .host
-                .as_ref()
-                .map(|host| Source::open_remote(location.clone(), connections[host].clone()))
+            location.host().map(|host| Source::open_remote(location.clone(), connections[host].clone()))
         };
         let asked: Vec<_> = locations.iter().map(ask).collect();
         let open = |(wait, location): (Option<_>, &Location)| {

@@ -1,17 +1,15 @@
-//! The two ways in which work is spread over threads.
+//! Work on a long range, a segment at a time.
 
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::mpsc;
 use std::thread;
 
 use anyhow::Result;
+use tracemend_remote::Member;
+use tracemend_remote::shard_file::BLOCK_LEN;
 
 /// With two segments under way, helpers are sending one while the other is being rebuilt.
 const WORKERS: usize = 2;
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// Cuts `len` bytes into segments, makes something of each on a worker, and hands the results to
 /// `take` in order.
@@ -39,23 +37,10 @@ pub fn by_segments<T: Send>(
     })
 }
 
-/// Maps every item at the same time, for work that mostly waits on disks or on other machines.
-pub fn all_at_once<T: Sync, R: Send>(items: &[T], map: impl Fn(&T) -> R + Sync) -> Vec<R> {
-    if let [item] = items {
-        return vec![map(item)];
-    }
-    let map = &map;
-    let batch = |items: &[T]| {
-        thread::scope(|scope| {
-            let spawn = |item| thread::Builder::new().spawn_scoped(scope, move || map(item));
-            let threads: Vec<_> = items.iter().map(spawn).collect();
-            let result = |(thread, item): (std::io::Result<thread::ScopedJoinHandle<'_, R>>, &T)| match thread
-            {
-                Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-                Err(_) => map(item),
-            };
-            threads.into_iter().zip(items).map(result).collect::<Vec<R>>()
-        })
-    };
-    items.chunks(tracemend::MAX_SHARDS).flat_map(batch).collect()
+/// How much of each of `shards` shards to handle at a time. This bounds the memory in use. Over a
+/// network, longer segments keep the link full.
+pub fn segment_len(shards: usize, members: &[Member<'_>]) -> usize {
+    let budget =
+        if members.iter().all(|member| member.source.location.is_local()) { 4 << 20 } else { 16 << 20 };
+    (budget / shards / BLOCK_LEN).clamp(4, 128) * BLOCK_LEN
 }

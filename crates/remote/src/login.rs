@@ -8,10 +8,11 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use super::options::Options;
-use super::protocol::{self, Fault};
-use super::watch::{TICK, Watched};
+use crate::fault::Fault;
+use crate::options::Options;
+use crate::protocol;
 use crate::text::shown;
+use crate::watch::{TICK, Watched};
 
 /// The pauses before each further try, in milliseconds. Each is stretched by up to as much again.
 const PAUSES: [u64; 7] = [100, 200, 300, 500, 800, 1200, 2000];
@@ -33,6 +34,7 @@ pub struct Login {
     pub stdin: ChildStdin,
     pub stdout: ChildStdout,
     pub ending: Ending,
+    pub version: u8,
 }
 
 /// The last words and the exit status of the remote shell.
@@ -57,7 +59,7 @@ impl Login {
             let _ = protocol::write_greeting(&mut stdin, protocol::VERSION);
             let error =
                 match protocol::read_greeting(&mut Watched::new(&mut stdout, options.timeout, || true)) {
-                    Ok(_) => return Ok(Self { stdin, stdout, ending }),
+                    Ok(version) => return Ok(Self { stdin, stdout, ending, version }),
                     Err(error) => error,
                 };
             drop((stdin, stdout));

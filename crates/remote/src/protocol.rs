@@ -1,122 +1,48 @@
-//! The messages between a command and `serve`, version 1. `docs/formats.md` specifies them.
+//! The messages between a command and `serve`, versions 1 and 2. `docs/formats.md` specifies them.
 
 use std::io::{self, ErrorKind, Read, Write};
-use std::ops::Range;
 
-use tracemend::{Fingerprint, Query};
+use tracemend::{Fingerprint, Query, checked};
 
-use crate::shard_files::format::{BLOCK_LEN, HEADER_LEN, Header};
+use crate::fault::Fault;
+use crate::reading::{Damage, Findings, Glance, MAX_RUNS, Reading};
+use crate::shard_file::{HEADER_LEN, Header};
 
 const MAGIC: &[u8; 7] = b"TMSERVE";
-pub const VERSION: u8 = 1;
+pub const VERSION: u8 = 2;
 pub const GREETING_LEN: usize = MAGIC.len() + 1;
-const MAX_FRAME_LEN: usize = 1 << 20;
-const MAX_RUNS: usize = 4096;
+pub const MAX_FRAME_LEN: usize = 1 << 20;
 
+/// A frame from the client.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Request {
+    /// With the path.
     Open(Vec<u8>),
+    /// Of the file that is open.
     Read(Reading),
+    /// With a file for each of its shards. It came with version 2.
+    Joint(Vec<Named>, checked::Request),
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Reading {
-    pub range: Range<u64>,
-    /// Asks for the response to this query.
-    pub query: Option<Query>,
-    /// Asks for the fingerprint with this seed.
-    pub seed: Option<u64>,
-    /// Takes the file as this shard, so that the range is one of its payload and is checked.
+pub struct Named {
+    pub path: Vec<u8>,
     pub framing: Option<Header>,
 }
 
+/// A frame from the helper.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Reply {
+    /// Ends an opening.
     Opened(Glance),
     /// The next piece of a response.
     Data(Vec<u8>),
     /// This many more bytes were read. It shows that a helper with nothing to send is alive.
     Progress(u64),
+    /// Ends a reading.
     Done(Findings),
+    /// Ends any request.
     Failed(Fault),
-}
-
-/// A file's length, and its first and last 64 bytes, or all of it if it is shorter.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Glance {
-    pub len: u64,
-    pub head: Vec<u8>,
-    pub tail: Vec<u8>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Findings {
-    pub fingerprint: Option<Fingerprint>,
-    pub damage: Damage,
-}
-
-/// The blocks that are unreadable or fail their checksums.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Damage {
-    pub blocks: u64,
-    /// In order. When there would be too many, the last one covers sound blocks too.
-    pub runs: Vec<Range<u64>>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Fault {
-    /// The file is known not to exist, as opposed to being out of reach.
-    pub missing: bool,
-    pub text: String,
-}
-
-impl Damage {
-    pub fn add(&mut self, run: Range<u64>) {
-        self.blocks += run.end - run.start;
-        let is_full = self.runs.len() == MAX_RUNS;
-        match self.runs.last_mut() {
-            Some(last) if is_full || last.end == run.start => last.end = run.end,
-            _ => self.runs.push(run),
-        }
-    }
-
-    pub fn contains(&self, block: u64) -> bool {
-        self.runs.get(self.runs.partition_point(|run| run.end <= block)).is_some_and(|run| run.start <= block)
-    }
-
-    pub fn is_exact(&self) -> bool {
-        self.runs.len() < MAX_RUNS
-    }
-}
-
-impl Fault {
-    pub(crate) fn out_of_reach(text: String) -> Self {
-        Self { missing: false, text }
-    }
-}
-
-impl From<io::Error> for Fault {
-    fn from(error: io::Error) -> Self {
-        Self { missing: error.kind() == ErrorKind::NotFound, text: error.to_string() }
-    }
-}
-
-impl Reading {
-    pub fn len(&self) -> u64 {
-        self.range.end - self.range.start
-    }
-
-    pub fn response_len(&self) -> usize {
-        self.query.as_ref().map_or(0, |query| query.response_len(self.len() as usize))
-    }
-
-    /// Checksums cover whole blocks, so a framed range must consist of them.
-    fn is_valid(&self) -> bool {
-        let is_edge = |at: u64, len: u64| at == len || (at < len && at.is_multiple_of(BLOCK_LEN as u64));
-        let fits = |len| is_edge(self.range.start, len) && is_edge(self.range.end, len);
-        self.range.start <= self.range.end
-            && self.framing.is_none_or(|header| fits(header.encoding.payload_len()))
-    }
 }
 
 pub fn violation(what: &str) -> io::Error {
@@ -166,6 +92,11 @@ fn take_number(body: &mut &[u8]) -> Option<u64> {
     Some(u64::from_le_bytes(body.split_off(..8)?.try_into().ok()?))
 }
 
+fn take_counted<'a>(body: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let len = take_number(body)?.try_into().ok()?;
+    body.split_off(..len)
+}
+
 fn numbers(numbers: impl IntoIterator<Item = u64>) -> Vec<u8> {
     numbers.into_iter().flat_map(u64::to_le_bytes).collect()
 }
@@ -176,6 +107,7 @@ fn optional<T, E>(bytes: &[u8], parse: impl FnOnce(&[u8]) -> Result<T, E>) -> Op
 }
 
 impl Request {
+    /// Writes it as one frame.
     pub fn write(&self, to: &mut impl Write) -> io::Result<()> {
         match self {
             Self::Open(path) => write_frame(to, b'O', path),
@@ -189,9 +121,20 @@ impl Request {
                     &[&fixed[..], &[seed.is_some().into(), masks.len() as u8], masks, &header].concat(),
                 )
             }
+            Self::Joint(files, request) => {
+                let counted = |bytes: &[u8]| [&numbers([bytes.len() as u64]), bytes].concat();
+                let mut body = counted(&request.to_bytes());
+                for Named { path, framing } in files {
+                    body.extend(
+                        [counted(path), counted(&framing.map(Header::to_bytes).unwrap_or_default())].concat(),
+                    );
+                }
+                write_frame(to, b'J', &body)
+            }
         }
     }
 
+    /// `None` if the stream ends between frames.
     pub fn read(from: &mut impl Read) -> io::Result<Option<Self>> {
         let parse = |(tag, body): (u8, Vec<u8>)| match tag {
             b'O' => Some(Self::Open(body)),
@@ -204,6 +147,18 @@ impl Request {
                     ((wants_fingerprint == 1).then_some(seed), optional(body, Header::parse)?);
                 Some(Reading { range, query, seed, framing }).filter(Reading::is_valid).map(Self::Read)
             }
+            b'J' => {
+                let body = &mut &body[..];
+                let request = checked::Request::from_bytes(take_counted(body)?).ok()?;
+                let named = |_| {
+                    Some(Named {
+                        path: take_counted(body)?.into(),
+                        framing: optional(take_counted(body)?, Header::parse)?,
+                    })
+                };
+                let files = request.shards().map(named).collect::<Option<_>>()?;
+                body.is_empty().then_some(Self::Joint(files, request))
+            }
             _ => None,
         };
         read_frame(from)?
@@ -213,6 +168,7 @@ impl Request {
 }
 
 impl Reply {
+    /// Writes it as one frame.
     pub fn write(&self, to: &mut impl Write) -> io::Result<()> {
         match self {
             Self::Opened(Glance { len, head, tail }) => {
@@ -232,6 +188,7 @@ impl Reply {
         }
     }
 
+    /// Reads the next frame, which must come.
     pub fn read(from: &mut impl Read) -> io::Result<Self> {
         let (tag, bytes) = read_frame(from)?.ok_or(ErrorKind::UnexpectedEof)?;
         if tag == b'd' {

@@ -1,7 +1,11 @@
-//! How other machines are reached.
+//! How other machines are reached, and how work tells of its progress.
 
 use std::ffi::OsString;
+use std::sync::Arc;
 use std::time::Duration;
+
+/// Is told of each further stretch of bytes that is done, on any thread.
+pub type Progress = Arc<dyn Fn(u64) + Send + Sync>;
 
 /// How to start `tracemend serve` on a host.
 #[derive(Clone, Debug)]

@@ -1,32 +1,48 @@
 //! Shard arguments: a path, or `host:path` as in rsync.
 
 use std::ffi::{OsStr, OsString};
-use std::fmt;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-
-use anyhow::Result;
+use std::{fmt, io};
 
 use crate::text::shown;
-use crate::usage::usage;
 
+/// A path on this machine or on another. It displays as its name, with control characters escaped.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Location {
-    /// As ssh takes it. It holds nothing that could be an option or shell syntax.
-    pub host: Option<String>,
+    /// It holds nothing that could be an option or shell syntax.
+    host: Option<String>,
+    /// The path on its machine.
     pub path: PathBuf,
     /// As the user wrote it.
     pub name: OsString,
 }
 
+fn refusal(message: String) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidInput, message)
+}
+
 impl Location {
+    /// A path on this machine.
     pub fn local(path: impl Into<PathBuf>) -> Self {
         let path = path.into();
         Self { host: None, name: path.clone().into(), path }
     }
 
+    /// A path on a host, which is a name or an address, perhaps after `user@`. Anything else is refused.
+    pub fn remote(host: &str, path: impl Into<PathBuf>) -> io::Result<Self> {
+        let checked = checked_host(host.as_bytes())
+            .ok_or_else(|| refusal(format!("{} is not a host name", shown(host))))?;
+        let path: PathBuf = path.into();
+        Ok(Self {
+            host: Some(checked),
+            name: [OsStr::new(host), path.as_os_str()].join(OsStr::new(":")),
+            path,
+        })
+    }
+
     /// What comes before a colon is a host, unless a name that starts that way exists here.
-    pub fn parse_all(arguments: &[OsString]) -> Result<Vec<Self>> {
+    pub fn parse_all(arguments: &[OsString]) -> io::Result<Vec<Self>> {
         let existing = arguments
             .iter()
             .filter(|argument| split(argument).is_some() && Path::new(argument).symlink_metadata().is_ok());
@@ -34,20 +50,26 @@ impl Location {
             existing.filter_map(|argument| Some(split(argument)?.0)).collect();
         let parse = |argument: &OsString| match split(argument) {
             Some((host, path)) if !not_hosts.contains(&host) => {
-                let refusal = || {
-                    usage(format!(
+                let no_host = || {
+                    refusal(format!(
                         "{0} does not start with a host name; for a file here, write ./{0}",
                         shown(argument)
                     ))
                 };
                 let path = OsStr::from_bytes(path.strip_prefix(b"~/").unwrap_or(path)).into();
-                Ok(Self { host: Some(checked_host(host).ok_or_else(refusal)?), path, name: argument.clone() })
+                Ok(Self { host: Some(checked_host(host).ok_or_else(no_host)?), path, name: argument.clone() })
             }
             _ => Ok(Self::local(argument)),
         };
         arguments.iter().map(parse).collect()
     }
 
+    /// The host as ssh takes it, unless the path is on this machine.
+    pub fn host(&self) -> Option<&str> {
+        self.host.as_deref()
+    }
+
+    /// Whether the path is on this machine.
     pub fn is_local(&self) -> bool {
         self.host.is_none()
     }

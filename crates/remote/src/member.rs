@@ -5,11 +5,12 @@ use std::ops::Range;
 
 use tracemend::Query;
 
-use super::local::WHOLE_BYTES;
-use super::protocol::{Fault, Findings, Reading};
-use super::source::{Answer, Source};
-use crate::observer::Progress;
-use crate::shard_files::format::{BLOCK_LEN, Header};
+use crate::fault::Fault;
+use crate::local::WHOLE_BYTES;
+use crate::options::Progress;
+use crate::reading::{Answer, Findings, Reading};
+use crate::shard_file::Header;
+use crate::source::Source;
 use crate::threads::all_at_once;
 
 /// Less than this is read before a thread could start.
@@ -17,6 +18,7 @@ const MIN_THREAD_LEN: u64 = 256 << 10;
 
 /// A source in its role as one shard of a stripe.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct Member<'a> {
     /// Its index in the stripe.
     pub shard: usize,
@@ -27,17 +29,14 @@ pub struct Member<'a> {
 }
 
 impl<'a> Member<'a> {
-    /// `None` if the source fails, which then stays out.
-    pub(crate) fn ask(
-        self,
-        range: &Range<u64>,
-        query: Option<Query>,
-        seed: Option<u64>,
-        progress: Option<&Progress>,
-    ) -> impl FnOnce() -> Option<Answer> + use<'a> {
-        let wait =
-            self.source.ask(Reading { range: range.clone(), query, seed, framing: self.framing }, progress);
-        move || wait().map_err(|fault| self.source.give_up(fault)).ok()
+    /// A bare shard, as other systems store them.
+    pub fn raw(shard: usize, source: &'a Source) -> Self {
+        Self { shard, source, framing: None }
+    }
+
+    /// One of tracemend's own shard files, whose blocks are checked as they are read.
+    pub fn framed(header: Header, source: &'a Source) -> Self {
+        Self { shard: header.shard, source, framing: Some(header) }
     }
 
     /// Its payload bytes in a range, if none of them is damaged.
@@ -48,12 +47,21 @@ impl<'a> Member<'a> {
 }
 
 /// The members' payload bytes in a range, with the blocks among them that are damaged. Remote ones
-/// work while the local ones are read.
+/// work while the local ones are read. One that fails gives `None`, and stays out.
 pub fn read_all(members: &[Member<'_>], range: &Range<u64>) -> io::Result<Vec<Option<Answer>>> {
     let whole = Query::new(&WHOLE_BYTES).map_err(io::Error::other)?;
-    let waiting: Vec<_> =
-        members.iter().map(|member| member.ask(range, Some(whole.clone()), None, None)).collect();
-    Ok(waiting.into_iter().map(|wait| wait()).collect())
+    let reading = |member: &Member<'_>| Reading {
+        range: range.clone(),
+        query: Some(whole.clone()),
+        seed: None,
+        framing: member.framing,
+    };
+    let waiting =
+        Vec::from_iter(members.iter().map(|member| (member, member.source.ask(reading(member), None))));
+    Ok(waiting
+        .into_iter()
+        .map(|(member, wait)| wait().map_err(|fault| member.source.give_up(fault)).ok())
+        .collect())
 }
 
 /// Has each member check and fingerprint a range. No shard's bytes are moved.
@@ -67,15 +75,7 @@ pub fn scan_all(
         let reading = Reading { range: range.clone(), query: None, seed, framing: member.framing };
         Ok(member.source.ask(reading, Some(progress))()?.findings)
     };
-    let is_quick = range.end - range.start < MIN_THREAD_LEN
+    let is_quick = range.end.saturating_sub(range.start) < MIN_THREAD_LEN
         && members.iter().all(|member| member.source.location.is_local());
     Ok(if is_quick { members.iter().map(ask).collect() } else { all_at_once(members, ask) })
-}
-
-/// How much of each of `shards` shards to handle at a time. This bounds the memory in use. Over a
-/// network, longer segments keep the link full and make each fingerprint count for less.
-pub fn segment_len(shards: usize, members: &[Member<'_>]) -> usize {
-    let budget =
-        if members.iter().all(|member| member.source.location.is_local()) { 4 << 20 } else { 16 << 20 };
-    (budget / shards / BLOCK_LEN).clamp(4, 128) * BLOCK_LEN
 }

@@ -16,6 +16,7 @@ pub fn shown(text: impl AsRef<OsStr>) -> String {
     safe
 }
 
+/// `1, 2, 3`.
 pub fn listed(numbers: impl IntoIterator<Item = usize>) -> String {
     numbers.into_iter().map(|number| number.to_string()).collect::<Vec<_>>().join(", ")
 }

@@ -7,11 +7,13 @@ use std::sync::{Arc, OnceLock, mpsc};
 
 use tracemend::Query;
 
-use super::connection::{Awaited, Connection, Outcome};
-use super::local::{LocalFile, WHOLE_BYTES};
-use super::location::Location;
-use super::protocol::{Fault, Findings, Glance, Reading, Reply, Request, violation};
-use crate::observer::Progress;
+use crate::connection::{Awaited, Connection, Outcome};
+use crate::fault::Fault;
+use crate::local::{LocalFile, WHOLE_BYTES};
+use crate::location::Location;
+use crate::options::Progress;
+use crate::protocol::{Reply, Request, violation};
+use crate::reading::{Answer, Findings, Glance, Reading};
 
 /// A file that was opened, or could not be.
 pub struct Source {
@@ -24,26 +26,35 @@ pub struct Source {
     fault: OnceLock<Fault>,
 }
 
-enum Access {
-    Local(LocalFile),
+#[derive(Clone)]
+pub(crate) enum Access {
+    Local(Arc<LocalFile>),
     Remote(Arc<Connection>),
+    Bytes(Arc<dyn ByteSource>),
 }
 
-pub struct Answer {
-    pub response: Vec<u8>,
-    pub findings: Findings,
+/// A raw shard on a host that runs no helper, but returns its bytes in some other way.
+pub trait ByteSource: Send + Sync {
+    /// The bytes of a range of at most 16 MiB, or `None` if this range cannot be read. After an error
+    /// the shard is not asked again. Several threads call this at once, and it must not hang.
+    fn read(&self, range: Range<u64>) -> io::Result<Option<Vec<u8>>>;
 }
 
 impl Source {
     /// Opens a file on this machine.
     pub fn open_local(location: Location) -> Self {
-        let opened = LocalFile::open(&location.path).map(|file| (file.glance(), Access::Local(file)));
+        let opened = LocalFile::open(&location.path).map(|file| (file.glance(), Access::Local(file.into())));
         Self::new(location, opened.map_err(Fault::from))
     }
 
     /// Endless zeros: what a shard counts as beyond its end.
-    pub(crate) fn zeros() -> Self {
-        Self::new(Location::local(""), Ok((Glance::default(), Access::Local(LocalFile::ZEROS))))
+    pub fn zeros() -> Self {
+        Self::new(Location::local(""), Ok((Glance::default(), Access::Local(LocalFile::ZEROS.into()))))
+    }
+
+    /// A shard of `len` bytes at a remote location, which only a [`Rebuilder`](crate::Rebuilder) can read.
+    pub fn of_bytes(location: Location, len: u64, bytes: impl ByteSource + 'static) -> Self {
+        Self::new(location, Ok((Glance { len, ..Glance::default() }, Access::Bytes(Arc::new(bytes)))))
     }
 
     /// Asks the host, and returns a way to wait for it.
@@ -72,7 +83,7 @@ impl Source {
     /// Keeps what is known of a file on this machine, but frees its descriptor.
     #[must_use]
     pub fn closed(self) -> Self {
-        Self { access: self.access.filter(|access| matches!(access, Access::Remote(_))), ..self }
+        Self { access: self.access.filter(|access| !matches!(access, Access::Local(_))), ..self }
     }
 
     /// Undoes [`Source::closed`], and looks at the file anew.
@@ -101,11 +112,20 @@ impl Source {
         self.location.is_local() && self.fault().is_some_and(|fault| fault.missing)
     }
 
-    pub(crate) fn give_up(&self, fault: Fault) {
+    /// Counts it as failed from now on, unless it has failed already.
+    pub fn give_up(&self, fault: Fault) {
         self.fault.get_or_init(|| fault);
     }
 
-    pub(crate) fn connection(&self) -> Option<&Connection> {
+    pub(crate) fn access(&self) -> Option<&Access> {
+        self.access.as_ref()
+    }
+
+    pub(crate) fn path_bytes(&self) -> &[u8] {
+        self.location.path.as_os_str().as_bytes()
+    }
+
+    fn connection(&self) -> Option<&Connection> {
         if let Some(Access::Remote(connection)) = &self.access { Some(connection) } else { None }
     }
 
@@ -116,14 +136,15 @@ impl Source {
         reading: Reading,
         progress: Option<&Progress>,
     ) -> impl FnOnce() -> Result<Answer, Fault> + use<'a> {
-        let (path, progress) = (self.location.path.as_os_str().as_bytes(), progress.cloned());
-        let request = Request::Read(reading.clone());
-        let sent = (self.connection().filter(|_| self.is_up())).map(|connection| {
+        let (path, progress) = (self.path_bytes(), progress.cloned());
+        let (request, is_valid) = (Request::Read(reading.clone()), reading.is_valid());
+        let sent = (self.connection().filter(|_| self.is_up() && is_valid)).map(|connection| {
             send(connection, Some(path), &request, reading.response_len(), progress.clone())
         });
         move || match (sent, self.fault(), &self.access) {
             (Some(wait), ..) => Answer::to(&reading, wait()),
             (_, Some(fault), _) => Err(fault.clone()),
+            _ if !is_valid => Err(Fault::out_of_reach("the range is reversed, or is not whole blocks")),
             (.., Some(Access::Local(file))) => {
                 let mut response = Vec::with_capacity(reading.response_len());
                 let findings = file.read(&reading, &mut response, |bytes, _| {
@@ -132,7 +153,7 @@ impl Source {
                 })?;
                 Ok(Answer { response, findings })
             }
-            _ => Err(Fault::out_of_reach("it was closed".into())),
+            _ => Err(Fault::out_of_reach("it is not open for this")),
         }
     }
 
@@ -151,7 +172,7 @@ impl Source {
 
 impl Answer {
     /// What a helper sent, if it fits what was asked.
-    pub fn to(reading: &Reading, outcome: Outcome) -> Result<Self, Fault> {
+    pub(crate) fn to(reading: &Reading, outcome: Outcome) -> Result<Self, Fault> {
         let fits = |findings: &Findings| {
             let is_sound = findings.damage.blocks == 0;
             let expected = reading.seed.filter(|_| is_sound).map(|seed| (seed, reading.len()));
@@ -179,5 +200,5 @@ fn send(
     let (sender, receiver) = mpsc::channel();
     let done = Box::new(move |outcome| _ = sender.send(outcome));
     connection.send(file, request, Awaited { response_len, progress, done });
-    move || receiver.recv().unwrap_or_else(|_| Err(Fault::out_of_reach("the connection closed".into())))
+    move || receiver.recv().unwrap_or_else(|_| Err(Fault::out_of_reach("the connection closed")))
 }

@@ -10,17 +10,19 @@ use std::thread;
 
 use rustix::event::PollFlags;
 
-use super::login::Login;
-use super::options::Options;
-use super::protocol::{self, Fault, Reply, Request, violation};
-use super::watch::{Watched, is_ready};
-use crate::observer::Progress;
+use crate::fault::Fault;
+use crate::login::Login;
+use crate::options::Options;
+use crate::options::Progress;
+use crate::protocol::{self, Reply, Request, violation};
 use crate::threads::lock;
+use crate::watch::{Watched, is_ready};
 
 /// The response to a request, and the reply that ended it.
 pub type Outcome = Result<(Vec<u8>, Reply), Fault>;
 
 pub struct Connection {
+    version: u8,
     outbox: Mutex<Outbox>,
     shared: Arc<Shared>,
 }
@@ -50,7 +52,7 @@ pub struct Awaited {
 
 impl Connection {
     pub fn start(host: &str, options: &Options, bytes_moved: Arc<AtomicU64>) -> Result<Self, Fault> {
-        let Login { stdin, mut stdout, ending } = Login::new(host, options)?;
+        let Login { stdin, mut stdout, ending, version } = Login::new(host, options)?;
         bytes_moved.fetch_add(2 * protocol::GREETING_LEN as u64, Ordering::Relaxed);
         let shared = Arc::new(Shared { awaited: Mutex::default(), fault: OnceLock::new(), bytes_moved });
         let (frames, to_write) = mpsc::channel();
@@ -62,7 +64,12 @@ impl Connection {
             drop(stdout);
             listener.fail(&ending.explain(&error).0);
         })?;
-        Ok(Self { outbox: Mutex::new(Outbox { frames, open: None }), shared })
+        Ok(Self { version, outbox: Mutex::new(Outbox { frames, open: None }), shared })
+    }
+
+    /// The version of the protocol that both sides speak.
+    pub fn version(&self) -> u8 {
+        self.version
     }
 
     pub fn fault(&self) -> Option<&Fault> {

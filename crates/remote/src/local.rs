@@ -2,14 +2,16 @@
 
 use std::fs::File;
 use std::io::{self, ErrorKind, IoSliceMut};
+use std::ops::Range;
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::Path;
 
 use rustix::fs::OFlags;
 use tracemend::Fingerprinter;
+use tracemend::checked::Responder;
 
-use super::protocol::{Damage, Findings, Glance, Reading};
-use crate::shard_files::format::{BLOCK_LEN, HEADER_LEN, Header, SUM_LEN};
+use crate::reading::{Damage, Findings, Glance, Reading};
+use crate::shard_file::{BLOCK_LEN, HEADER_LEN, Header, SUM_LEN};
 
 /// Small enough to stay in the cache between reading, checking and answering.
 const CHUNK_LEN: usize = 8 * BLOCK_LEN;
@@ -20,6 +22,7 @@ pub const WHOLE_BYTES: [u8; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
 /// Keeps `open` from waiting for the other end of a named pipe.
 pub const OPEN_FLAGS: i32 = OFlags::NONBLOCK.bits() as i32;
 
+/// A regular file that is open for reading.
 pub struct LocalFile {
     /// `None` for endless zeros.
     file: Option<File>,
@@ -27,12 +30,13 @@ pub struct LocalFile {
 }
 
 impl LocalFile {
-    pub const ZEROS: Self = Self { file: None, len: u64::MAX };
+    pub(crate) const ZEROS: Self = Self { file: None, len: u64::MAX };
 
-    pub fn open(path: &Path) -> io::Result<Self> {
+    pub(crate) fn open(path: &Path) -> io::Result<Self> {
         Self::new(File::options().read(true).custom_flags(OPEN_FLAGS).open(path)?)
     }
 
+    /// Refuses anything but a regular file.
     pub fn new(file: File) -> io::Result<Self> {
         match file.metadata()? {
             found if found.is_file() => Ok(Self { file: Some(file), len: found.len() }),
@@ -97,6 +101,37 @@ impl LocalFile {
             fingerprint: fingerprinter.filter(|_| damage.blocks == 0).map(|done| done.finish()),
             damage,
         })
+    }
+
+    /// Feeds a range to a responder, and stops at the first bytes that cannot be read or fail their
+    /// checksum. After each chunk, `step` gets its length.
+    pub(crate) fn feed(
+        &self,
+        responder: &mut Responder,
+        shard: usize,
+        range: &Range<u64>,
+        framing: Option<Header>,
+        mut step: impl FnMut(u64) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let (mut buffer, mut damage) =
+            (vec![0; CHUNK_LEN.min((range.end - range.start) as usize)], Damage::default());
+        for offset in range.clone().step_by(CHUNK_LEN) {
+            let chunk = &mut buffer[..(range.end - offset).min(CHUNK_LEN as u64) as usize];
+            let is_sound = match &framing {
+                Some(header) if header.encoding.is_whole_blocks(range) => {
+                    self.read_blocks(header, offset / BLOCK_LEN as u64, chunk, &mut damage);
+                    damage.blocks == 0
+                }
+                Some(_) => false,
+                None => self.read_exact_at(chunk, offset).is_ok(),
+            };
+            if !is_sound {
+                break;
+            }
+            responder.feed(shard, chunk).map_err(io::Error::other)?;
+            step(chunk.len() as u64)?;
+        }
+        Ok(())
     }
 
     fn read_exact_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()> {
