@@ -132,6 +132,35 @@ fn fingerprint(group: &mut Group<'_>, shards: &mut Shards) {
     }
 }
 
+/// On plain `Vec`s, as all of these benchmarks are.
+fn wide(criterion: &mut Criterion) {
+    let mut group = Group(criterion.benchmark_group("wide"), 0);
+    for (k, len) in [32, 64, 128].into_iter().flat_map(|k| [(k, 1 << 10), (k, 64 << 10)]) {
+        let (codec, mut simd) =
+            (Codec::new(Family::Vandermonde, k, k).unwrap(), ReedSolomonEncoder::new(k, k, len).unwrap());
+        let (data, mut parity) = (vec![vec![0x5A; len]; k], vec![vec![0; len]; k]);
+        group.0.throughput(Throughput::Bytes((k * len) as u64));
+        group.1 = len;
+        group.time(&format!("{k}+{k}"), || codec.encode(&data, black_box(&mut parity)).unwrap());
+        group.time(&format!("{k}+{k} reed-solomon-simd"), || {
+            data.iter().for_each(|shard| simd.add_original_shard(shard).unwrap());
+            black_box(simd.encode().unwrap().recovery(0));
+        });
+    }
+}
+
+/// `reconstruct` on shards of one byte is nearly all solving.
+fn solving(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("solve");
+    for (k, m, lost) in [(10, 4, 1), (10, 4, 4), (32, 32, 1), (32, 32, 32)] {
+        let (codec, missing) = (Codec::new(Family::Vandermonde, k, m).unwrap(), Vec::from_iter(0..lost));
+        let mut shards = vec![[0; 1]; k + m];
+        group.bench_function(format!("{lost} of {k}+{m}"), |bencher| {
+            bencher.iter(|| codec.reconstruct(black_box(&mut shards), &missing).unwrap())
+        });
+    }
+}
+
 fn planning(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("plan");
     for family in [Family::Cauchy, Family::Jerasure, Family::Zfec] {
@@ -178,6 +207,8 @@ fn main() {
     at_each_len(criterion, "query", 1, query);
     at_each_len(criterion, "rebuild", K, rebuild);
     at_each_len(criterion, "fingerprint", 1, fingerprint);
+    wide(criterion);
+    solving(criterion);
     planning(criterion);
     criterion.final_summary();
 }

@@ -12,6 +12,8 @@ mod error;
 pub mod field;
 mod hex;
 mod hosts;
+#[doc(hidden)]
+pub mod internal;
 mod kernel;
 #[cfg(feature = "rayon")]
 mod parallel;

@@ -50,7 +50,7 @@ fn piece(bytes: &[u8], index: usize, len: usize) -> &[u8] {
 fn par_apply(transform: &Transform, inputs: &[&[u8]], outputs: &mut [&mut [u8]]) -> Result<(), Error> {
     let len = outputs.first().map_or(0, |output| output.len());
     let Some(piece_len) = piece_len(len, work(transform, len)) else {
-        return transform.run(inputs, outputs);
+        return transform.overwrite(inputs, outputs);
     };
     let write = transform.check_lens(inputs, outputs)?;
     let mut pieces: Vec<_> = outputs.iter_mut().map(|output| output.chunks_mut(piece_len)).collect();

@@ -10,6 +10,7 @@ pub(crate) struct ShardSet([u64; MAX_SHARDS / 64]);
 
 impl ShardSet {
     /// Checks a caller's list of indices into a code of `count` shards.
+    #[inline]
     pub fn checked(shards: &[usize], count: usize) -> Result<Self, Error> {
         let mut set = Self::default();
         for &shard in shards {
@@ -24,10 +25,12 @@ impl ShardSet {
         Ok(set)
     }
 
+    #[inline]
     pub fn contains(&self, shard: usize) -> bool {
         self.0.get(shard / 64).is_some_and(|word| word >> (shard % 64) & 1 == 1)
     }
 
+    #[inline]
     pub fn insert(&mut self, shard: usize) {
         self.0[shard / 64] |= 1 << (shard % 64);
     }

@@ -6,10 +6,29 @@ use tracemend_remote::internal::LocalFile;
 
 #[derive(Arbitrary, Debug)]
 pub enum AnyCode {
-    Small { family: u8, k: u8, m: u8 },
-    Wide { family: u8, k: u8, m: u8 },
-    Points { k: u8, points: Vec<(Option<u8>, u8)> },
-    Matrix { k: u8, entries: Vec<u8> },
+    Small {
+        family: u8,
+        k: u8,
+        m: u8,
+    },
+    /// Those that have programs, and powers of two for the FFT.
+    Favoured {
+        is_cauchy: bool,
+        shape: u8,
+    },
+    Wide {
+        family: u8,
+        k: u8,
+        m: u8,
+    },
+    Points {
+        k: u8,
+        points: Vec<(Option<u8>, u8)>,
+    },
+    Matrix {
+        k: u8,
+        entries: Vec<u8>,
+    },
 }
 
 impl AnyCode {
@@ -23,6 +42,26 @@ impl AnyCode {
         };
         let code = match *self {
             Self::Small { family, k, m } => named(family, k % 20, m % 9),
+            Self::Favoured { is_cauchy, shape } => {
+                let shapes = [
+                    (4, 2),
+                    (6, 2),
+                    (14, 2),
+                    (6, 3),
+                    (13, 3),
+                    (17, 3),
+                    (4, 4),
+                    (8, 4),
+                    (10, 4),
+                    (12, 4),
+                    (16, 4),
+                    (8, 8),
+                    (16, 16),
+                    (32, 32),
+                ];
+                let (k, m) = shapes[usize::from(shape) % shapes.len()];
+                named(is_cauchy.into(), k, m)
+            }
             Self::Wide { family, k, m } => named(family, k, m),
             Self::Points { k, ref points } => {
                 let pairs = points

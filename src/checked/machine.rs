@@ -52,7 +52,7 @@ pub enum Step {
 /// let (layout, seed) = (Layout::new(&[0, 1, 1, 2, 2, 3, 3], 0), 0x5EED); // draw a new seed each time
 /// let mut repair = CheckedRepair::new(&codec, &layout, &[1, 2, 3, 4, 5, 6], Options::new(), seed)?;
 /// repair.rebuild(&[0], 0..100_000)?;
-/// let mut rebuilt = Vec::new();
+/// let mut rebuilt = Vec::<u8>::new();
 /// while let Some(step) = repair.poll() {
 ///     match step {
 ///         Step::Ask(_host, request) => {

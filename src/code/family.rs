@@ -97,7 +97,7 @@ impl Family {
             Self::Vandermonde | Self::Zfec | Self::IsalVandInv => {
                 Geometry::from_multipliers(points, &ones, k)
             }
-            Self::HdfsRaid | Self::IsalRs => Geometry::from_dual_multipliers(points, ones),
+            Self::HdfsRaid | Self::IsalRs => Geometry::from_dual_multipliers(points, ones, k),
             Self::Jerasure if m > 0 => {
                 // The scales that make the first row, and then the first column, all ones.
                 let first_row = |shard: usize| points[shard].difference(points[k]);

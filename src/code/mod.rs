@@ -4,6 +4,7 @@ mod checks;
 mod family;
 mod geometry;
 mod point;
+mod solver;
 
 use alloc::{sync::Arc, vec::Vec};
 use core::fmt;
@@ -13,6 +14,7 @@ pub use family::Family;
 pub(crate) use geometry::Geometry;
 pub use point::Point;
 pub(crate) use point::Ratio;
+pub(crate) use solver::Solver;
 
 use crate::shard_set::ShardSet;
 use crate::{Error, MAX_SHARDS};
@@ -138,6 +140,7 @@ impl Code {
         &self.0.parity[(shard - self.0.k) * self.0.k..][..self.0.k]
     }
 
+    #[inline]
     pub(crate) fn geometry(&self) -> Option<&Geometry> {
         self.0.geometry.as_ref()
     }

@@ -9,7 +9,6 @@ use super::{Codec, PartialSum};
 use crate::Error;
 use crate::code::Checks;
 use crate::field::ByteMap;
-use crate::shard_set::ShardSet;
 
 /// A reconstruction that is prepared for one pattern of losses. Its calls allocate nothing.
 ///
@@ -54,47 +53,31 @@ impl Codec {
         let transform = Transform::new(self.backend(), Role::Decode, inputs, wanted.to_vec(), share);
         Ok(Decoder { transform, total_shards: self.total_shards() })
     }
-
-    /// Rebuilds the `missing` shards of a stripe in place. All `n` buffers have one length.
-    ///
-    /// This solves for the pattern on every call; keep a [`Decoder`] to do that once.
-    pub fn reconstruct(&self, shards: &mut [impl AsMut<[u8]>], missing: &[usize]) -> Result<(), Error> {
-        self.decoder(missing, &self.all_but(missing)?)?.reconstruct(shards)
-    }
-
-    /// As [`Codec::reconstruct`], but leaves missing parity alone: its buffers may be empty.
-    pub fn reconstruct_data(&self, shards: &mut [impl AsMut<[u8]>], missing: &[usize]) -> Result<(), Error> {
-        let wanted: Vec<usize> =
-            missing.iter().copied().filter(|&shard| shard < self.data_shards()).collect();
-        self.decoder(&wanted, &self.all_but(missing)?)?.reconstruct(shards)
-    }
-
-    fn all_but(&self, missing: &[usize]) -> Result<Vec<usize>, Error> {
-        let missing = ShardSet::checked(missing, self.total_shards())?;
-        Ok((0..self.total_shards()).filter(|&shard| !missing.contains(shard)).collect())
-    }
 }
 
 impl Decoder {
     /// The shards that are read: `k` of the available ones, data before parity, but listed in the
     /// order in which they were given.
+    #[inline]
     pub fn sources(&self) -> &[usize] {
         &self.transform.inputs
     }
 
     /// The shards that are rebuilt, in the order in which they were given.
+    #[inline]
     pub fn wanted(&self) -> &[usize] {
         &self.transform.outputs
     }
 
     /// Overwrites one output for each [wanted](Self::wanted) shard, from one buffer for each of
     /// the [sources](Self::sources). All have one length.
+    #[inline]
     pub fn decode(
         &self,
         sources: &[impl AsRef<[u8]>],
         outputs: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
-        self.transform.with_buffers(sources, outputs, Transform::run)
+        self.transform.overwrite(sources, outputs)
     }
 
     /// Rebuilds the wanted shards within a whole stripe of `n` buffers. Those that are neither
@@ -102,7 +85,7 @@ impl Decoder {
     pub fn reconstruct(&self, shards: &mut [impl AsMut<[u8]>]) -> Result<(), Error> {
         let (mut inputs, mut outputs) = (Inputs::new(), Outputs::new());
         self.divide(shards, &mut inputs, &mut outputs)?;
-        self.transform.run(&inputs, &mut outputs)
+        self.transform.overwrite(&inputs, &mut outputs)
     }
 
     /// Starts a reconstruction that takes its sources one at a time.

@@ -2,7 +2,9 @@
 
 pub(crate) mod buffers;
 mod decoder;
+mod fft;
 mod partial_sum;
+mod reconstruct;
 mod stripe;
 pub(crate) mod transform;
 
@@ -64,7 +66,14 @@ impl Codec {
         let (k, n) = (code.data_shards(), code.total_shards());
         let share = |row: usize, column: usize| ByteMap::times(code.parity_row(k + row)[column]);
         let data = (0..k).map(|shard| (shard, 8));
-        Self { encoder: Transform::new(backend, Role::Encode, data, (k..n).collect(), share), code }
+        let mut encoder = Transform::new(backend, Role::Encode, data, (k..n).collect(), share);
+        let is_ours = |family: &str| {
+            family.parse().and_then(|family| Code::new(family, k, n - k)).as_ref() == Ok(&code)
+        };
+        if !encoder.matrix_mut().use_program(is_ours) {
+            encoder.matrix_mut().use_network(fft::networks(&code));
+        }
+        Self { encoder, code }
     }
 
     /// The code.
@@ -73,28 +82,33 @@ impl Codec {
     }
 
     /// The backend in use.
+    #[inline]
     pub fn backend(&self) -> Backend {
         self.encoder.backend
     }
 
     /// `k`, the number of data shards.
+    #[inline]
     pub fn data_shards(&self) -> usize {
         self.code.data_shards()
     }
 
     /// `m`, the number of parity shards.
+    #[inline]
     pub fn parity_shards(&self) -> usize {
         self.code.parity_shards()
     }
 
     /// `n = k + m`.
+    #[inline]
     pub fn total_shards(&self) -> usize {
         self.code.total_shards()
     }
 
     /// Overwrites the `m` parity shards, from the `k` data shards.
+    #[inline]
     pub fn encode(&self, data: &[impl AsRef<[u8]>], parity: &mut [impl AsMut<[u8]>]) -> Result<(), Error> {
-        self.encoder.with_buffers(data, parity, Transform::run)
+        self.encoder.overwrite(data, parity)
     }
 
     /// Starts an encoding that takes the data shards one at a time.

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::buffers::{Inputs, Outputs, common_len, lens};
 use super::transform::Transform;
-use crate::kernel::{Multiples, Write};
+use crate::kernel::{Write, multiply_once};
 use crate::shard_set::ShardSet;
 use crate::{Error, MAX_SHARDS};
 
@@ -80,15 +80,21 @@ impl<'a> PartialSum<'a> {
         if shards.is_empty() {
             return Ok(());
         }
-        let mut multiples = Multiples::new(self.transform.backend);
         for (output, addend) in self.outputs.iter_mut().zip(partial) {
             if self.added.is_empty() {
                 output.copy_from_slice(addend);
             } else {
-                multiples.add(&[[1]], &[addend], &mut [output]);
+                multiply_once(self.transform.backend, |_, _| 1, &[addend], &mut [output], Write::Accumulate);
             }
         }
         shards.iter().for_each(|&shard| self.added.insert(shard));
+        Ok(())
+    }
+
+    /// Takes up a sum that was [put aside](Self::into_shards): the outputs hold the inputs `shards` already.
+    pub fn assume(&mut self, shards: &[usize]) -> Result<(), Error> {
+        shards.iter().try_for_each(|&shard| self.place_of_new(shard).map(drop))?;
+        ShardSet::checked(shards, MAX_SHARDS)?.iter().for_each(|shard| self.added.insert(shard));
         Ok(())
     }
 
@@ -108,7 +114,7 @@ impl<'a> PartialSum<'a> {
         Ok(())
     }
 
-    /// Gives the outputs back as they are, to [merge](Self::merge) elsewhere, and tells which
+    /// Gives the outputs back as they are, to [merge](Self::merge) elsewhere or take up later, and tells which
     /// shards they hold.
     pub fn into_shards(self) -> impl Iterator<Item = usize> + use<> {
         self.added.iter()

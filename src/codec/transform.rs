@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use super::buffers::{Inputs, Outputs, common_len, lens};
 use crate::field::ByteMap;
-use crate::kernel::{Matrix, Unpacker, Write, packed_len};
+use crate::kernel::{Matrix, Raw, Unpacker, Write, packed_len};
 use crate::{Backend, Error};
 
 #[derive(Clone)]
@@ -66,6 +66,13 @@ impl Transform {
         }
     }
 
+    pub fn matrix_mut(&mut self) -> &mut Matrix {
+        match &mut self.method {
+            Method::Whole(matrix) => matrix,
+            Method::Traces(_) => unreachable!("only repair plans take traces"),
+        }
+    }
+
     #[inline]
     pub fn check_input_count(&self, count: usize) -> Result<(), Error> {
         let what = match self.role {
@@ -94,7 +101,7 @@ impl Transform {
     }
 
     /// Collects a call's buffers, and hands them to `action` if there are the right numbers.
-    #[inline]
+    #[inline(never)]
     pub fn with_buffers(
         &self,
         inputs: &[impl AsRef<[u8]>],
@@ -110,19 +117,34 @@ impl Transform {
         action(self, &read, &mut written)
     }
 
-    /// Checks full lists of buffers, and overwrites the outputs.
+    /// Checks a call's buffers, and overwrites the outputs.
     #[inline]
-    pub fn run(&self, inputs: &[&[u8]], outputs: &mut [&mut [u8]]) -> Result<(), Error> {
+    pub fn overwrite(
+        &self,
+        inputs: &[impl AsRef<[u8]>],
+        outputs: &mut [impl AsMut<[u8]>],
+    ) -> Result<(), Error> {
         let is_done = match (&self.method, &mut *outputs) {
             (Method::Whole(matrix), outputs) => matrix.try_short(inputs, outputs),
-            (Method::Traces(unpackers), [output]) => unpackers[0].try_short(inputs, output),
+            (Method::Traces(unpackers), [output]) if unpackers.len() == 1 => {
+                unpackers[0].try_short(inputs.len(), |place| inputs[place].as_ref(), output.as_mut())
+            }
             _ => false,
         };
-        if !is_done {
-            let write = self.check_lens(inputs, outputs)?;
-            self.apply(inputs, outputs, write);
+        if is_done { Ok(()) } else { self.with_buffers(inputs, outputs, Self::run) }
+    }
+
+    /// Does a short job, if its buffers are right. Otherwise it does nothing, and returns false.
+    #[inline(always)]
+    pub fn try_raw(&self, raw: Raw<'_>) -> bool {
+        match &self.method {
+            Method::Whole(matrix) => raw.whole().is_some_and(|buffers| matrix.try_gathered(buffers)),
+            Method::Traces(unpackers) => matches!(&unpackers[..], [unpacker] if raw.try_unpack(unpacker)),
         }
-        Ok(())
+    }
+
+    fn run(&self, inputs: &[&[u8]], outputs: &mut [&mut [u8]]) -> Result<(), Error> {
+        self.check_lens(inputs, outputs).map(|write| self.apply(inputs, outputs, write))
     }
 
     /// Checks the lengths of full lists of buffers, and picks the way to write for their size.

@@ -73,6 +73,18 @@ pub(crate) const fn div(a: u8, b: u8) -> u8 {
     EXP[LOG[a as usize] as usize + 255 - LOG[b as usize] as usize]
 }
 
+/// The logarithm to the base α, and 0 for zero.
+#[inline(always)]
+pub(crate) fn log(a: u8) -> u8 {
+    LOG[usize::from(a)]
+}
+
+/// α to a power below 512.
+#[inline(always)]
+pub(crate) fn exp(exponent: u16) -> u8 {
+    EXP[usize::from(exponent) % EXP.len()]
+}
+
 pub(crate) fn product(factors: impl IntoIterator<Item = u8>) -> u8 {
     factors.into_iter().fold(1, mul)
 }

@@ -206,7 +206,7 @@ impl HostPlan {
         responses: &[impl AsRef<[u8]>],
         shards: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
-        self.transform.with_buffers(responses, shards, Transform::run)
+        self.transform.overwrite(responses, shards)
     }
 }
 

@@ -58,6 +58,7 @@ impl Backend {
         self.0.name
     }
 
+    #[inline]
     pub(super) fn routines(self) -> &'static Routines {
         self.0
     }

@@ -105,3 +105,27 @@ fn joint_responses_stay_within_their_buffers() {
         }
     }
 }
+
+#[test]
+fn programs_and_networks_stay_within_their_buffers() {
+    let mut regions: Vec<&mut [u8]> = (0..40).map(|_| guarded()).collect();
+    let codes =
+        [(10, 4), (4, 2), (8, 8), (17, 3), (16, 16), (13, 27)].map(|shape| (Family::Vandermonde, shape));
+    for (family, (k, m)) in codes.into_iter().chain([(Family::Jerasure, (5, 3)), (Family::Jerasure, (34, 6))])
+    {
+        for backend in Backend::available() {
+            let codec = Codec::new(family, k, m).unwrap().with_backend(backend);
+            for (len, at_end) in
+                cases().step_by(if k * m > 100 { 7 } else { 1 }).chain([(4099, true), (4099, false)])
+            {
+                let mut shards: Vec<_> =
+                    regions[..k + m].iter_mut().map(|r| at_edge(r, len, at_end)).collect();
+                fill(shards[k - 1], len);
+                let (data, parity) = shards.split_at_mut(k);
+                codec.encode(data, parity).unwrap();
+                codec.reconstruct(&mut shards, &[0, k - 1]).unwrap();
+                assert!(codec.verify(&shards[..k], &shards[k..]).unwrap(), "{codec:?}, {len} bytes");
+            }
+        }
+    }
+}

@@ -31,15 +31,22 @@ macro_rules! unroll {
 }
 
 mod backend;
+mod buffers;
 mod isa;
 mod loops;
 mod matrix;
+mod multiples;
+mod network;
 mod pacing;
 mod packing;
+mod passes;
 mod tables;
 mod vector;
 
 pub use backend::Backend;
-pub(crate) use matrix::{Matrix, Multiples};
+pub use buffers::Raw;
+pub(crate) use matrix::Matrix;
+pub(crate) use multiples::multiply_once;
+pub(crate) use network::{Kind, Network, Wire, Wiring};
 pub(crate) use pacing::Write;
 pub(crate) use packing::{BLOCK_LEN, Packer, Unpacker, packed_len};

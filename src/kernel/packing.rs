@@ -20,6 +20,7 @@ pub(crate) const fn packed_len(len: usize, bits: usize) -> usize {
     len / 8 * bits + (len % 8 * bits).div_ceil(8)
 }
 
+#[inline(always)]
 fn finish(write: Write, output: &[u8]) -> Finish {
     match write {
         Write::Bypass if output.as_ptr().addr().is_multiple_of(LINE) => Finish::Stream,
@@ -101,23 +102,27 @@ impl Unpacker {
 
     /// A shortcut for a short output and a few responses of the right lengths. For any others it
     /// does nothing, and returns false.
-    #[inline]
-    pub fn try_short(&self, responses: &[&[u8]], output: &mut [u8]) -> bool {
-        let mut starts = [core::ptr::null(); 24];
-        let Some(starts) = starts.get_mut(..self.by_width.len()).filter(|_| output.len() <= SHORT_LEN) else {
+    #[inline(always)]
+    pub fn try_short<'a>(
+        &self,
+        count: usize,
+        response: impl Fn(usize) -> &'a [u8],
+        output: &mut [u8],
+    ) -> bool {
+        let mut starts = ArrayVec::<_, 24>::new();
+        if count != self.by_width.len() || count > starts.capacity() || output.len() > SHORT_LEN {
             return false;
-        };
-        let mut difference = 0;
-        for (start, &(bits, place)) in starts.iter_mut().zip(&self.by_width) {
-            let response = responses[usize::from(place)];
-            difference |= response.len() ^ (output.len() * usize::from(bits)).div_ceil(8);
-            *start = response.as_ptr();
         }
-        if difference == 0 {
-            // SAFETY: the lengths were just checked, in the order of the counts and the tables.
-            unsafe { self.run(&self.tables, starts, self.counts, output, Write::Overwrite) };
+        for &(bits, place) in &self.by_width {
+            let response = response(place.into());
+            if response.len() != (output.len() * usize::from(bits)).div_ceil(8) {
+                return false;
+            }
+            starts.push(response.as_ptr());
         }
-        difference == 0
+        // SAFETY: the lengths were just checked, in the order of the counts and the tables.
+        unsafe { self.run(&self.tables, &starts, self.counts, output, Write::Overwrite) };
+        true
     }
 
     fn unpack_by_groups(&self, responses: &[&[u8]], output: &mut [u8], write: Write, group: usize) {

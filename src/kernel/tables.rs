@@ -25,6 +25,7 @@ impl Format {
     }
 
     /// Words in the tables for a whole byte.
+    #[inline]
     pub const fn byte_words(self) -> usize {
         self.digit_words() * 8 / self.digit_bits()
     }
@@ -52,6 +53,7 @@ impl Format {
     }
 
     /// The tables of multiplication by `0, 1, …, 255`.
+    #[inline(always)]
     pub fn multiples(self) -> &'static [u64] {
         static IMAGES: [u64; 256] = Format::Images.all_multiples();
         static AFFINE: [u64; 256] = Format::Affine.all_multiples();

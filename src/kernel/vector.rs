@@ -24,12 +24,20 @@ pub(super) trait Vector: Copy {
     /// Touches only `count ≤ LANES` bytes.
     unsafe fn store_partial(self, to: *mut u8, count: usize);
     unsafe fn xor(self, other: Self) -> Self;
+    unsafe fn or(self, other: Self) -> Self;
     unsafe fn is_zero(self) -> bool;
 
     #[inline(always)]
     unsafe fn xor3(self, second: Self, third: Self) -> Self {
         // SAFETY: the caller vouches for the CPU.
         unsafe { self.xor(second).xor(third) }
+    }
+
+    /// The same value, but the compiler may not move its making past that of another pinned one. Left
+    /// alone, it regroups long sums until their terms no longer fit the registers.
+    #[inline(always)]
+    unsafe fn pinned(self) -> Self {
+        self
     }
 
     /// A store that bypasses the caches. `to` must be aligned to `LANES`, and [`Self::fence`] must
@@ -66,6 +74,27 @@ pub(super) trait Engine {
     /// `from` must be readable for `WORDS` words.
     unsafe fn table(from: *const u64) -> Self::Vector;
     unsafe fn apply(table: Self::Vector, digit: Self::Vector) -> Self::Vector;
+
+    /// The tables of a multiplication, for [`Self::map`].
+    #[inline(always)]
+    unsafe fn multiplier(factor: u8) -> [Self::Vector; 2] {
+        // SAFETY: the caller vouches for the CPU, and there are tables for every factor.
+        unsafe {
+            let first =
+                Self::FORMAT.multiples().as_ptr().add(usize::from(factor) * Self::DIGITS * Self::WORDS);
+            [Self::table(first), Self::table(first.add((Self::DIGITS - 1) * Self::WORDS))]
+        }
+    }
+
+    /// Maps whole bytes, with a table for each digit.
+    #[inline(always)]
+    unsafe fn map([first, last]: [Self::Vector; 2], bytes: Self::Vector) -> Self::Vector {
+        // SAFETY: the caller vouches for the CPU.
+        unsafe {
+            let low = Self::apply(first, Self::digit(bytes, 0));
+            if const { Self::DIGITS == 1 } { low } else { low.xor(Self::apply(last, Self::digit(bytes, 1))) }
+        }
+    }
 }
 
 /// A vector with a 16-entry table look-up.
@@ -114,7 +143,7 @@ impl<V: Shuffle> Engine for Nibbles<V> {
 ///
 /// # Safety
 /// `from` must be readable for `count` bytes.
-#[inline(always)]
+#[inline(never)]
 pub(super) unsafe fn read_short(from: *const u8, count: usize) -> u64 {
     // SAFETY: each load lies within the first `count` bytes.
     unsafe {
@@ -133,7 +162,7 @@ pub(super) unsafe fn read_short(from: *const u8, count: usize) -> u64 {
 ///
 /// # Safety
 /// `to` must be writable for `count ≤ 8` bytes.
-#[inline(always)]
+#[inline(never)]
 pub(super) unsafe fn write_short(bytes: u64, to: *mut u8, count: usize) {
     // SAFETY: each store lies within the first `count` bytes.
     unsafe {

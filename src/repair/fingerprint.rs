@@ -5,7 +5,7 @@ use core::fmt;
 
 use arrayvec::ArrayVec;
 
-use crate::kernel::Multiples;
+use crate::kernel::{Write, multiply_once};
 use crate::random::Random;
 use crate::{Backend, Error};
 
@@ -14,7 +14,7 @@ const ROWS: usize = 5;
 const WIDTH: usize = 512;
 pub(crate) const DIGEST_LEN: usize = ROWS * WIDTH;
 const MAGIC: [u8; 4] = *b"TMF1";
-const BATCH: usize = Multiples::<ROWS>::MAX_COLUMNS;
+const BATCH: usize = 16;
 
 /// A digest of a shard that is linear over GF(2^8), so that the fingerprints of a stripe form a
 /// stripe of the same code.
@@ -135,7 +135,6 @@ impl Fingerprinter {
 
     /// Takes the next bytes of the shard. Nothing is allocated.
     pub fn update(&mut self, mut bytes: &[u8]) {
-        let mut multiples = Multiples::new(self.backend);
         while !bytes.is_empty() {
             // Either a batch of whole blocks, or a part of one.
             let column = (self.len % WIDTH as u64) as usize;
@@ -150,7 +149,13 @@ impl Fingerprinter {
                 of_block.copy_from_slice(&random.next().to_le_bytes()[..ROWS]);
             }
             let mut rows = self.sums.0.each_mut().map(|row| &mut row[column..column + width]);
-            multiples.add(&factors[..count], &blocks, &mut rows);
+            multiply_once(
+                self.backend,
+                |row, block| factors[block][row],
+                &blocks,
+                &mut rows,
+                Write::Accumulate,
+            );
             (bytes, self.len) = (rest, self.len + batch.len() as u64);
         }
     }

@@ -65,11 +65,13 @@ impl RepairPlan {
     }
 
     /// The shards that are rebuilt, in the order in which they were given.
+    #[inline]
     pub fn lost(&self) -> &[usize] {
         &self.transform.outputs
     }
 
     /// The shards to ask, in the order in which [`RepairPlan::rebuild`] takes their responses.
+    #[inline]
     pub fn helpers(&self) -> &[Helper] {
         &self.helpers
     }
@@ -106,12 +108,13 @@ impl RepairPlan {
     }
 
     /// Overwrites one output for each [lost](Self::lost) shard, from one response for each helper.
+    #[inline]
     pub fn rebuild_all(
         &self,
         responses: &[impl AsRef<[u8]>],
         shards: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
-        self.transform.with_buffers(responses, shards, Transform::run)
+        self.transform.overwrite(responses, shards)
     }
 
     /// Starts a rebuild that takes responses one at a time, as they arrive. It has one output for

@@ -21,7 +21,7 @@ struct Entry {
     at_parity: &'static [[u8; 8]],
 }
 
-static ENTRIES: &[Entry] = &include!(concat!(env!("OUT_DIR"), "/catalogue.rs"));
+static ENTRIES: &[Entry] = &include!(concat!(env!("OUT_DIR"), "/schemes.rs"));
 
 /// Replaces `best` with a scheme from the catalogue, if one is cheaper.
 pub(super) fn improve(best: &mut Scheme, available: ShardSet) {

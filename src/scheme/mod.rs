@@ -211,7 +211,7 @@ impl Scheme {
         helpers: ShardSet,
         forms: impl Fn(Point) -> [u8; 8],
     ) -> Result<Self, Error> {
-        let Geometry { points, dual_multipliers } = geometry_of(code)?;
+        let Geometry { points, dual_multipliers, .. } = geometry_of(code)?;
         let absent = (0..points.len()).filter(|&shard| shard != lost && !helpers.contains(shard));
         let values = (code.data_shards()..points.len()).map(|shard| {
             let vanishing = product(absent.clone().map(|other| points[shard].difference(points[other])));

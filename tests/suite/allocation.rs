@@ -13,10 +13,12 @@ fn prepared_operations_allocate_nothing() {
         let plan = codec.plan_repair(0, &all_but(k + m, &[0])).unwrap();
         let mut responses = support::responses(&plan, &shards);
         let (mut rebuilt, partial) = (vec![0; 3001], shards[k..].to_vec());
-        let mut fingerprinter = Fingerprinter::new(1).unwrap();
+        let (mut fingerprinter, missing) = (Fingerprinter::new(1).unwrap(), Vec::from_iter(k / 2..k / 2 + m));
 
         let counted = allocation_counter::measure(|| {
             decoder.reconstruct(&mut shards).unwrap();
+            codec.reconstruct(&mut shards, &missing).unwrap();
+            codec.reconstruct_data(&mut shards, &missing).unwrap();
             let (data, parity) = shards.split_at_mut(k);
             codec.encode(data, parity).unwrap();
             assert!(codec.verify(data, parity).unwrap());

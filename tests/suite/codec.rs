@@ -136,3 +136,29 @@ fn types_cross_threads() {
         here
     );
 }
+
+#[test]
+fn survivors_may_be_borrowed_and_sums_taken_up_again() {
+    for family in [Family::Jerasure, Family::IsalRs] {
+        let codec = crate::support::codec(family, 5, 3);
+        let (shards, mut rebuilt) = (crate::support::stripe(&codec, 777), [[0; 777]; 2]);
+        let present =
+            Vec::from_iter(shards.iter().enumerate().map(|(shard, bytes)| (shard % 3 != 0).then_some(bytes)));
+        codec.reconstruct_into(&present, &[6, 0], &mut rebuilt).unwrap();
+        assert!(rebuilt[0][..] == shards[6] && rebuilt[1][..] == shards[0]);
+        let mut refused = |count, wanted| {
+            codec.reconstruct_into(&present[..count], wanted, &mut rebuilt).unwrap_err().to_string()
+        };
+        assert_eq!(refused(8, &[6, 1]), "shard 1 is listed both as lost and as available");
+        assert_eq!(refused(7, &[6, 0]), "expected 8 shards, got 7");
+
+        let mut parity = vec![vec![9; 777]; 3];
+        for (shard, bytes) in shards[..5].iter().enumerate() {
+            let mut sum = codec.begin_encode(&mut parity).unwrap();
+            sum.assume(&Vec::from_iter(0..shard)).unwrap();
+            sum.add(shard, bytes).unwrap();
+            assert!(sum.assume(&[0]).is_err() && sum.finish().is_ok() == (shard == 4));
+        }
+        assert!(parity == shards[5..]);
+    }
+}

@@ -52,9 +52,12 @@ fn tables() -> Result<String, std::fmt::Error> {
 }
 
 fn layouts() -> Result<String, std::fmt::Error> {
-    let mut text = String::from("\n| k+m | hosts | lost | whole shards | partial sums | tracemend | cut-set bound |\n");
+    let mut text =
+        String::from("\n| k+m | hosts | lost | whole shards | partial sums | tracemend | cut-set bound |\n");
     writeln!(text, "|---|--:|---|{}", "--:|".repeat(4))?;
-    for (k, m, hosts) in [(10, 4, 14), (10, 4, 7), (10, 4, 5), (10, 4, 4), (12, 4, 8), (8, 4, 6), (6, 3, 3), (8, 8, 4)] {
+    for (k, m, hosts) in
+        [(10, 4, 14), (10, 4, 7), (10, 4, 5), (10, 4, 4), (12, 4, 8), (8, 4, 6), (6, 3, 3), (8, 8, 4)]
+    {
         let (codec, fullest) = (Codec::new(Family::Vandermonde, k, m).unwrap(), fullest_hosts(k + m, hosts));
         let several = match fullest[0].len() {
             1 => ("two shards".into(), Vec::from_iter((1..k + m).map(|other| vec![0, other]))),
@@ -63,8 +66,12 @@ fn layouts() -> Result<String, std::fmt::Error> {
         for (what, losses) in [("one shard".to_owned(), one_at_a_time(&fullest)), several] {
             let plan = dearest(&codec, hosts, &losses, 20_000);
             let (ours, mark) = (plan.bits(), if plan.bits() < plan.partial_sum_bits() { "**" } else { "" });
-            let [whole, sums, bound] = [plan.whole_shard_bits(), plan.partial_sum_bits(), plan.cut_set_bits()];
-            writeln!(text, "| {k}+{m} | {hosts} | {what} | {whole} | {sums} | {mark}{ours}{mark} | {bound} |")?;
+            let [whole, sums, bound] =
+                [plan.whole_shard_bits(), plan.partial_sum_bits(), plan.cut_set_bits()];
+            writeln!(
+                text,
+                "| {k}+{m} | {hosts} | {what} | {whole} | {sums} | {mark}{ours}{mark} | {bound} |"
+            )?;
         }
     }
     Ok(text + "\n")

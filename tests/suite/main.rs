@@ -15,6 +15,7 @@ mod paper;
 #[cfg(feature = "rayon")]
 mod parallel;
 mod planner;
+mod programs;
 mod reference;
 mod repair;
 mod scheme_text;

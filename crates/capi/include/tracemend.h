@@ -154,6 +154,17 @@ typedef struct tracemend_wanted {
   uint8_t shards[256];
 } tracemend_wanted;
 
+// How far a sum has come. Set it to all zeros before the first input, which then overwrites the
+// outputs: those need no zeroing. Pass the same outputs each time. It owns no memory.
+typedef struct tracemend_sum {
+  // 1 once every input has been added. Until then the outputs are not the result.
+  uint64_t complete;
+  // The length of the outputs.
+  uint64_t len;
+  // Bit i % 64 of word i / 64 is set once shard i has been added.
+  uint64_t added[4];
+} tracemend_sum;
+
 // Nothing: every segment has been handed out.
 #define TRACEMEND_DONE 0
 
@@ -310,8 +321,9 @@ tracemend_status tracemend_verify(const struct tracemend_codec *codec,
                                   size_t len,
                                   int *matches);
 
-// Rebuilds the `missing` shards in place, among k + m buffers of `len` bytes. It solves for the
-// pattern on every call; a decoder does that once.
+// Rebuilds the `missing` shards in place, among k + m buffers of `len` bytes. The others are only
+// read, and may share memory. It solves for the pattern on every call; a decoder does that once. It
+// allocates nothing, but for your own matrix or "isal-rs".
 tracemend_status tracemend_reconstruct(const struct tracemend_codec *codec,
                                        uint8_t *const *shards,
                                        size_t shard_count,
@@ -469,6 +481,10 @@ tracemend_status tracemend_responder_finish(struct tracemend_responder *responde
 
 // Why this thread's latest failed call failed, such as "shard 4 has 9 bytes, expected 10". The text
 // lasts until the thread's next failure. Never NULL.
+//
+// It is kept for each OS thread. A goroutine may move to another between two cgo calls, so in Go hold
+// runtime.LockOSThread() from the call until the text is copied, or make both calls in one C function.
+// tracemend_status_text works anywhere.
 const char *tracemend_last_error(void);
 
 // A fixed description of a status. Never NULL.
@@ -476,6 +492,35 @@ const char *tracemend_status_text(tracemend_status status);
 
 // The library's version, such as "0.1.0".
 const char *tracemend_version(void);
+
+// Adds one data shard to the m parity shards, all of `len` bytes. The k may come in any order, and
+// one that comes twice is refused. Allocates nothing.
+tracemend_status tracemend_encode_add(const struct tracemend_codec *codec,
+                                      struct tracemend_sum *sum,
+                                      size_t shard,
+                                      const uint8_t *data,
+                                      uint8_t *const *parity,
+                                      size_t parity_count,
+                                      size_t len);
+
+// Likewise adds the source with the index `shard` to a decoder's outputs.
+tracemend_status tracemend_decode_add(const struct tracemend_decoder *decoder,
+                                      struct tracemend_sum *sum,
+                                      size_t shard,
+                                      const uint8_t *source,
+                                      uint8_t *const *outputs,
+                                      size_t output_count,
+                                      size_t len);
+
+// Likewise adds the response of the helper with the index `shard` to a plan's outputs.
+tracemend_status tracemend_rebuild_add(const struct tracemend_plan *plan,
+                                       struct tracemend_sum *sum,
+                                       size_t shard,
+                                       const uint8_t *response,
+                                       size_t response_len,
+                                       uint8_t *const *outputs,
+                                       size_t output_count,
+                                       size_t len);
 
 #ifdef __cplusplus
 }  // extern "C"

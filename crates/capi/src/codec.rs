@@ -2,10 +2,13 @@
 
 use std::ffi::{CString, c_char, c_int};
 
-use tracemend::{Code, Codec, Decoder};
+use arrayvec::ArrayVec;
+use tracemend::internal::{try_decode, try_encode};
+use tracemend::{Code, Codec, Decoder, MAX_SHARDS};
 
+use crate::buffers::{self, List};
 use crate::handle::{self, borrow, create};
-use crate::memory::{Buffers, check_count, each, list, slice, store, text};
+use crate::memory::{check_count, check_extent, list, slice, store, text};
 use crate::status::{guarded, tracemend_status};
 
 /// A code with k data shards and m parity shards, and its tables. Shards count from 0, data first.
@@ -22,7 +25,7 @@ impl tracemend_codec {
 }
 
 /// A reconstruction that is prepared for one pattern of losses.
-pub struct tracemend_decoder(Decoder);
+pub struct tracemend_decoder(pub(crate) Decoder);
 
 /// Makes a codec. `family` is "vandermonde", "cauchy", "jerasure", "hdfs-raid", "zfec", "isal-rs" or
 /// "isal-vand-inv".
@@ -84,12 +87,15 @@ pub unsafe extern "C" fn tracemend_encode(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        let (codec, mut buffers) = (&borrow(codec, "codec")?.codec, Buffers::default());
+        let codec = &borrow(codec, "codec")?.codec;
         check_count("data shards", codec.data_shards(), data_count)?;
         check_count("parity shards", codec.parity_shards(), parity_count)?;
-        buffers.read("data[]", each(list(data, data_count, "data")?, len))?;
-        buffers.write("parity[]", each(list(parity, parity_count, "parity")?, len))?;
-        buffers.with(|data, parity| codec.encode(data, parity))
+        let (data, parity) =
+            (List::new("data[]", data, data_count, len)?, List::new("parity[]", parity, parity_count, len)?);
+        if buffers::try_quickly(data, parity, |raw| try_encode(codec, raw)) {
+            return Ok(());
+        }
+        buffers::with(data, parity, |data, parity| codec.encode(data, parity))
     })
 }
 
@@ -107,12 +113,14 @@ pub unsafe extern "C" fn tracemend_update(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        let (codec, mut buffers) = (&borrow(codec, "codec")?.codec, Buffers::default());
+        let codec = &borrow(codec, "codec")?.codec;
         check_count("parity shards", codec.parity_shards(), parity_count)?;
-        buffers.read("before", [(before, len)])?;
-        buffers.read("after", [(after, len)])?;
-        buffers.write("parity[]", each(list(parity, parity_count, "parity")?, len))?;
-        buffers.with(|change, parity| codec.update(shard, 0, change[0], change[1], parity))
+        check_extent(before, len, || "before".into())?;
+        let (change, parity) =
+            ([before.cast_mut(), after.cast_mut()], List::new("parity[]", parity, parity_count, len)?);
+        buffers::with(List::of("after", &change, len), parity, |change, parity| {
+            codec.update(shard, 0, change[0], change[1], parity)
+        })
     })
 }
 
@@ -127,20 +135,19 @@ pub unsafe extern "C" fn tracemend_verify(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        let (codec, mut buffers) = (&borrow(codec, "codec")?.codec, Buffers::default());
+        let codec = &borrow(codec, "codec")?.codec;
         check_count("shards", codec.total_shards(), shard_count)?;
-        buffers.read("shards[]", each(list(shards, shard_count, "shards")?, len))?;
-        let k = codec.data_shards();
-        store(
-            matches,
-            &[buffers.with(|shards, _| codec.verify(&shards[..k], &shards[k..]))?.into()],
-            "matches",
-        )
+        let (shards, k) = (List::new("shards[]", shards, shard_count, len)?, codec.data_shards());
+        let found = buffers::with(shards, List::of("", &[], 0), |shards, _| {
+            codec.verify(&shards[..k], &shards[k..])
+        })?;
+        store(matches, &[found.into()], "matches")
     })
 }
 
-/// Rebuilds the `missing` shards in place, among k + m buffers of `len` bytes. It solves for the
-/// pattern on every call; a decoder does that once.
+/// Rebuilds the `missing` shards in place, among k + m buffers of `len` bytes. The others are only
+/// read, and may share memory. It solves for the pattern on every call; a decoder does that once. It
+/// allocates nothing, but for your own matrix or "isal-rs".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tracemend_reconstruct(
     codec: *const tracemend_codec,
@@ -152,11 +159,32 @@ pub unsafe extern "C" fn tracemend_reconstruct(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        let (codec, mut buffers) = (&borrow(codec, "codec")?.codec, Buffers::default());
+        let codec = &borrow(codec, "codec")?.codec;
         check_count("shards", codec.total_shards(), shard_count)?;
-        let missing = list(missing, missing_count, "missing")?.to_vec();
-        buffers.write("shards[]", each(list(shards, shard_count, "shards")?, len))?;
-        buffers.with(|_, shards| codec.reconstruct(shards, &missing))
+        let (shards, mut wanted) =
+            (list(shards, shard_count, "shards")?, ArrayVec::<usize, MAX_SHARDS>::new());
+        // Copied, since the list may lie in a buffer that is written.
+        wanted.extend(list(missing, missing_count, "missing")?.iter().copied());
+        let (all, mut present) = (List::of("shards[]", shards, len), ArrayVec::<_, MAX_SHARDS>::new());
+        present.extend(all.slices().map(Some));
+        let (mut outputs, mut survivors) =
+            (ArrayVec::<_, MAX_SHARDS>::new(), ArrayVec::<_, MAX_SHARDS>::new());
+        for &shard in &wanted {
+            if present.get_mut(shard).and_then(Option::take).is_none() {
+                // It names the index that is out of range or repeated.
+                codec.decoder(&wanted, &[])?;
+            }
+            outputs.push(shards[shard]);
+        }
+        survivors.extend(shards.iter().zip(&present).filter_map(|(&start, present)| present.map(|_| start)));
+        let outputs = List::of("shards[]", &outputs, len);
+        if let Err(overlap) = buffers::check(List::of("shards[]", &survivors, len), outputs) {
+            return buffers::check(all, List::of("", &[], 0)).and(Err(overlap));
+        }
+        let (mut read, mut written) = (ArrayVec::<_, MAX_SHARDS>::new(), ArrayVec::<_, MAX_SHARDS>::new());
+        read.extend(present.iter().map(|bytes| bytes.map(|bytes| bytes.as_ref())));
+        written.extend(outputs.slices().map(|mut bytes| bytes.as_mut()));
+        Ok(codec.reconstruct_into(&read, &wanted, &mut written)?)
     })
 }
 
@@ -202,11 +230,14 @@ pub unsafe extern "C" fn tracemend_decode(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        let (decoder, mut buffers) = (&borrow(decoder, "decoder")?.0, Buffers::default());
+        let decoder = &borrow(decoder, "decoder")?.0;
         check_count("sources", decoder.sources().len(), source_count)?;
         check_count("outputs", decoder.wanted().len(), output_count)?;
-        buffers.read("sources[]", each(list(sources, source_count, "sources")?, len))?;
-        buffers.write("outputs[]", each(list(outputs, output_count, "outputs")?, len))?;
-        buffers.with(|sources, outputs| decoder.decode(sources, outputs))
+        let sources = List::new("sources[]", sources, source_count, len)?;
+        let outputs = List::new("outputs[]", outputs, output_count, len)?;
+        if buffers::try_quickly(sources, outputs, |raw| try_decode(decoder, raw)) {
+            return Ok(());
+        }
+        buffers::with(sources, outputs, |sources, outputs| decoder.decode(sources, outputs))
     })
 }

@@ -15,6 +15,7 @@ pub(crate) unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T
     Ok(())
 }
 
+#[inline(always)]
 pub(crate) unsafe fn borrow<'a, T>(handle: *const T, what: &str) -> Result<&'a T> {
     check_pointer(handle, what)?;
     // SAFETY: the module's contract.

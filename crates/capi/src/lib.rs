@@ -3,6 +3,7 @@
 #![allow(unsafe_code, non_camel_case_types)]
 #![allow(clippy::missing_safety_doc, reason = "one contract covers every function: see the header")]
 
+mod buffers;
 mod checked;
 mod codec;
 mod fingerprint;
@@ -11,3 +12,4 @@ mod memory;
 mod repair;
 mod responder;
 mod status;
+mod sum;

@@ -6,54 +6,66 @@
 use std::borrow::Cow;
 use std::ffi::{CStr, c_char};
 
-use arrayvec::ArrayVec;
 use tracemend::MAX_SHARDS;
 
-use crate::status::{
-    Failure, Result, TRACEMEND_ERROR_OVERLAP, TRACEMEND_ERROR_POINTER, TRACEMEND_ERROR_SIZE,
-};
+use crate::status::{Failure, Result, TRACEMEND_ERROR_POINTER, TRACEMEND_ERROR_SIZE, tracemend_status};
 
+/// Out of line, so that a call that is right spends nothing on its messages.
+#[cold]
+#[inline(never)]
+fn refuse(status: tracemend_status, message: impl FnOnce() -> String) -> Failure {
+    Failure(status, message())
+}
+
+#[inline(always)]
 pub(crate) fn check_pointer<T>(pointer: *const T, what: &str) -> Result {
     match pointer {
-        _ if pointer.is_null() => Err(Failure(TRACEMEND_ERROR_POINTER, format!("{what} is NULL"))),
-        _ if !pointer.is_aligned() => Err(Failure(TRACEMEND_ERROR_POINTER, format!("{what} is misaligned"))),
+        _ if pointer.is_null() => Err(refuse(TRACEMEND_ERROR_POINTER, move || format!("{what} is NULL"))),
+        _ if !pointer.is_aligned() => {
+            Err(refuse(TRACEMEND_ERROR_POINTER, move || format!("{what} is misaligned")))
+        }
         _ => Ok(()),
     }
 }
 
 /// Whether a slice could have this extent.
-#[inline]
-fn check_extent<T>(start: *const T, count: usize, what: impl Fn() -> String) -> Result {
+#[inline(always)]
+pub(crate) fn check_extent<T>(start: *const T, count: usize, what: impl Fn() -> String) -> Result {
     let bytes = count.checked_mul(size_of::<T>()).filter(|&bytes| isize::try_from(bytes).is_ok());
     if count > 0 && (start.is_null() || !start.is_aligned()) {
-        return check_pointer(start, &what());
+        let fault = if start.is_null() { "NULL" } else { "misaligned" };
+        return Err(refuse(TRACEMEND_ERROR_POINTER, move || format!("{} is {fault}", what())));
     }
     match bytes.and_then(|bytes| start.addr().checked_add(bytes)) {
         Some(_) => Ok(()),
-        None => Err(Failure(TRACEMEND_ERROR_SIZE, format!("{} cannot have a length of {count}", what()))),
+        None => {
+            Err(refuse(TRACEMEND_ERROR_SIZE, move || format!("{} cannot have a length of {count}", what())))
+        }
     }
 }
 
+#[inline(always)]
 pub(crate) fn check_count(what: &str, expected: usize, actual: usize) -> Result {
     if actual == expected {
         return Ok(());
     }
-    Err(Failure(TRACEMEND_ERROR_SIZE, format!("expected {expected} {what}, got {actual}")))
+    Err(refuse(TRACEMEND_ERROR_SIZE, move || format!("expected {expected} {what}, got {actual}")))
 }
 
+#[inline(always)]
 pub(crate) unsafe fn slice<'a, T>(start: *const T, count: usize, what: &str) -> Result<&'a [T]> {
-    check_extent(start, count, || what.into())?;
+    check_extent(start, count, move || what.into())?;
     // SAFETY: it is aligned, not null and not too long, and the caller vouches for the rest.
     Ok(if count == 0 { &[] } else { unsafe { std::slice::from_raw_parts(start, count) } })
 }
 
 /// A list with at most one entry for each shard.
+#[inline(always)]
 pub(crate) unsafe fn list<'a, T>(start: *const T, count: usize, what: &str) -> Result<&'a [T]> {
     if count > MAX_SHARDS {
-        return Err(Failure(
-            TRACEMEND_ERROR_SIZE,
-            format!("{what} has {count} entries, but a code has at most 256 shards"),
-        ));
+        return Err(refuse(TRACEMEND_ERROR_SIZE, move || {
+            format!("{what} has {count} entries, but a code has at most 256 shards")
+        }));
     }
     // SAFETY: the module's contract.
     unsafe { slice(start, count, what) }
@@ -71,83 +83,4 @@ pub(crate) unsafe fn store<T: Copy>(to: *mut T, values: &[T], what: &str) -> Res
     // SAFETY: the extent is checked, the caller vouches for it, and `values` is our own memory.
     unsafe { to.copy_from_nonoverlapping(values.as_ptr(), values.len()) };
     Ok(())
-}
-
-#[derive(Clone, Copy)]
-struct Region {
-    start: *mut u8,
-    len: usize,
-}
-
-/// The buffers of one call, each checked as it is added. No slice exists until all are known to be apart.
-#[derive(Default)]
-pub(crate) struct Buffers {
-    inputs: ArrayVec<Region, MAX_SHARDS>,
-    outputs: ArrayVec<Region, MAX_SHARDS>,
-}
-
-impl Buffers {
-    #[inline]
-    pub fn read(&mut self, what: &str, buffers: impl IntoIterator<Item = (*const u8, usize)>) -> Result {
-        add(&mut self.inputs, what, buffers.into_iter().map(|(start, len)| (start.cast_mut(), len)))
-    }
-
-    #[inline]
-    pub fn write(&mut self, what: &str, buffers: impl IntoIterator<Item = (*mut u8, usize)>) -> Result {
-        add(&mut self.outputs, what, buffers)
-    }
-
-    #[inline]
-    pub unsafe fn with<T>(
-        &self,
-        action: impl FnOnce(&[&[u8]], &mut [&mut [u8]]) -> std::result::Result<T, tracemend::Error>,
-    ) -> Result<T> {
-        for (place, output) in self.outputs.iter().enumerate() {
-            let overlaps = |other: &Region| {
-                other.start.addr().max(output.start.addr())
-                    < (other.start.addr() + other.len).min(output.start.addr() + output.len)
-            };
-            if self.inputs.iter().chain(&self.outputs[..place]).any(overlaps) {
-                return Err(Failure(
-                    TRACEMEND_ERROR_OVERLAP,
-                    format!("output {place} overlaps another buffer"),
-                ));
-            }
-        }
-        let (mut inputs, mut outputs) = (ArrayVec::<_, MAX_SHARDS>::new(), ArrayVec::<_, MAX_SHARDS>::new());
-        // SAFETY: `add` checked each extent and replaced null, the outputs overlap nothing, and the
-        // caller vouches for the memory.
-        unsafe {
-            inputs.extend(
-                self.inputs.iter().map(|region| std::slice::from_raw_parts(region.start, region.len)),
-            );
-            outputs.extend(
-                self.outputs.iter().map(|region| std::slice::from_raw_parts_mut(region.start, region.len)),
-            );
-        }
-        Ok(action(&inputs, &mut outputs)?)
-    }
-}
-
-#[inline]
-fn add(
-    regions: &mut ArrayVec<Region, MAX_SHARDS>,
-    what: &str,
-    buffers: impl IntoIterator<Item = (*mut u8, usize)>,
-) -> Result {
-    for (place, (start, len)) in buffers.into_iter().enumerate() {
-        check_extent(start, len, || {
-            if what.ends_with("[]") { what.replace("[]", &format!("[{place}]")) } else { what.into() }
-        })?;
-        let region = Region { start: if len == 0 { std::ptr::dangling_mut() } else { start }, len };
-        regions
-            .try_push(region)
-            .map_err(|_| Failure(TRACEMEND_ERROR_SIZE, "more than 256 buffers".into()))?;
-    }
-    Ok(())
-}
-
-/// Pairs each pointer of a list with one length.
-pub(crate) fn each<P: Copy>(pointers: &[P], len: usize) -> impl Iterator<Item = (P, usize)> {
-    pointers.iter().map(move |&pointer| (pointer, len))
 }

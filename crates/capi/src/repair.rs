@@ -2,12 +2,14 @@
 
 use std::ffi::c_char;
 
+use tracemend::internal::try_rebuild;
 use tracemend::scheme::SchemeSet;
 use tracemend::{PlanOptions, Query, RepairPlan};
 
+use crate::buffers::{self, List};
 use crate::codec::tracemend_codec;
 use crate::handle::{self, borrow, create};
-use crate::memory::{Buffers, check_count, each, list, store, text};
+use crate::memory::{check_count, list, store, text};
 use crate::status::{Failure, Result, TRACEMEND_ERROR_QUERY, guarded, tracemend_status};
 
 /// Cut a shard at multiples of this, and the responses to the pieces concatenate.
@@ -15,7 +17,7 @@ pub const TRACEMEND_BLOCK_LEN: usize = 512;
 const _: () = assert!(TRACEMEND_BLOCK_LEN == Query::BLOCK_LEN);
 
 /// Whom to ask what, and how to combine the responses. It serves every stripe of its code.
-pub struct tracemend_plan(RepairPlan);
+pub struct tracemend_plan(pub(crate) RepairPlan);
 
 /// A helper's query, prepared for responding.
 pub struct tracemend_query(Query);
@@ -197,11 +199,12 @@ pub unsafe extern "C" fn tracemend_respond(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        let (query, mut buffers) = (&borrow(query, "query")?.0, Buffers::default());
+        let query = &borrow(query, "query")?.0;
         check_count("bytes of response", query.response_len(len), response_len)?;
-        buffers.read("shard", [(shard, len)])?;
-        buffers.write("response", [(response, response_len)])?;
-        buffers.with(|shard, response| query.respond(shard[0], response[0]))
+        let (shard, response) = ([shard.cast_mut()], [response]);
+        let (shard, response) =
+            (List::of("shard", &shard, len), List::of("response", &response, response_len));
+        buffers::with(shard, response, |shard, response| query.respond(shard[0], response[0]))
     })
 }
 
@@ -219,13 +222,15 @@ pub unsafe extern "C" fn tracemend_rebuild(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        let (plan, mut buffers) = (&borrow(plan, "plan")?.0, Buffers::default());
+        let plan = &borrow(plan, "plan")?.0;
         check_count("responses", plan.helpers().len(), response_count)?;
         check_count("outputs", plan.lost().len(), output_count)?;
-        let lens = list(response_lens, response_count, "response_lens")?.iter().copied();
-        buffers
-            .read("responses[]", list(responses, response_count, "responses")?.iter().copied().zip(lens))?;
-        buffers.write("outputs[]", each(list(outputs, output_count, "outputs")?, len))?;
-        buffers.with(|responses, outputs| plan.rebuild_all(responses, outputs))
+        let lens = list(response_lens, response_count, "response_lens")?;
+        let responses = List::new("responses[]", responses, response_count, len)?.with_lens(lens);
+        let outputs = List::new("outputs[]", outputs, output_count, len)?;
+        if buffers::try_quickly(responses, outputs, |raw| try_rebuild(plan, raw)) {
+            return Ok(());
+        }
+        buffers::with(responses, outputs, |responses, outputs| plan.rebuild_all(responses, outputs))
     })
 }

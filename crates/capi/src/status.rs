@@ -43,6 +43,7 @@ pub(crate) struct Failure(pub tracemend_status, pub String);
 pub(crate) type Result<T = ()> = std::result::Result<T, Failure>;
 
 impl From<Error> for Failure {
+    #[cold]
     fn from(error: Error) -> Self {
         use Error::*;
         let status = match error {
@@ -80,9 +81,11 @@ thread_local! {
 #[inline]
 pub(crate) fn guarded(body: impl FnOnce() -> Result) -> tracemend_status {
     let panicked = |_| Err(Failure(TRACEMEND_ERROR_INTERNAL, "an internal error: please report it".into()));
-    let Err(Failure(status, message)) = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(panicked) else {
-        return TRACEMEND_OK;
-    };
+    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(panicked).map_or_else(remember, |()| TRACEMEND_OK)
+}
+
+#[cold]
+fn remember(Failure(status, message): Failure) -> tracemend_status {
     // While a thread is ending, there is nowhere to keep the message.
     let _ = LAST_ERROR.try_with(|last| last.replace(CString::new(message).unwrap_or_default()));
     status
@@ -90,6 +93,10 @@ pub(crate) fn guarded(body: impl FnOnce() -> Result) -> tracemend_status {
 
 /// Why this thread's latest failed call failed, such as "shard 4 has 9 bytes, expected 10". The text
 /// lasts until the thread's next failure. Never NULL.
+///
+/// It is kept for each OS thread. A goroutine may move to another between two cgo calls, so in Go hold
+/// runtime.LockOSThread() from the call until the text is copied, or make both calls in one C function.
+/// tracemend_status_text works anywhere.
 #[unsafe(no_mangle)]
 pub extern "C" fn tracemend_last_error() -> *const c_char {
     LAST_ERROR.try_with(|last| last.borrow().as_ptr()).unwrap_or(c"".as_ptr())

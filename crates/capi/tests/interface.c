@@ -183,6 +183,88 @@ static void misuse(void) {
     tracemend_codec_free(NULL);
 }
 
+static void one_input_at_a_time(void) {
+    struct stripe *stripe = new_stripe();
+    tracemend_sum sum = {0};
+    memset(stripe->bytes[K], 0xEE, M * LEN);
+    for (size_t shard = K; shard-- > 0;) {
+        EXPECT(!sum.complete);
+        OK(tracemend_encode_add(codec, &sum, shard, original[shard], stripe->shards + K, M, LEN));
+        FAILS(tracemend_encode_add(codec, &sum, shard, original[shard], stripe->shards + K, M, LEN), SHARD, "twice");
+    }
+    FAILS(tracemend_encode_add(codec, &sum, 999, original[0], stripe->shards + K, M, LEN), SHARD, "shard 999");
+    FAILS(tracemend_encode_add(codec, &sum, 0, original[0], stripe->shards + K, M, LEN - 1), SIZE, "as before");
+    FAILS(tracemend_encode_add(codec, NULL, 0, original[0], stripe->shards + K, M, LEN), POINTER, "sum is NULL");
+    EXPECT(sum.complete);
+
+    size_t lost[] = {0, 1}, others[] = {6, 2, 3, 5, 4};
+    tracemend_decoder *decoder;
+    OK(tracemend_decoder_new(codec, &lost[1], 1, others, K, &decoder));
+    memset(&sum, 0, sizeof sum);
+    for (int i = 0; i < K; i++) OK(tracemend_decode_add(decoder, &sum, others[i], original[others[i]], stripe->shards + 1, 1, LEN));
+    EXPECT(sum.complete);
+    tracemend_decoder_free(decoder);
+
+    tracemend_plan *plan;
+    tracemend_helper helpers[N];
+    OK(tracemend_plan_new(codec, lost, 1, others, 5, &plan));
+    OK(tracemend_plan_helpers(plan, helpers, tracemend_plan_helper_count(plan)));
+    memset(&sum, 0, sizeof sum);
+    for (tracemend_helper *helper = helpers; !sum.complete; helper++) {
+        tracemend_query *query;
+        uint8_t response[LEN];
+        size_t len = tracemend_response_len(helper->bits, LEN);
+        OK(tracemend_query_new(helper->masks, helper->bits, &query));
+        OK(tracemend_respond(query, original[helper->shard], LEN, response, len));
+        FAILS(tracemend_rebuild_add(plan, &sum, helper->shard, response, len - 1, stripe->shards, 1, LEN), SIZE, "response");
+        OK(tracemend_rebuild_add(plan, &sum, helper->shard, response, len, stripe->shards, 1, LEN));
+        tracemend_query_free(query);
+    }
+    tracemend_plan_free(plan);
+    expect_original(stripe);
+}
+
+// Its FFT takes the most stack of any call.
+static void wide_code(void) {
+    tracemend_codec *wide;
+    uint8_t *bytes = calloc(64, 200), *shards[64];
+    size_t missing = 3;
+    for (int i = 0; i < 64; i++) shards[i] = bytes + 200 * i;
+    memset(bytes, 7, 32 * 200);
+    OK(tracemend_codec_new("vandermonde", 32, 32, &wide));
+    OK(tracemend_encode(wide, CONST(shards), 32, shards + 32, 32, 200));
+    shards[3][0] = 0;
+    OK(tracemend_reconstruct(wide, shards, 64, &missing, 1, 200));
+    EXPECT(shards[3][0] == 7 && shards[63][199] == 7);
+    tracemend_codec_free(wide);
+    free(bytes);
+}
+
+static void survivors_share_a_buffer(void) {
+    uint8_t zeros[LEN] = {0}, rebuilt[LEN] = {1}, *shards[N] = {zeros, rebuilt, zeros, zeros, zeros, zeros, zeros};
+    size_t missing[] = {1, 2};
+    OK(tracemend_reconstruct(codec, shards, N, missing, 1, LEN));
+    EXPECT(memcmp(rebuilt, zeros, LEN) == 0);
+    FAILS(tracemend_reconstruct(codec, shards, N, missing, 2, LEN), OVERLAP, "overlaps");
+    shards[6] = NULL;
+    FAILS(tracemend_reconstruct(codec, shards, N, missing, 1, LEN), POINTER, "shards[6] is NULL");
+}
+
+// The quick check must agree with the plain rule wherever two buffers lie.
+static void every_overlap_is_seen(void) {
+    enum { SHORT = 8, ROOM = 12 * SHORT };
+    uint8_t room[ROOM] = {0};
+    for (int round = 0; round < 200000; round++) {
+        uint8_t *shards[N];
+        int overlaps = 0;
+        for (int i = 0; i < N; i++) {
+            shards[i] = room + rand() % (ROOM - SHORT + 1);
+            for (int j = 0; j < i && i >= K; j++) overlaps |= labs(shards[i] - shards[j]) < SHORT;
+        }
+        EXPECT(tracemend_encode(codec, CONST(shards), K, shards + K, M, SHORT) == (overlaps ? TRACEMEND_ERROR_OVERLAP : TRACEMEND_OK));
+    }
+}
+
 // Host 1 is dead, which leaves exactly k shards.
 static void checked_repair(uint32_t flags, tracemend_action expected) {
     size_t hosts[N] = {0, 1, 1, 2, 2, 3, 3}, available[] = {1, 2, 3, 4, 5, 6}, lost = 0;
@@ -233,6 +315,8 @@ static void *share_the_codec(void *unused) {
     for (int round = 0; round < 20; round++) {
         update_and_reconstruct();
         repair();
+        one_input_at_a_time();
+        wide_code();
         checked_repair(0, TRACEMEND_GIVE_UP);
         checked_repair(TRACEMEND_REPAIR_ALLOW_UNCHECKED, TRACEMEND_STORE);
     }
@@ -249,6 +333,8 @@ int main(void) {
     known_bytes();
     fingerprints();
     misuse();
+    survivors_share_a_buffer();
+    every_overlap_is_seen();
 
     // The stack is the least that every system allows, and twice what the header promises.
     pthread_t threads[4];

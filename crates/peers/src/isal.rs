@@ -6,6 +6,8 @@ use std::ffi::c_int;
 
 use erasure_isa_l_sys as sys;
 
+use crate::capi::Pointers;
+
 /// Which of ISA-L's kernels run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Path {
@@ -41,6 +43,12 @@ impl Code {
         // SAFETY: the matrix has the rows and columns that it is said to have.
         unsafe { generate(matrix.as_mut_ptr(), int(k + m), int(k)) };
         Self { k, matrix }
+    }
+
+    /// With another library's parity rows.
+    pub fn with_parity<'a>(k: usize, rows: impl Iterator<Item = &'a [u8]>) -> Self {
+        let identity = (0..k * k).map(|at| u8::from(at / k == at % k));
+        Self { k, matrix: identity.chain(rows.flatten().copied()).collect() }
     }
 
     pub fn encoder(&self, path: Path) -> Coder {
@@ -82,6 +90,17 @@ impl Coder {
         unsafe { prepare(int(k), int(rows), matrix.as_mut_ptr(), tables.as_mut().as_mut_ptr()) };
         let null = std::ptr::null_mut();
         Self { path, tables, sources: vec![null; k], outputs: vec![null; rows] }
+    }
+
+    /// With no lists to fill. It reads the first `k` of the sources.
+    #[inline]
+    pub fn apply_to(&mut self, sources: &Pointers<'_>, outputs: &mut Pointers<'_>) {
+        let (len, k, rows) = (sources.shared_len(outputs), self.sources.len(), self.outputs.len());
+        assert!(sources.starts.len() >= k && outputs.starts.len() == rows);
+        let encode = if self.path == Path::Best { sys::ec_encode_data } else { sys::ec_encode_data_avx2 };
+        let (tables, sources) = (self.tables.as_mut().as_mut_ptr(), sources.starts.as_ptr().cast_mut());
+        // SAFETY: as in `apply`, and ISA-L does not write to the lists.
+        unsafe { encode(int(len), int(k), int(rows), tables, sources, outputs.starts.as_mut_ptr()) };
     }
 
     #[inline]

@@ -2,19 +2,27 @@
 
 mod cases;
 mod chart;
+mod crates;
+mod floors;
+mod grids;
 mod race;
 mod tables;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
 use tables::{Measured, Table};
 
-const USAGE: &str = "usage: tracemend-peers [--csv | --all [CHART.svg]]
+const USAGE: &str =
+    "usage: tracemend-peers [--csv | --all [CHART.svg] | --isal [ROW] | --rusty [ROW] | --wide [ROW]]
 
 Prints our throughput over ISA-L's, as a table or as CSV. --all adds the tables for odd sizes,
-wide codes, whole repairs, memory and threads, and can draw the main one.";
+wide codes, whole repairs, memory and threads, and can draw the main one.
+
+--isal compares the two C interfaces, --rusty compares with rusty_erasure, and --wide with
+reed-solomon-simd. They take only the rows whose names hold ROW, and follow TRACEMEND_BACKEND.";
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
@@ -22,6 +30,9 @@ fn main() -> ExitCode {
         (_, 0) => print(&tables::main_table()).map(drop),
         (Some("--csv"), 1) => csv(),
         (Some("--all"), 1 | 2) => all(arguments.get(1).map(Path::new)),
+        (Some("--isal"), 1 | 2) => print_grid(&grids::isal(), arguments.get(1)),
+        (Some("--rusty"), 1 | 2) => print_grid(&grids::rusty(), arguments.get(1)),
+        (Some("--wide"), 1 | 2) => print_grid(&grids::wide(), arguments.get(1)),
         _ => {
             eprintln!("{USAGE}");
             return ExitCode::from(2);
@@ -55,16 +66,33 @@ fn csv() -> io::Result<()> {
     Ok(())
 }
 
-/// Prints a table as Markdown, row by row as it is measured.
-fn print(table: &Table) -> io::Result<Vec<Measured>> {
-    let headings: Vec<String> = table.lens.iter().map(|&len| tables::size_name(len)).collect();
+fn print_heading(title: &str, lens: &[usize]) -> io::Result<()> {
+    let headings: Vec<String> = lens.iter().map(|&len| tables::size_name(len)).collect();
     writeln!(
         io::stdout(),
-        "\n{}\n\n| | {} |\n|---|{}",
-        table.title,
+        "\n{title}\n\n| | {} |\n|---|{}",
         headings.join(" | "),
         "--:|".repeat(headings.len())
-    )?;
+    )
+}
+
+fn print_grid(grid: &grids::Grid, wanted: Option<&OsString>) -> io::Result<()> {
+    let backend = tracemend::Backend::selected().map_err(io::Error::other)?;
+    print_heading(&format!("{}, on {backend}", grid.title), &grid.lens)?;
+    for row in grid
+        .rows
+        .iter()
+        .filter(|row| wanted.is_none_or(|wanted| row.name.contains(&*wanted.to_string_lossy())))
+    {
+        let cells = Vec::from_iter(grid.lens.iter().map(|&len| format!("{:.2}", (row.measure)(len).ratio)));
+        writeln!(io::stdout(), "| {} | {} |", row.name, cells.join(" | "))?;
+    }
+    Ok(())
+}
+
+/// Prints a table as Markdown, row by row as it is measured.
+fn print(table: &Table) -> io::Result<Vec<Measured>> {
+    print_heading(table.title, &table.lens)?;
     let print_row = |row: Measured| {
         let cells: Vec<String> = table
             .lens

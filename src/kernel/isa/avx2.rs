@@ -1,23 +1,28 @@
 //! AVX2: `vpshufb` on 32 bytes.
 
 use core::arch::x86_64::*;
+use core::convert::identity;
 
-use crate::kernel::vector::{Nibbles, Shuffle, Vector, read_halves, write_halves};
+use crate::kernel::vector::{Nibbles, Shuffle, Vector};
 
 backend!(AVX2, "avx2", Nibbles<__m256i>, "avx2");
+
+pin!(__m256i, ymm_reg, "avx");
 
 impl Vector for __m256i {
     const LANES: usize = 32;
     const REGISTERS: usize = 16;
 
+    partial_by_halves!(__m128i, "avx2", identity, identity);
+
     intrinsics! {
         fn zero() -> Self { _mm256_setzero_si256() }
         fn load(from: *const u8) -> Self { _mm256_loadu_si256(from.cast()) }
         fn store(self, to: *mut u8) { _mm256_storeu_si256(to.cast(), self) }
-        fn load_partial(from: *const u8, count: usize) -> Self { bytemuck::cast(read_halves::<__m128i>(from, count)) }
-        fn store_partial(self, to: *mut u8, count: usize) { write_halves::<__m128i>(bytemuck::cast(self), to, count) }
         fn xor(self, other: Self) -> Self { _mm256_xor_si256(self, other) }
+        fn or(self, other: Self) -> Self { _mm256_or_si256(self, other) }
         fn is_zero(self) -> bool { _mm256_testz_si256(self, self) == 1 }
+        fn pinned(self) -> Self { pin(self) }
         fn stream(self, to: *mut u8) { _mm256_stream_si256(to.cast(), self) }
         fn fence() { __m128i::fence() }
         fn prefetch(at: *const u8) { __m128i::prefetch(at) }

@@ -12,6 +12,8 @@ fn first_lanes(count: usize) -> __mmask64 {
     !u64::MAX.unbounded_shl(count as u32)
 }
 
+pin!(__m512i, zmm_reg, "avx512f");
+
 impl Vector for __m512i {
     const LANES: usize = 64;
     const REGISTERS: usize = 32;
@@ -25,7 +27,9 @@ impl Vector for __m512i {
         fn store_partial(self, to: *mut u8, count: usize) { _mm512_mask_storeu_epi8(to.cast(), first_lanes(count), self) }
         fn xor(self, other: Self) -> Self { _mm512_xor_si512(self, other) }
         fn xor3(self, second: Self, third: Self) -> Self { _mm512_ternarylogic_epi64::<0x96>(self, second, third) }
+        fn or(self, other: Self) -> Self { _mm512_or_si512(self, other) }
         fn is_zero(self) -> bool { _mm512_test_epi64_mask(self, self) == 0 }
+        fn pinned(self) -> Self { pin(self) }
         fn stream(self, to: *mut u8) { _mm512_stream_si512(to.cast(), self) }
         fn fence() { __m128i::fence() }
         fn prefetch(at: *const u8) { __m128i::prefetch(at) }

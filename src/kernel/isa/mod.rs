@@ -8,7 +8,7 @@ use super::loops::Routines;
 macro_rules! backend {
     ($static:ident, $name:literal, $engine:ty $(, $feature:tt)*) => {
         pub(in crate::kernel) static $static: $crate::kernel::loops::Routines = {
-            use $crate::kernel::loops::{self, combine, pack, unpack};
+            use $crate::kernel::loops::{self, combine, network, pack, program, unpack};
             use $crate::kernel::vector::{Engine, Vector};
 
             $(#[target_feature(enable = $feature)])*
@@ -29,6 +29,22 @@ macro_rules! backend {
                 unsafe { unpack::run::<$engine>(job) }
             }
 
+            $(#[target_feature(enable = $feature)])*
+            unsafe fn network(job: &network::Job<'_>) -> bool {
+                // SAFETY: the caller vouches for the CPU and the job.
+                unsafe { network::run::<$engine>(job) }
+            }
+
+            $(#[target_feature(enable = $feature)])*
+            unsafe fn program<P: program::Program>(job: &combine::Job<'_>) -> bool {
+                // SAFETY: the caller vouches for the CPU and the job.
+                unsafe { program::run::<$engine, P>(job) }
+            }
+
+            const fn if_it_suits<P: program::Program>() -> Option<loops::Combine> {
+                if program::suits::<P>(<$engine as Engine>::FORMAT) { Some(program::<P>) } else { None }
+            }
+
             fn is_supported() -> bool {
                 backend!(@detect $($feature),*)
             }
@@ -45,14 +61,14 @@ macro_rules! backend {
                 ]
             }
 
-            use combine::{DIFFERENCE, PAIRED, PLAIN};
+            use combine::{DIFFERENCE, ONES, PAIRED, PLAIN};
             loops::Routines {
                 name: $name,
                 is_supported,
                 format: <$engine as Engine>::FORMAT,
                 max_rows: MAX_ROWS,
-                // A fingerprint has five rows on every CPU.
-                combine: by_rows::<PLAIN>(if MAX_ROWS > 5 { MAX_ROWS } else { 5 }),
+                combine: by_rows::<PLAIN>(MAX_ROWS),
+                ones: by_rows::<ONES>(MAX_ROWS),
                 difference: by_rows::<DIFFERENCE>(MAX_ROWS),
                 paired: match <$engine as Engine>::FORMAT {
                     $crate::kernel::tables::Format::Affine => Some(by_rows::<PAIRED>(MAX_ROWS)),
@@ -60,6 +76,8 @@ macro_rules! backend {
                 },
                 pack: [pack::<1>, pack::<2>, pack::<3>, pack::<4>, pack::<5>, pack::<6>, pack::<7>, pack::<8>],
                 unpack,
+                network,
+                programs: &program::for_each!(if_it_suits),
             }
         };
     };
@@ -83,6 +101,61 @@ macro_rules! intrinsics {
             unsafe { $body }
         }
     )*};
+}
+
+/// Writes the partial loads and stores of a vector that has no masks, from those of its halves. They
+/// are out of line, since their many copies would be half of the kernels' code.
+#[allow(unused_macros, reason = "some architectures have only the scalar backend")]
+macro_rules! partial_by_halves {
+    ($half:ty, $feature:literal, $wrap:expr, $unwrap:expr) => {
+        #[inline(always)]
+        unsafe fn load_partial(from: *const u8, count: usize) -> Self {
+            #[cold]
+            #[inline(never)]
+            #[target_feature(enable = $feature)]
+            unsafe fn load(from: *const u8, count: usize) -> [$half; 2] {
+                // SAFETY: the trait's contract.
+                unsafe { $crate::kernel::vector::read_halves(from, count) }
+            }
+            // SAFETY: the trait's contract.
+            unsafe {
+                if count == Self::LANES { Self::load(from) } else { $wrap(bytemuck::cast(load(from, count))) }
+            }
+        }
+
+        #[inline(always)]
+        unsafe fn store_partial(self, to: *mut u8, count: usize) {
+            #[cold]
+            #[inline(never)]
+            #[target_feature(enable = $feature)]
+            unsafe fn store(halves: [$half; 2], to: *mut u8, count: usize) {
+                // SAFETY: the trait's contract.
+                unsafe { $crate::kernel::vector::write_halves(halves, to, count) }
+            }
+            // SAFETY: the trait's contract.
+            unsafe {
+                if count == Self::LANES {
+                    self.store(to)
+                } else {
+                    store(bytemuck::cast($unwrap(self)), to, count)
+                }
+            }
+        }
+    };
+}
+
+/// Defines `pin`, for [`Vector::pinned`](super::vector::Vector::pinned).
+#[allow(unused_macros, reason = "some architectures have only the scalar backend")]
+macro_rules! pin {
+    ($vector:ty, $class:ident, $feature:literal) => {
+        #[inline]
+        #[target_feature(enable = $feature)]
+        fn pin(mut vector: $vector) -> $vector {
+            // SAFETY: there is no instruction.
+            unsafe { core::arch::asm!("/* {0} */", inout($class) vector, options(nomem, nostack, preserves_flags)) };
+            vector
+        }
+    };
 }
 
 pub(super) mod scalar;

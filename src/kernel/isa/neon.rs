@@ -2,7 +2,7 @@
 
 use core::arch::aarch64::*;
 
-use crate::kernel::vector::{Nibbles, Shuffle, Vector, read_halves, write_halves};
+use crate::kernel::vector::{Nibbles, Shuffle, Vector};
 
 backend!(NEON_SHA3, "neon-sha3", Nibbles<Neon<true>>, "sha3");
 backend!(NEON, "neon", Nibbles<Neon<false>>, "neon");
@@ -16,13 +16,14 @@ impl<const SHA3: bool> Vector for Neon<SHA3> {
     /// The compiler makes `eor3` of two XORs by itself. The intrinsic would not be inlined.
     const HAS_XOR3: bool = SHA3;
 
+    partial_by_halves!(u64, "neon", Self, |vector: Self| vector.0);
+
     intrinsics! {
         fn zero() -> Self { Self(vdupq_n_u8(0)) }
         fn load(from: *const u8) -> Self { Self(vld1q_u8(from)) }
         fn store(self, to: *mut u8) { vst1q_u8(to, self.0) }
-        fn load_partial(from: *const u8, count: usize) -> Self { Self(bytemuck::cast(read_halves::<u64>(from, count))) }
-        fn store_partial(self, to: *mut u8, count: usize) { write_halves::<u64>(bytemuck::cast(self.0), to, count) }
         fn xor(self, other: Self) -> Self { Self(veorq_u8(self.0, other.0)) }
+        fn or(self, other: Self) -> Self { Self(vorrq_u8(self.0, other.0)) }
         fn is_zero(self) -> bool { vmaxvq_u32(vreinterpretq_u32_u8(self.0)) == 0 }
     }
 }

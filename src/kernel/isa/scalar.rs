@@ -16,6 +16,7 @@ impl Vector for u64 {
         fn load_partial(from: *const u8, count: usize) -> Self { read_short(from, count) }
         fn store_partial(self, to: *mut u8, count: usize) { write_short(self, to, count) }
         fn xor(self, other: Self) -> Self { self ^ other }
+        fn or(self, other: Self) -> Self { self | other }
         fn is_zero(self) -> bool { self == 0 }
     }
 }
@@ -35,7 +36,15 @@ impl Engine for Scalar {
 }
 
 /// Each byte's bit, times that bit's image, stays within its byte.
-#[inline]
+///
+/// Beside vector kernels this backend is only their check, and is not worth its size when inlined.
+#[cfg_attr(
+    any(
+        all(target_arch = "x86_64", target_feature = "sse2"),
+        all(target_arch = "aarch64", target_feature = "neon")
+    ),
+    inline(never)
+)]
 fn map_bytes(images: u64, bytes: u64) -> u64 {
     let term = |bit: usize| (bytes >> bit & 0x0101_0101_0101_0101) * (images >> (8 * bit) & 0xFF);
     (0..8).fold(0, |sum, bit| sum ^ term(bit))

@@ -1,23 +1,28 @@
 //! SSSE3: `pshufb` on 16 bytes.
 
 use core::arch::x86_64::*;
+use core::convert::identity;
 
-use crate::kernel::vector::{Nibbles, Shuffle, Vector, read_halves, write_halves};
+use crate::kernel::vector::{Nibbles, Shuffle, Vector};
 
 backend!(SSSE3, "ssse3", Nibbles<__m128i>, "ssse3");
+
+pin!(__m128i, xmm_reg, "sse2");
 
 impl Vector for __m128i {
     const LANES: usize = 16;
     const REGISTERS: usize = 16;
 
+    partial_by_halves!(u64, "sse2", identity, identity);
+
     intrinsics! {
         fn zero() -> Self { _mm_setzero_si128() }
         fn load(from: *const u8) -> Self { _mm_loadu_si128(from.cast()) }
         fn store(self, to: *mut u8) { _mm_storeu_si128(to.cast(), self) }
-        fn load_partial(from: *const u8, count: usize) -> Self { bytemuck::cast(read_halves::<u64>(from, count)) }
-        fn store_partial(self, to: *mut u8, count: usize) { write_halves::<u64>(bytemuck::cast(self), to, count) }
         fn xor(self, other: Self) -> Self { _mm_xor_si128(self, other) }
+        fn or(self, other: Self) -> Self { _mm_or_si128(self, other) }
         fn is_zero(self) -> bool { _mm_movemask_epi8(_mm_cmpeq_epi8(self, Self::zero())) == 0xFFFF }
+        fn pinned(self) -> Self { pin(self) }
         fn stream(self, to: *mut u8) { _mm_stream_si128(to.cast(), self) }
         fn fence() { _mm_sfence() }
         fn prefetch(at: *const u8) { _mm_prefetch::<_MM_HINT_T0>(at.cast()) }

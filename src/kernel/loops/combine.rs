@@ -1,6 +1,6 @@
 //! A matrix of byte maps times a list of sources: encoding, reconstruction and fingerprints.
 
-use super::{Finish, LINE, MAX_ROWS, load, store};
+use super::{Finish, LINE, first_step, load, store, unrolled};
 use crate::kernel::vector::{Engine, Vector};
 
 /// Each source has its own column of maps.
@@ -10,14 +10,16 @@ pub const DIFFERENCE: u8 = 1;
 /// The matrix is made of blocks `[a b; b a]`, which take three products: the outputs are
 /// `(a+b)·x + b·(x+y)` and `(a+b)·y + b·(x+y)`. An odd last row is plain.
 pub const PAIRED: u8 = 2;
+/// As plain, but the first output is the XOR of the sources, whatever its maps are.
+pub const ONES: u8 = 3;
 
 /// One pass over the bytes `start..end` of every buffer.
 pub struct Job<'a> {
     /// For each column, the byte tables of each output. If paired, for each two columns, `a+b` and
     /// `b` for each block, then the two maps of an odd last row.
     pub tables: &'a [u64],
-    pub sources: &'a [&'a [u8]],
-    pub outputs: [*mut u8; MAX_ROWS],
+    pub sources: &'a [*const u8],
+    pub outputs: &'a [*mut u8],
     pub start: usize,
     pub end: usize,
     pub finish: Finish,
@@ -38,46 +40,67 @@ pub enum Origin {
 ///
 /// # Safety
 /// The CPU has `E`. There is a source, or an even number if they are paired, and the tables cover
-/// `ROWS` outputs for all. The sources and the first `ROWS` outputs reach `end`, and those outputs
+/// `ROWS` outputs for all. The sources and the `ROWS` outputs reach `end`, and the outputs
 /// are writable and overlap nothing, unless they are only compared. To stream, each output is
 /// aligned to a line at `start`.
 #[inline(always)]
 pub unsafe fn run<E: Engine, const ROWS: usize, const KIND: u8>(job: &Job<'_>) -> bool {
-    let lanes = E::Vector::LANES;
-    let mut at = job.start;
-    let mut same = true;
     // SAFETY: every tile lies within `start..end`, and the rest is this function's contract.
     unsafe {
+        if const { KIND == PLAIN && unrolled::suits::<E>(ROWS) } && unrolled::try_run::<E, ROWS>(job) {
+            return true;
+        }
         // As many accumulators as leave registers for the sources' digits and a pair of tables.
         // From memory, at most two lines of a source at a time.
-        if const { 4 * ROWS * if E::Vector::LANES == LINE { 1 } else { E::DIGITS } <= E::Vector::REGISTERS / 2 }
-            && (const { E::Vector::LANES < LINE || KIND == DIFFERENCE } || job.origin != Origin::Memory)
+        let (mut at, mut same) = if const {
+            KIND != ONES
+                && 4 * ROWS * if E::Vector::LANES == LINE { 1 } else { E::DIGITS } <= E::Vector::REGISTERS / 2
+        } && (const { E::Vector::LANES < LINE || KIND == DIFFERENCE }
+            || job.origin != Origin::Memory)
         {
-            let mut ahead = Ahead::new::<E::Vector, 4>(job);
-            while job.end - at >= 4 * lanes {
-                same &= tile::<E, ROWS, KIND, 4, false>(job, &mut ahead, at, lanes);
-                at += 4 * lanes;
-            }
+            whole_tiles::<E, ROWS, KIND, 4>(job)
         } else {
-            let mut ahead = Ahead::new::<E::Vector, 2>(job);
-            while job.end - at >= 2 * lanes {
-                same &= tile::<E, ROWS, KIND, 2, false>(job, &mut ahead, at, lanes);
-                at += 2 * lanes;
-            }
-        }
-        let unused = &mut Ahead { source: 0, offset: 0 };
-        while job.end - at >= lanes {
-            same &= tile::<E, ROWS, KIND, 1, false>(job, unused, at, lanes);
-            at += lanes;
-        }
+            whole_tiles::<E, ROWS, KIND, 2>(job)
+        };
         if job.finish == Finish::Stream {
             E::Vector::fence();
         }
-        if at < job.end {
-            same &= tile::<E, ROWS, KIND, 1, true>(job, unused, at, job.end - at);
+        while at < job.end {
+            let count = E::Vector::LANES.min(job.end - at);
+            same &= tile::<E, ROWS, KIND, 1, true>(job, &mut Ahead { source: 0, offset: 0 }, at, count);
+            at += count;
+        }
+        same
+    }
+}
+
+/// Tells how far they reached, and whether all was the same. Where bytes may be made twice, a last
+/// tile is moved back to cover the rest.
+///
+/// # Safety
+/// As for [`run`].
+#[inline(always)]
+unsafe fn whole_tiles<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize>(
+    job: &Job<'_>,
+) -> (usize, bool) {
+    let (lanes, mut at, mut same) = (E::Vector::LANES, job.start, true);
+    let Some(last) = job.end.checked_sub(WIDE * lanes).filter(|&last| last >= at) else { return (at, same) };
+    // SAFETY: no tile starts after `last`, and the rest is this function's contract.
+    unsafe {
+        let (mut ahead, mut step) = (Ahead::new::<E::Vector, WIDE>(job), first_step(job, WIDE * lanes));
+        loop {
+            same &= tile::<E, ROWS, KIND, WIDE, false>(job, &mut ahead, at, lanes);
+            (at, step) = (at + step, WIDE * lanes);
+            if at > last {
+                // Masks make a last vector cheap.
+                let is_short = job.end - at <= if lanes == LINE { lanes } else { 0 };
+                if is_short || !matches!(job.finish, Finish::Store | Finish::Compare) {
+                    return (at, same);
+                }
+                at = last;
+            }
         }
     }
-    same
 }
 
 /// The place that a loop on full lines will read a dozen lines from now.
@@ -109,7 +132,7 @@ impl Ahead {
         unsafe {
             // Narrower loops are short of instructions, not of bandwidth, so they keep no cursor.
             let from = match V::LANES {
-                LINE => job.sources.get_unchecked(self.source).as_ptr().wrapping_add(self.offset),
+                LINE => job.sources.get_unchecked(self.source).wrapping_add(self.offset),
                 _ => loaded.wrapping_add(4 * LINE),
             };
             unroll!(I in (WIDE * V::LANES).div_ceil(LINE), max 4 => { V::prefetch(from.wrapping_add(I * LINE)) });
@@ -139,7 +162,7 @@ unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, 
     unsafe {
         macro_rules! fetch {
             ($source:expr) => {{
-                let (from, mut vectors) = ($source.as_ptr().add(at), [E::Vector::zero(); WIDE]);
+                let (from, mut vectors) = ($source.add(at), [E::Vector::zero(); WIDE]);
                 unroll!(I in WIDE, max 4 => { vectors[I] = load::<_, PARTIAL>(from.add(I * lanes), count) });
                 // With little work for each load, the CPU runs far enough ahead by itself.
                 if const { KIND != DIFFERENCE && WIDE > 1 && (ROWS * E::DIGITS > 1 || WIDE < 4) }
@@ -155,7 +178,7 @@ unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, 
         if const { KIND == DIFFERENCE } {
             let (mut change, other) = (fetch!(job.sources[0]), fetch!(job.sources[1]));
             unroll!(I in WIDE, max 4 => { change[I] = change[I].xor(other[I]) });
-            add_one::<E, ROWS, WIDE>(&mut sums, change, tables);
+            add_one::<E, ROWS, KIND, WIDE>(&mut sums, change, tables);
         } else {
             let mut sources = job.sources;
             // With one digit to a byte, it takes two sources to feed a three-way XOR.
@@ -165,14 +188,17 @@ unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, 
                     if const { KIND == PAIRED } {
                         add_blocks::<E, ROWS, WIDE>(&mut sums, pair, tables);
                     } else {
-                        add_two::<E, ROWS, WIDE>(&mut sums, pair, [tables, tables.add(column_words)]);
+                        if const { KIND == ONES } {
+                            unroll!(I in WIDE, max 4 => { sums[0][I] = sums[0][I].xor3(pair[0][I], pair[1][I]) });
+                        }
+                        add_two::<E, ROWS, KIND, WIDE>(&mut sums, pair, [tables, tables.add(column_words)]);
                     }
                     (sources, tables) = (rest, tables.add(2 * column_words));
                 }
             }
-            if const { KIND == PLAIN } {
+            if const { KIND != PAIRED } {
                 for source in sources {
-                    add_one::<E, ROWS, WIDE>(&mut sums, fetch!(source), tables);
+                    add_one::<E, ROWS, KIND, WIDE>(&mut sums, fetch!(source), tables);
                     tables = tables.add(column_words);
                 }
             }
@@ -182,7 +208,7 @@ unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, 
         macro_rules! for_each_sum {
             (|$sum:ident, $to:ident| $body:expr) => {
                 unroll!(ROW in ROWS => {
-                    let row = job.outputs[ROW].add(at);
+                    let row = job.outputs.get_unchecked(ROW).add(at);
                     unroll!(I in WIDE, max 4 => {
                         let ($sum, $to) = (sums[ROW][I], row.add(I * lanes));
                         $body
@@ -215,34 +241,39 @@ unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, 
 /// # Safety
 /// The CPU has `E`, and `column` holds the byte tables of `ROWS` outputs.
 #[cfg_attr(not(outlined), inline(always))]
-unsafe fn add_one<E: Engine, const ROWS: usize, const WIDE: usize>(
+unsafe fn add_one<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
     bytes: [E::Vector; WIDE],
     column: *const u64,
 ) {
     // SAFETY: this function's contract; a byte's second table follows its first.
     unsafe {
+        if const { KIND == ONES } {
+            unroll!(I in WIDE, max 4 => { sums[0][I] = sums[0][I].xor(bytes[I]) });
+        }
         if const { E::DIGITS == 2 } {
             let mut digits = [bytes; 2];
             unroll!(I in WIDE, max 4 => {
                 (digits[0][I], digits[1][I]) = (E::digit(bytes[I], 0), E::digit(bytes[I], 1));
             });
-            add_two::<E, ROWS, WIDE>(sums, digits, [column, column.add(E::WORDS)]);
+            add_two::<E, ROWS, KIND, WIDE>(sums, digits, [column, column.add(E::WORDS)]);
         } else {
             unroll!(ROW in ROWS => {
-                let table = E::table(column.add(ROW * E::WORDS));
-                unroll!(I in WIDE, max 4 => { sums[ROW][I] = sums[ROW][I].xor(E::apply(table, bytes[I])) });
+                if const { KIND != ONES || ROW != 0 } {
+                    let table = E::table(column.add(ROW * E::WORDS));
+                    unroll!(I in WIDE, max 4 => { sums[ROW][I] = sums[ROW][I].xor(E::apply(table, bytes[I])) });
+                }
             });
         }
     }
 }
 
-/// Adds the shares of two digits to every sum.
+/// Adds the shares of two digits to every sum but that of a row of ones.
 ///
 /// # Safety
 /// The CPU has `E`, and each pointer is at a digit's table for the first of `ROWS` outputs.
 #[cfg_attr(not(outlined), inline(always))]
-unsafe fn add_two<E: Engine, const ROWS: usize, const WIDE: usize>(
+unsafe fn add_two<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
     digits: [[E::Vector; WIDE]; 2],
     tables: [*const u64; 2],
@@ -250,11 +281,13 @@ unsafe fn add_two<E: Engine, const ROWS: usize, const WIDE: usize>(
     // SAFETY: this function's contract; successive outputs' tables are one byte's tables apart.
     unsafe {
         unroll!(ROW in ROWS => {
-            let first = E::table(tables[0].add(ROW * E::DIGITS * E::WORDS));
-            let second = E::table(tables[1].add(ROW * E::DIGITS * E::WORDS));
-            unroll!(I in WIDE, max 4 => {
-                sums[ROW][I] = sums[ROW][I].xor3(E::apply(first, digits[0][I]), E::apply(second, digits[1][I]));
-            });
+            if const { KIND != ONES || ROW != 0 } {
+                let first = E::table(tables[0].add(ROW * E::DIGITS * E::WORDS));
+                let second = E::table(tables[1].add(ROW * E::DIGITS * E::WORDS));
+                unroll!(I in WIDE, max 4 => {
+                    sums[ROW][I] = sums[ROW][I].xor3(E::apply(first, digits[0][I]), E::apply(second, digits[1][I]));
+                });
+            }
         });
     }
 }

@@ -1,8 +1,11 @@
-//! The three loops, each written once for every engine.
+//! The loops, each written once for every engine.
 
 pub(super) mod combine;
+pub(super) mod network;
 pub(super) mod pack;
+pub(super) mod program;
 pub(super) mod unpack;
+mod unrolled;
 
 use super::tables::Format;
 use super::vector::Vector;
@@ -24,6 +27,8 @@ pub(super) struct Routines {
     pub max_rows: usize,
     /// By number of outputs, from 1.
     pub combine: [Combine; MAX_ROWS],
+    /// For a first row of ones.
+    pub ones: [Combine; MAX_ROWS],
     /// These always accumulate.
     pub difference: [Combine; MAX_ROWS],
     /// Only where a map is one instruction: with nibbles it saves little, and takes more registers.
@@ -31,6 +36,9 @@ pub(super) struct Routines {
     /// By width, from 1.
     pub pack: [unsafe fn(&pack::Job<'_>); 8],
     pub unpack: unsafe fn(&unpack::Job<'_>),
+    pub network: unsafe fn(&network::Job<'_>) -> bool,
+    /// In the order of [`program::CODES`].
+    pub programs: &'static [Option<Combine>],
 }
 
 /// What a loop does with a finished vector.
@@ -42,6 +50,21 @@ pub(super) enum Finish {
     Accumulate,
     /// Writes nothing.
     Compare,
+}
+
+/// How far to go after the first tile of `len` bytes. Where bytes may be made twice, a long job steps
+/// short once, so that its loads no longer straddle lines.
+///
+/// # Safety
+/// There is a source.
+#[inline(always)]
+unsafe fn first_step(job: &combine::Job<'_>, len: usize) -> usize {
+    let is_worthwhile = len >= LINE
+        && job.end - job.start >= 16 * len
+        && matches!(job.finish, Finish::Store | Finish::Compare);
+    // SAFETY: this function's contract.
+    let first = unsafe { job.sources.get_unchecked(0) };
+    if is_worthwhile { len - first.addr().wrapping_add(job.start) % LINE } else { len }
 }
 
 /// Loads a whole vector or, if `PARTIAL`, `count` bytes of one.

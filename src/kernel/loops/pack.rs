@@ -68,23 +68,25 @@ unsafe fn tile<E: Engine, const BITS: usize, const PARTIAL: bool>(
             unroll!(STEP in 2, max 2 => {
                 let byte = ROW * BITS / 8 + STEP;
                 if const { overlaps(BITS, ROW, 8, ROW * BITS / 8 + STEP) } {
-                    let [first, second] = tables[shift_index(BITS, ROW, 8, byte)];
-                    let low = E::apply(first, E::digit(bytes, 0));
-                    packed[byte] = match E::DIGITS {
-                        1 => packed[byte].xor(low),
-                        _ => packed[byte].xor3(low, E::apply(second, E::digit(bytes, 1))),
-                    };
+                    packed[byte] = packed[byte].xor(E::map(tables[shift_index(BITS, ROW, 8, byte)], bytes));
                 }
             });
         });
-        unroll!(BYTE in BITS => {
-            let (offset, count) = columns.row(BITS, BYTE);
-            let to = response.wrapping_add(offset);
-            match finish {
-                Finish::Stream if !PARTIAL => packed[BYTE].stream(to),
-                Finish::Accumulate => store::<_, PARTIAL>(packed[BYTE].xor(load::<_, PARTIAL>(to, count)), to, count),
-                _ => store::<_, PARTIAL>(packed[BYTE], to, count),
-            }
-        });
+        macro_rules! for_each_byte {
+            (|$vector:ident, $to:ident, $count:pat_param| $body:expr) => {
+                unroll!(BYTE in BITS => {
+                    let (offset, $count) = columns.row(BITS, BYTE);
+                    let ($vector, $to) = (packed[BYTE], response.wrapping_add(offset));
+                    $body
+                })
+            };
+        }
+        if finish == Finish::Accumulate {
+            for_each_byte!(|vector, to, count| packed[BYTE] = vector.xor(load::<_, PARTIAL>(to, count)));
+        }
+        match finish {
+            Finish::Stream if const { !PARTIAL } => for_each_byte!(|vector, to, _| vector.stream(to)),
+            _ => for_each_byte!(|vector, to, count| store::<_, PARTIAL>(vector, to, count)),
+        }
     }
 }

@@ -47,7 +47,7 @@ pub unsafe fn run<E: Engine>(job: &Job<'_>) {
         }
         let finish = if job.finish == Finish::Accumulate { Finish::Accumulate } else { Finish::Store };
         for columns in Columns::tail(job.len, lanes) {
-            if const { E::Vector::LANES == LINE } && columns.count == LINE / 2 {
+            if const { E::Vector::LANES >= LINE / 2 } && columns.count == LINE / 2 {
                 tile::<E::Narrow, 0, 8, 1, false>(job, columns, finish);
             } else {
                 tile::<E, 0, 8, 1, true>(job, columns, finish);
