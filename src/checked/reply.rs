@@ -1,42 +1,11 @@
 //! The bytes that answer a request. `docs/formats.md` specifies them.
 
 use alloc::{vec, vec::Vec};
-use core::ops::Range;
 
 use twox_hash::XxHash64;
 
-use super::request::Request;
-use crate::kernel::packed_len;
-use crate::repair::DIGEST_LEN;
+use super::request::{REPLY_MAGIC, Request, SUM_LEN, Shape};
 use crate::{Backend, Error, Fingerprint, Fingerprinter};
-
-const MAGIC: &[u8; 4] = b"TMR\x01";
-const SUM_LEN: usize = 8;
-
-/// Where things lie in the reply to a request.
-pub(super) struct Shape {
-    pub responses: Vec<Range<usize>>,
-    /// For each shard its status byte, and the digest that may follow it.
-    findings: Vec<Range<usize>>,
-    pub len: usize,
-}
-
-impl Shape {
-    pub fn of(request: &Request) -> Self {
-        let mut end = MAGIC.len();
-        let mut next = |len: usize| {
-            end += len;
-            end - len..end
-        };
-        let responses = request.widths.iter().map(|&bits| next(packed_len(request.len, bits))).collect();
-        let findings = request
-            .readings
-            .iter()
-            .map(|one| next(1 + DIGEST_LEN * usize::from(one.wants_fingerprint)))
-            .collect();
-        Self { responses, findings, len: end + SUM_LEN }
-    }
-}
 
 /// A reply with the request that it answers.
 pub(super) struct Reply {
@@ -50,7 +19,7 @@ impl Reply {
     pub fn blank(request: Request) -> Self {
         let shape = Shape::of(&request);
         let mut bytes = vec![0; shape.len];
-        bytes[..MAGIC.len()].copy_from_slice(MAGIC);
+        bytes[..REPLY_MAGIC.len()].copy_from_slice(REPLY_MAGIC);
         Self { request, shape, bytes }
     }
 
@@ -58,7 +27,7 @@ impl Reply {
     pub fn open(request: Request, bytes: Vec<u8>) -> Result<Self, Request> {
         let reply = Self { shape: Shape::of(&request), request, bytes };
         let is_sound = reply.bytes.len() == reply.shape.len
-            && reply.bytes.starts_with(MAGIC)
+            && reply.bytes.starts_with(REPLY_MAGIC)
             && reply.bytes.ends_with(&reply.checksum())
             && reply.shape.findings.iter().all(|finding| reply.bytes[finding.start] <= 1);
         if is_sound { Ok(reply) } else { Err(reply.request) }

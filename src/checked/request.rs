@@ -13,6 +13,8 @@ use crate::{Error, HostHelper, MAX_SHARDS, Query};
 
 const MAGIC: &[u8; 3] = b"TMQ";
 const VERSION: u8 = 1;
+pub(super) const REPLY_MAGIC: &[u8; 4] = b"TMR\x01";
+pub(super) const SUM_LEN: usize = 8;
 pub(super) const MAX_RANGE_LEN: usize = 16 << 20;
 /// A host with 128 shards that sends 128 responses has the most.
 const MAX_TERMS: usize = 128 * 128 + MAX_SHARDS;
@@ -69,7 +71,7 @@ impl Request {
 
     /// The exact length of the reply.
     pub fn reply_len(&self) -> usize {
-        super::reply::Shape::of(self).len
+        Shape::of(self).len
     }
 
     /// The wire form.
@@ -194,5 +196,30 @@ impl Request {
         };
         let whole = reading.terms.iter().filter(|term| term.masks[..] == ByteMap::IDENTITY.0);
         whole.map(|term| term.response).find(|&response| sharing(response).count() == 1)
+    }
+}
+
+/// Where things lie in the reply to a request.
+pub(super) struct Shape {
+    pub responses: Vec<Range<usize>>,
+    /// For each shard its status byte, and the digest that may follow it.
+    pub findings: Vec<Range<usize>>,
+    pub len: usize,
+}
+
+impl Shape {
+    pub fn of(request: &Request) -> Self {
+        let mut end = REPLY_MAGIC.len();
+        let mut next = |len: usize| {
+            end += len;
+            end - len..end
+        };
+        let responses = request.widths.iter().map(|&bits| next(packed_len(request.len, bits))).collect();
+        let findings = request
+            .readings
+            .iter()
+            .map(|one| next(1 + DIGEST_LEN * usize::from(one.wants_fingerprint)))
+            .collect();
+        Self { responses, findings, len: end + SUM_LEN }
     }
 }

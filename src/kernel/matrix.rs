@@ -6,7 +6,7 @@ use core::ops::Range;
 use arrayvec::ArrayVec;
 
 use super::buffers::{Buffers, Room};
-use super::loops::combine::{Job, Origin};
+use super::loops::job::Job;
 use super::loops::{Combine, Finish, program};
 use super::network::Network;
 use super::pacing::SHORT_LEN;
@@ -155,11 +155,7 @@ impl Matrix {
         unsafe {
             match self.shortcut {
                 Shortcut::Program(program) if len >= program::MIN_LEN && finish != Finish::Accumulate => {
-                    let is_large = buffers.write.unwrap_or(Write::Overwrite).is_large(buffers.size());
-                    let job = Job {
-                        origin: if is_large { Origin::Memory } else { Origin::AnyCache },
-                        ..Job::whole(&[], &buffers)
-                    };
+                    let job = Job::whole(&[], &buffers);
                     if finish != Finish::Stream {
                         return program(&job);
                     }

@@ -5,7 +5,7 @@ use core::mem::MaybeUninit;
 use core::ops::Range;
 
 use super::buffers::{Buffers, Room};
-use super::loops::combine::Job;
+use super::loops::job::Job;
 use super::loops::{Finish, LINE, MAX_ROWS};
 use super::pacing::{BANDED_SOURCE_BYTES, SHORT_LEN};
 use super::passes::{Kind, Shape};

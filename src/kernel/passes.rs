@@ -3,7 +3,7 @@
 use core::ops::Range;
 
 use super::buffers::Buffers;
-use super::loops::combine::{Job, Origin};
+use super::loops::job::{Job, Origin};
 use super::loops::{Combine, Finish, LINE, MAX_ROWS, program};
 use super::pacing::{BANDED_SOURCE_BYTES, GROUPED_OUTPUT_BYTES};
 use super::{Backend, Write};

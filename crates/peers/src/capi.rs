@@ -155,20 +155,19 @@ impl Codec {
     pub fn encode<'a>(&self, data: &Pointers<'a>, parity: &mut Pointers<'a>) {
         let (len, data, parity) = (data.shared_len(parity), &data.starts, &parity.starts);
         // SAFETY: the lists have their counts, and every buffer has that length.
-        assert!(
-            unsafe {
-                tracemend_encode(self.0.0, data.as_ptr(), data.len(), parity.as_ptr(), parity.len(), len)
-            } == 0
-        );
+        let status = unsafe {
+            tracemend_encode(self.0.0, data.as_ptr(), data.len(), parity.as_ptr(), parity.len(), len)
+        };
+        assert_eq!(status, 0);
     }
 
     #[inline]
     pub fn reconstruct(&self, shards: &mut Pointers<'_>, missing: usize) {
         let (len, shards) = (shards.shared_len(shards), &shards.starts);
         // SAFETY: the lists have their counts, and every buffer has that length.
-        assert!(
-            unsafe { tracemend_reconstruct(self.0.0, shards.as_ptr(), shards.len(), &missing, 1, len) } == 0
-        );
+        let status =
+            unsafe { tracemend_reconstruct(self.0.0, shards.as_ptr(), shards.len(), &missing, 1, len) };
+        assert_eq!(status, 0);
     }
 }
 
@@ -178,10 +177,9 @@ impl Decoder {
     pub fn decode<'a>(&self, sources: &Pointers<'a>, k: usize, output: &mut Pointers<'a>) {
         let (len, sources, output) = (sources.shared_len(output), &sources.starts[..k], &output.starts);
         // SAFETY: the lists have their counts, and every buffer has that length.
-        assert!(
-            unsafe { tracemend_decode(self.0.0, sources.as_ptr(), k, output.as_ptr(), output.len(), len) }
-                == 0
-        );
+        let status =
+            unsafe { tracemend_decode(self.0.0, sources.as_ptr(), k, output.as_ptr(), output.len(), len) };
+        assert_eq!(status, 0);
     }
 }
 
@@ -191,18 +189,17 @@ impl Plan {
         let (len, Pointers { starts, lens, .. }, output) =
             (output.shared_len(output), responses, &output.starts);
         // SAFETY: the lists have their counts, and every buffer has its length.
-        assert!(
-            unsafe {
-                tracemend_rebuild(
-                    self.0.0,
-                    starts.as_ptr(),
-                    lens.as_ptr(),
-                    starts.len(),
-                    output.as_ptr(),
-                    output.len(),
-                    len,
-                )
-            } == 0
-        );
+        let status = unsafe {
+            tracemend_rebuild(
+                self.0.0,
+                starts.as_ptr(),
+                lens.as_ptr(),
+                starts.len(),
+                output.as_ptr(),
+                output.len(),
+                len,
+            )
+        };
+        assert_eq!(status, 0);
     }
 }

@@ -8,11 +8,11 @@ use super::loops::Routines;
 macro_rules! backend {
     ($static:ident, $name:literal, $engine:ty $(, $feature:tt)*) => {
         pub(in crate::kernel) static $static: $crate::kernel::loops::Routines = {
-            use $crate::kernel::loops::{self, combine, network, pack, program, unpack};
+            use $crate::kernel::loops::{self, combine, job, network, pack, program, unpack};
             use $crate::kernel::vector::{Engine, Vector};
 
             $(#[target_feature(enable = $feature)])*
-            unsafe fn combine<const ROWS: usize, const KIND: u8>(job: &combine::Job<'_>) -> bool {
+            unsafe fn combine<const ROWS: usize, const KIND: u8>(job: &job::Job<'_>) -> bool {
                 // SAFETY: the caller vouches for the CPU and the job.
                 unsafe { combine::run::<$engine, ROWS, KIND>(job) }
             }
@@ -36,7 +36,7 @@ macro_rules! backend {
             }
 
             $(#[target_feature(enable = $feature)])*
-            unsafe fn program<P: program::Program>(job: &combine::Job<'_>) -> bool {
+            unsafe fn program<P: program::Program>(job: &job::Job<'_>) -> bool {
                 // SAFETY: the caller vouches for the CPU and the job.
                 unsafe { program::run::<$engine, P>(job) }
             }

@@ -1,6 +1,7 @@
 //! A matrix of byte maps times a list of sources: encoding, reconstruction and fingerprints.
 
-use super::{Finish, LINE, first_step, load, store, unrolled};
+use super::job::{Job, Origin, first_step};
+use super::{Finish, LINE, load, store, unrolled};
 use crate::kernel::vector::{Engine, Vector};
 
 /// Each source has its own column of maps.
@@ -12,29 +13,6 @@ pub const DIFFERENCE: u8 = 1;
 pub const PAIRED: u8 = 2;
 /// As plain, but the first output is the XOR of the sources, whatever its maps are.
 pub const ONES: u8 = 3;
-
-/// One pass over the bytes `start..end` of every buffer.
-pub struct Job<'a> {
-    /// For each column, the byte tables of each output. If paired, for each two columns, `a+b` and
-    /// `b` for each block, then the two maps of an odd last row.
-    pub tables: &'a [u64],
-    pub sources: &'a [*const u8],
-    pub outputs: &'a [*mut u8],
-    pub start: usize,
-    pub end: usize,
-    pub finish: Finish,
-    pub origin: Origin,
-}
-
-/// Where the sources probably are.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Origin {
-    /// An earlier pass has just read them.
-    NearCache,
-    AnyCache,
-    /// Which serves short runs of each source better than long ones.
-    Memory,
-}
 
 /// Returns false if it was asked to compare and found a difference.
 ///

@@ -1,6 +1,7 @@
 //! The loops, each written once for every engine.
 
 pub(super) mod combine;
+pub(super) mod job;
 pub(super) mod network;
 pub(super) mod pack;
 pub(super) mod program;
@@ -16,7 +17,7 @@ pub(super) const LINE: usize = 64;
 /// The most outputs that one pass of [`combine`] makes.
 pub(super) const MAX_ROWS: usize = 6;
 
-pub(super) type Combine = unsafe fn(&combine::Job<'_>) -> bool;
+pub(super) type Combine = unsafe fn(&job::Job<'_>) -> bool;
 
 /// A backend's entry points. They may be called only if `is_supported` says so.
 pub(super) struct Routines {
@@ -50,21 +51,6 @@ pub(super) enum Finish {
     Accumulate,
     /// Writes nothing.
     Compare,
-}
-
-/// How far to go after the first tile of `len` bytes. Where bytes may be made twice, a long job steps
-/// short once, so that its loads no longer straddle lines.
-///
-/// # Safety
-/// There is a source.
-#[inline(always)]
-unsafe fn first_step(job: &combine::Job<'_>, len: usize) -> usize {
-    let is_worthwhile = len >= LINE
-        && job.end - job.start >= 16 * len
-        && matches!(job.finish, Finish::Store | Finish::Compare);
-    // SAFETY: this function's contract.
-    let first = unsafe { job.sources.get_unchecked(0) };
-    if is_worthwhile { len - first.addr().wrapping_add(job.start) % LINE } else { len }
 }
 
 /// Loads a whole vector or, if `PARTIAL`, `count` bytes of one.

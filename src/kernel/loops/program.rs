@@ -1,8 +1,8 @@
 //! Straight-line programs: one code's matrix with few products. `build.rs` writes their bodies from
 //! `catalogue/programs.txt`, in terms of the steps here.
 
-use super::combine::Job;
-use super::{Finish, LINE, first_step};
+use super::job::{Job, first_step};
+use super::{Finish, LINE};
 use crate::kernel::tables::Format;
 use crate::kernel::vector::{Engine, Vector};
 

@@ -2,8 +2,8 @@
 //! sources are cached. It spends none on counting or on prefetching: each source has a load of its
 //! own, whose steady stride the CPU follows by itself.
 
-use super::combine::{Job, Origin};
-use super::{Finish, first_step};
+use super::Finish;
+use super::job::{Job, Origin, first_step};
 use crate::kernel::vector::{Engine, Vector};
 
 const MAX_SOURCES: usize = 17;
