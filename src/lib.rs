@@ -21,6 +21,7 @@ mod random;
 mod repair;
 pub mod scheme;
 mod shard_set;
+mod slices;
 
 pub use code::{Code, Family, Point};
 pub use codec::{Codec, Decoder, PartialSum, Stripe};
@@ -29,6 +30,7 @@ pub use hosts::{HostHelper, HostPlan, JointQuery, Layout};
 pub use kernel::Backend;
 pub use repair::{Fingerprint, Fingerprinter, Helper, PlanOptions, Query, RepairPlan, Verdict};
 pub use shard_set::MAX_SHARDS;
+pub use slices::{add_mul_slice, mul_slice};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/integration.md")]

@@ -53,16 +53,17 @@ impl Codec {
 
     /// A codec for any code, on the [selected](Backend::selected) backend.
     pub fn from_code(code: Code) -> Result<Self, Error> {
-        Ok(Self::prepare(code, Backend::selected()?))
+        Ok(Self::on_backend(code, Backend::selected()?))
     }
 
     /// The same code on another backend. Decoders and plans inherit it.
     #[must_use]
     pub fn with_backend(self, backend: Backend) -> Self {
-        Self::prepare(self.code, backend)
+        Self::on_backend(self.code, backend)
     }
 
-    fn prepare(code: Code, backend: Backend) -> Self {
+    /// A codec for any code, whatever `TRACEMEND_BACKEND` says.
+    pub fn on_backend(code: Code, backend: Backend) -> Self {
         let (k, n) = (code.data_shards(), code.total_shards());
         let share = |row: usize, column: usize| ByteMap::times(code.parity_row(k + row)[column]);
         let data = (0..k).map(|shard| (shard, 8));
