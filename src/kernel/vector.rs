@@ -98,6 +98,7 @@ pub(super) trait Engine {
 }
 
 /// A vector with a 16-entry table look-up.
+#[allow(dead_code, reason = "some targets have only the scalar backend")]
 pub(super) trait Shuffle: Vector {
     /// The vector of [`Engine::Narrow`].
     type Narrow: Shuffle;
@@ -110,7 +111,7 @@ pub(super) trait Shuffle: Vector {
 }
 
 /// The split-nibble method: one look-up for each half of a byte.
-#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(dead_code))]
+#[allow(dead_code, reason = "some targets have only the scalar backend")]
 pub(super) struct Nibbles<V>(PhantomData<V>);
 
 impl<V: Shuffle> Engine for Nibbles<V> {
@@ -181,7 +182,7 @@ pub(super) unsafe fn write_short(bytes: u64, to: *mut u8, count: usize) {
 /// # Safety
 /// As for [`Vector::load_partial`] on the wider vector.
 #[inline(always)]
-#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(dead_code))]
+#[allow(dead_code, reason = "some targets have only the scalar backend")]
 pub(super) unsafe fn read_halves<Half: Vector>(from: *const u8, count: usize) -> [Half; 2] {
     // SAFETY: the loads cover the first `count` bytes and no more.
     unsafe {
@@ -199,7 +200,7 @@ pub(super) unsafe fn read_halves<Half: Vector>(from: *const u8, count: usize) ->
 /// # Safety
 /// As for [`Vector::store_partial`] on the wider vector.
 #[inline(always)]
-#[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), allow(dead_code))]
+#[allow(dead_code, reason = "some targets have only the scalar backend")]
 pub(super) unsafe fn write_halves<Half: Vector>([low, high]: [Half; 2], to: *mut u8, count: usize) {
     // SAFETY: the stores cover the first `count` bytes and no more.
     unsafe {
