@@ -39,7 +39,8 @@ fn main() {
                 }
                 began.elapsed().as_secs_f64() / calls as f64
             };
-            let rounds = Vec::from_iter((0..51).map(|_| [0, 1, 2].map(&mut time)));
+            // Each side goes twice, so that it finds the caches as it left them.
+            let rounds = Vec::from_iter((0..51).map(|_| [0, 1, 2].map(|side| [time(side), time(side)][1])));
             let [own, real] = [1, 2].map(|side| {
                 let mut ratios = Vec::from_iter(rounds.iter().map(|times| times[side] / times[0]));
                 *ratios.select_nth_unstable_by(rounds.len() / 2, f64::total_cmp).1

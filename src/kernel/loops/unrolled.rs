@@ -79,21 +79,29 @@ unsafe fn add<E: Engine, const ROWS: usize, const WIDE: usize>(
 ) {
     // SAFETY: this function's contract.
     unsafe {
-        macro_rules! share {
-            ($row:ident, $place:ident) => {{
-                let tables = [
-                    E::table(column.add(2 * $row * E::WORDS)),
-                    E::table(column.add((2 * $row + 1) * E::WORDS)),
-                ];
-                let bytes = E::Vector::load(from.add($place * E::Vector::LANES));
-                sums[$row][$place] = sums[$row][$place].xor(E::map(tables, bytes)).pinned();
-            }};
-        }
-        // The registers hold either every table or every digit. The compiler loads and splits each once.
+        let table = |row: usize, digit: usize| column.add((2 * row + digit) * E::WORDS);
+        // The registers hold either every table, which the compiler loads once, or every digit.
         if const { WIDE == 4 } {
-            unroll!(I in WIDE, max 4 => { unroll!(ROW in ROWS => { share!(ROW, I) }) });
+            unroll!(I in WIDE, max 4 => {
+                let bytes = E::Vector::load(from.add(I * E::Vector::LANES));
+                unroll!(ROW in ROWS => {
+                    let tables = [E::table(table(ROW, 0)), E::table(table(ROW, 1))];
+                    sums[ROW][I] = sums[ROW][I].xor(E::map(tables, bytes)).pinned();
+                });
+            });
         } else {
-            unroll!(ROW in ROWS => { unroll!(I in WIDE, max 4 => { share!(ROW, I) }) });
+            // In step, the two vectors keep more of the CPU's units busy than in the compiler's order.
+            let (mut bytes, mut digits) = ([E::Vector::zero(); WIDE], [[E::Vector::zero(); 2]; WIDE]);
+            unroll!(I in WIDE, max 4 => { bytes[I] = E::Vector::load(from.add(I * E::Vector::LANES)).pinned() });
+            unroll!(DIGIT in 2, max 2 => { unroll!(I in WIDE, max 4 => { digits[I][DIGIT] = E::digit(bytes[I], DIGIT).pinned() }) });
+            unroll!(ROW in ROWS => {
+                let mut shares = digits;
+                unroll!(DIGIT in 2, max 2 => {
+                    let table = E::table(table(ROW, DIGIT));
+                    unroll!(I in WIDE, max 4 => { shares[I][DIGIT] = E::apply(table, digits[I][DIGIT]).pinned() });
+                });
+                unroll!(I in WIDE, max 4 => { sums[ROW][I] = sums[ROW][I].xor(shares[I][0]).pinned().xor(shares[I][1]).pinned() });
+            });
         }
     }
 }
