@@ -118,8 +118,8 @@ impl Network {
     pub fn cost(&self, backend: Backend) -> usize {
         let [four, two, three, one] = match backend.routines().format {
             Format::Images => [17, 5, 13, 5],
-            Format::Nibbles => [26, 10, 17, 7],
-            Format::Affine => [34, 19, 18, 11],
+            Format::Nibbles => [26, 8, 18, 6],
+            Format::Affine => [34, 17, 22, 9],
         };
         let cost = |step: &Step| match step.kind {
             Kind::Forward4 | Kind::Inverse4 => four,

@@ -70,6 +70,15 @@ fn wide_codes_are_their_matrices() {
     }
 }
 
+/// The truncated transform takes a path of its own for each `k`.
+#[test]
+fn wide_codes_of_every_data_count_are_their_matrices() {
+    for k in 1..=140 {
+        let family = if k % 5 == 0 { Family::Cauchy } else { Family::Vandermonde };
+        prove(&Code::new(family, k, 40 + k % 27).unwrap(), [Backend::best()].into_iter());
+    }
+}
+
 /// At these sizes programs store past the caches, from wherever the outputs are aligned.
 #[test]
 fn large_jobs_of_programs_and_networks_equal_their_progressive_sums() {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tracemend::{Backend, Codec, Family, RepairPlan};
 use tracemend_peers::buffers::{Buffer, slices, slices_mut};
-use tracemend_peers::isal::{self, Generator, Path};
+use tracemend_peers::isal::{self, Path};
 
 use crate::race::{LONG_TURN, Outcome, SHORT_TURN, Side, race};
 
@@ -56,6 +56,7 @@ impl Layout {
 #[derive(Clone, Copy, Debug)]
 pub struct Case {
     pub op: Op,
+    pub family: Family,
     pub k: usize,
     pub m: usize,
     pub path: Path,
@@ -85,7 +86,9 @@ impl fmt::Display for Case {
             Layout::Staggered => ", staggered",
         };
         let path = if self.path == Path::Avx2 { ", AVX2" } else { "" };
-        write!(f, "{} {}+{}{path}{layout}", self.op, self.k, self.m)
+        let op = self.op.to_string();
+        let family = if op == "encode" { format!(" `{}`", self.family) } else { String::new() };
+        write!(f, "{op}{family} {}+{}{path}{layout}", self.k, self.m)
     }
 }
 
@@ -101,7 +104,7 @@ struct Run {
 
 impl Case {
     pub const fn new(op: Op, k: usize, m: usize) -> Self {
-        Self { op, k, m, path: Path::Best, layout: Layout::PageAligned }
+        Self { op, family: Family::Cauchy, k, m, path: Path::Best, layout: Layout::PageAligned }
     }
 
     pub fn backend(self) -> &'static str {
@@ -111,8 +114,8 @@ impl Case {
     pub fn measure(self, len: usize, budget: Duration) -> Outcome {
         let Self { k, m, .. } = self;
         let backend = if self.path == Path::Avx2 { "avx2".parse() } else { Backend::selected() };
-        let ours = Codec::new(Family::Cauchy, k, m).unwrap().with_backend(backend.unwrap());
-        let theirs = isal::Code::new(Generator::Cauchy, k, m);
+        let ours = Codec::new(self.family, k, m).unwrap().with_backend(backend.unwrap());
+        let theirs = isal::Code::with_parity(k, ours.code().parity_rows());
         let mut shards: Vec<Buffer> =
             (0..k + m).map(|i| Buffer::noise(len, self.layout.offset(i), i)).collect();
         let (data, parity) = shards.split_at_mut(k);

@@ -1,8 +1,8 @@
-//! The 10+4 rows of the main table as an SVG bar chart.
+//! A table as an SVG bar chart.
 
 use crate::tables::{Measured, size_name};
 
-const LEFT: f64 = 190.0;
+const LEFT: f64 = 230.0;
 const TOP: f64 = 60.0;
 /// The length of a ratio of 1.
 const UNIT: f64 = 200.0;
@@ -19,7 +19,6 @@ fn bar(x: f64, y: f64, len: f64, colour: &str) -> String {
 }
 
 pub fn draw(lens: &[usize], rows: &[Measured]) -> String {
-    let rows: Vec<&Measured> = rows.iter().filter(|row| (row.case.k, row.case.m) == (10, 4)).collect();
     let group = BAR * lens.len() as f64 + GAP;
     let longest = rows.iter().flat_map(|row| &row.outcomes).map(|outcome| outcome.ratio).fold(2.0, f64::max);
     let (width, bottom) = (LEFT + UNIT * longest + 50.0, TOP + group * rows.len() as f64);
@@ -47,7 +46,7 @@ pub fn draw(lens: &[usize], rows: &[Measured]) -> String {
             LEFT - 8.0,
             top + (group - GAP) / 2.0 + 4.0,
             r#"text-anchor="end""#,
-            &row.case.to_string(),
+            &row.case.to_string().replace('`', ""),
         ));
         for (place, (outcome, colour)) in row.outcomes.iter().zip(COLOURS).enumerate() {
             let (y, len) = (top + BAR * place as f64, UNIT * outcome.ratio);

@@ -71,7 +71,8 @@ pub fn rusty() -> Grid {
 }
 
 pub fn wide() -> Grid {
-    let shapes = [(16, 16), (32, 32), (64, 64), (128, 128), (48, 16), (29, 51), (100, 50)];
+    let shapes =
+        [(16, 16), (32, 32), (64, 64), (128, 128), (48, 16), (29, 51), (50, 50), (100, 50), (200, 20)];
     let rows = rows(Rival::SimdEncode, shapes.map(|(k, m)| (Vandermonde, k, m)).into_iter());
     Grid {
         title: "Over reed-solomon-simd",

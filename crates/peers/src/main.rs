@@ -18,8 +18,8 @@ use tables::{Measured, Table};
 const USAGE: &str =
     "usage: tracemend-peers [--csv | --all [CHART.svg] | --isal [ROW] | --rusty [ROW] | --wide [ROW]]
 
-Prints our throughput over ISA-L's, as a table or as CSV. --all adds the tables for odd sizes,
-wide codes, whole repairs, memory and threads, and can draw the main one.
+Prints our throughput over ISA-L's, as a table or as CSV. --all prints the tables for 10+4, odd
+sizes, other shapes, whole repairs, memory and threads, and can draw the first.
 
 --isal compares the two C interfaces, --rusty compares with rusty_erasure, and --wide with
 reed-solomon-simd. They take only the rows whose names hold ROW, and follow TRACEMEND_BACKEND.";
@@ -107,7 +107,7 @@ fn print(table: &Table) -> io::Result<Vec<Measured>> {
 
 fn all(chart_path: Option<&Path>) -> io::Result<()> {
     writeln!(io::stdout(), "backend: {}", tracemend::Backend::selected().map_err(io::Error::other)?)?;
-    let main = tables::main_table();
+    let main = tables::charted();
     let rows = print(&main)?;
     chart_path.map_or(Ok(()), |path| std::fs::write(path, chart::draw(&main.lens, &rows)))?;
     tables::other_tables().iter().try_for_each(|table| print(table).map(drop))

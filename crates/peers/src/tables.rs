@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use tracemend::Family;
 use tracemend_peers::isal::Path;
 
 use crate::cases::{Case, Layout, Op};
@@ -65,6 +66,14 @@ fn encode_and_rebuild(shapes: &[(usize, usize)]) -> impl Iterator<Item = Case> {
     shapes.iter().flat_map(|&(k, m)| [Op::Encode, Op::Rebuild].map(|op| Case::new(op, k, m)))
 }
 
+/// The main operations, with the family that is recommended.
+pub fn charted() -> Table {
+    let best = [Op::Encode, Op::Reconstruct(1), Op::Reconstruct(4), Op::Rebuild, Op::Query].map(standard);
+    let cases = best.into_iter().chain(encode_and_rebuild(&[(10, 4)]).map(on_avx2));
+    let cases = cases.map(|case| Case { family: Family::Vandermonde, ..case });
+    Table::new("Our throughput over ISA-L's; for query, over memcpy's", &STANDARD_LENS, cases)
+}
+
 pub fn main_table() -> Table {
     let best = [Op::Encode, Op::Reconstruct(1), Op::Reconstruct(4), Op::Rebuild, Op::Query].map(standard);
     let avx2 = encode_and_rebuild(&[(10, 4)]).map(on_avx2);
@@ -81,13 +90,16 @@ pub fn other_tables() -> Vec<Table> {
     let placed = [Op::Encode, Op::Rebuild]
         .into_iter()
         .flat_map(|op| layouts.map(|layout| Case { layout, ..Case::new(op, 12, 4) }));
-    let short = [standard(Op::Reconstruct(1)), Case::new(Op::Encode, 4, 2)];
+    let shapes = [(4, 2), (6, 3), (12, 4), (17, 3), (29, 51), (128, 128)];
     let parallel =
         [standard(Op::ParallelEncode), on_avx2(standard(Op::ParallelEncode)), standard(Op::ParallelRebuild)];
     vec![
         Table::new("Odd lengths and other alignments", &[64 * KIB, 87_382, MIB + 1], placed),
-        Table::new("Short shards", &[256, 1000], encode_and_rebuild(&[(10, 4)]).chain(short)),
-        Table::new("Wide codes", &[256, 4 * KIB, 64 * KIB, MIB], encode_and_rebuild(&[(29, 51), (128, 128)])),
+        Table::new(
+            "Trace rebuilds of other shapes",
+            &[256, 4 * KIB, 64 * KIB, MIB],
+            shapes.map(|(k, m)| Case::new(Op::Rebuild, k, m)),
+        ),
         Table {
             cell: with_speed,
             ..Table::new(

@@ -1,4 +1,4 @@
-//! Wide codes on the points `0..n-1`, by the additive FFT of Lin, Chung and Han (FOCS 2014).
+//! Encoding block by block, which suits codes with much more data than parity.
 //!
 //! Parity `p` takes data `d` times `s(p) · t(d) / (p + d)`. Cut the points into aligned blocks of a
 //! power of two. Between two blocks, `1 / (p + d)` is a constant times interpolation on one block
@@ -7,34 +7,12 @@
 
 use alloc::{vec, vec::Vec};
 
+use super::steps::{sum, transform, vanishing};
 use crate::field::{div, mul, product};
 use crate::kernel::{Kind, Network, Wire, Wiring};
-use crate::{Code, Family, Point};
+use crate::{Code, Family};
 
-/// With fewer products, the plain loop always wins.
-const MIN_PRODUCTS: usize = 64;
-
-/// One or two for each size of block.
-pub(super) fn networks(code: &Code) -> impl Iterator<Item = Network> {
-    let (k, m) = (code.data_shards(), code.parity_shards());
-    let counts =
-        |points: &[Point]| points.iter().zip(0..=255).all(|(&point, index)| point == Point::Finite(index));
-    let applies = k * m >= MIN_PRODUCTS && code.points().is_some_and(counts);
-    let sizes = (2..8).map(|level| 1 << level).filter(move |&size| applies && size < 2 * k.max(m));
-    sizes.flat_map(|size| [network(code, size), completed(code, size)]).flatten()
-}
-
-/// The polynomial that is zero on the points below `size`.
-fn vanishing(size: usize, at: usize) -> u8 {
-    product((0..size).map(|point| (point ^ at) as u8))
-}
-
-/// The factor of the butterflies that span `2 · half` points from `base`.
-fn twiddle(half: usize, base: usize) -> u8 {
-    div(vanishing(half, base), vanishing(half, half))
-}
-
-fn network(code: &Code, size: usize) -> Option<Network> {
+pub fn network(code: &Code, size: usize) -> Option<Network> {
     let mut wiring = Wiring::new(code.data_shards());
     let parity = encode(&mut wiring, code, size, &Vec::from_iter((0..code.data_shards()).map(Some)));
     wiring.finish(&parity)
@@ -42,7 +20,7 @@ fn network(code: &Code, size: usize) -> Option<Network> {
 
 /// A polynomial of low degree is one of higher degree too. So `vandermonde` may make a few parity shards
 /// directly and count them as data, after which `s` and `t` are constant on each block.
-fn completed(code: &Code, size: usize) -> Option<Network> {
+pub fn completed(code: &Code, size: usize) -> Option<Network> {
     let (k, n) = (code.data_shards(), code.total_shards());
     let whole = Some(k.next_multiple_of(size))
         .filter(|&whole| (k + 1..n).contains(&whole) && code.family() == Some(Family::Vandermonde))?;
@@ -104,53 +82,4 @@ fn encode(wiring: &mut Wiring, code: &Code, size: usize, inputs: &[Wire]) -> Vec
         }
     }
     outputs
-}
-
-fn sum(wiring: &mut Wiring, terms: &[(u8, Wire)]) -> Wire {
-    let mut terms = Vec::from_iter(terms.iter().copied().filter(|(_, wire)| wire.is_some()));
-    let mut total = terms.iter().position(|&(factor, _)| factor == 1).and_then(|place| terms.remove(place).1);
-    for some in terms.chunks(3) {
-        let [(t, b), (u, c), (v, d)] =
-            core::array::from_fn(|place| some.get(place).copied().unwrap_or_default());
-        total =
-            wiring.add(if some.len() == 1 { Kind::Sum1 } else { Kind::Sum3 }, [t, u, v], [total, b, c, d])[0];
-    }
-    total
-}
-
-/// From coefficients to the values on the points from `base`, or back. It goes depth first, to stay in the cache.
-fn transform(wiring: &mut Wiring, block: &mut [Wire], base: usize, is_forward: bool) {
-    let ways = match block.len() {
-        1 => return,
-        len if len.ilog2() % 2 == 1 => 2,
-        _ => 4,
-    };
-    let part = block.len() / ways;
-    let parts = |wiring: &mut Wiring, block: &mut [Wire]| {
-        block
-            .chunks_mut(part)
-            .zip((base..).step_by(part))
-            .for_each(|(block, base)| transform(wiring, block, base, is_forward));
-    };
-    let (kind, factors) = match (ways, is_forward) {
-        (2, _) => (if is_forward { Kind::Forward2 } else { Kind::Inverse2 }, [twiddle(part, base), 0, 0]),
-        _ => (
-            if is_forward { Kind::Forward4 } else { Kind::Inverse4 },
-            [twiddle(2 * part, base), twiddle(part, base), twiddle(part, base + 2 * part)],
-        ),
-    };
-    if !is_forward {
-        parts(wiring, block);
-    }
-    for first in 0..part {
-        let made = wiring.add(
-            kind,
-            factors,
-            core::array::from_fn(|way| block.get(first + way * part).copied().flatten()),
-        );
-        block[first..].iter_mut().step_by(part).zip(made).for_each(|(wire, made)| *wire = made);
-    }
-    if is_forward {
-        parts(wiring, block);
-    }
 }
