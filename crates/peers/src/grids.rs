@@ -9,7 +9,7 @@ use crate::floors::{Call, Floor};
 use crate::race::Outcome;
 
 const KIB: usize = 1 << 10;
-const BUDGET: Duration = Duration::from_millis(250);
+const BUDGET: Duration = Duration::from_millis(100);
 
 pub struct Row {
     pub name: String,

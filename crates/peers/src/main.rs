@@ -13,6 +13,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
+use race::Outcome;
 use tables::{Measured, Table};
 
 const USAGE: &str =
@@ -84,7 +85,9 @@ fn print_grid(grid: &grids::Grid, wanted: Option<&OsString>) -> io::Result<()> {
         .iter()
         .filter(|row| wanted.is_none_or(|wanted| row.name.contains(&*wanted.to_string_lossy())))
     {
-        let cells = Vec::from_iter(grid.lens.iter().map(|&len| format!("{:.2}", (row.measure)(len).ratio)));
+        let cells = Vec::from_iter(
+            grid.lens.iter().map(|&len| format!("{:.2}", Outcome::typical(|| (row.measure)(len)).ratio)),
+        );
         writeln!(io::stdout(), "| {} | {} |", row.name, cells.join(" | "))?;
     }
     Ok(())

@@ -23,6 +23,13 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// Of three tries, each on buffers of its own: where their pages happen to lie can halve a side's speed.
+    pub fn typical(measure: impl Fn() -> Self) -> Self {
+        let mut tries = [measure(), measure(), measure()];
+        tries.sort_by(|a, b| a.ratio.total_cmp(&b.ratio));
+        tries[1]
+    }
+
     pub fn mean(all: &[Self]) -> Self {
         let mean = |field: fn(&Self) -> f64| all.iter().map(field).sum::<f64>() / all.len() as f64;
         Self { ratio: mean(|one| one.ratio), ours: mean(|one| one.ours) }

@@ -10,7 +10,7 @@ use crate::race::Outcome;
 
 const KIB: usize = 1 << 10;
 const MIB: usize = 1 << 20;
-const BUDGET: Duration = Duration::from_millis(300);
+const BUDGET: Duration = Duration::from_millis(150);
 
 pub struct Table {
     pub title: &'static str,
@@ -39,7 +39,7 @@ impl Table {
             self.cases.iter().filter(|case| case.path == Path::Best || is_x86_feature_detected!("avx2"));
         runnable.map(|&case| Measured {
             case,
-            outcomes: self.lens.iter().map(|&len| case.measure(len, BUDGET)).collect(),
+            outcomes: self.lens.iter().map(|&len| Outcome::typical(|| case.measure(len, BUDGET))).collect(),
         })
     }
 }
