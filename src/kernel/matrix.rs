@@ -110,6 +110,7 @@ impl Matrix {
 
     /// Multiplies all of the sources. All buffers have one length.
     pub fn apply(&self, sources: &[&[u8]], outputs: &mut [&mut [u8]], write: Write) {
+        let write = write.suited_to(self.shape.backend, outputs.len());
         self.run_whole(Room::<{ 2 * MAX_SHARDS }>::new().for_writing(sources, outputs, write));
     }
 
@@ -228,6 +229,7 @@ impl Matrix {
         write: Write,
     ) {
         let mut room = Room::<{ MAX_SHARDS + 2 }>::new();
+        let write = write.suited_to(self.shape.backend, outputs.len());
         let buffers = room.for_writing(sources, outputs, write).expect("the buffers were checked");
         // SAFETY: this function's contract.
         unsafe { self.run_passes(kind, column..column + 1, buffers) };

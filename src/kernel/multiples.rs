@@ -72,6 +72,7 @@ pub(crate) fn multiply_once(
     write: Write,
 ) {
     let mut room = Room::<MAX_SHARDS>::new();
+    let write = write.suited_to(backend, outputs.len());
     let buffers = room.for_writing(sources, outputs, write).expect("the buffers were checked");
     let (shape, routines) = (Shape::new(backend, buffers.outputs.len(), sources.len()), backend.routines());
     if shape.rows != shape.band || shape.columns > MAX_COLUMNS {

@@ -1,5 +1,7 @@
 //! How a job's size changes the way in which memory is walked. `docs/performance.md` has the reasons.
 
+use super::Backend;
+
 /// Sizes count the bytes that a job reads and writes. From this one, it outgrows a core's own caches.
 const MEDIUM: usize = 6 << 20;
 /// From this one, it comes from memory.
@@ -34,6 +36,12 @@ impl Write {
     #[inline]
     pub fn overwrite(size: usize) -> Self {
         if size >= HUGE { Self::Bypass } else { Self::Overwrite }
+    }
+
+    /// Without bypassing, if this backend loses by it on so many outputs.
+    #[inline]
+    pub(super) fn suited_to(self, backend: Backend, outputs: usize) -> Self {
+        if self == Self::Bypass && outputs > backend.routines().max_streamed { Self::Overwrite } else { self }
     }
 
     #[inline]

@@ -68,6 +68,8 @@ pub(super) trait Engine {
     const DIGITS: usize = 8 / Self::DIGIT_BITS;
     /// Words in the table for one digit.
     const WORDS: usize = Self::FORMAT.digit_words();
+    /// Some loops are tuned for this engine alone.
+    const IS_AVX2: bool = Self::DIGITS == 2 && Self::Vector::LANES == 32;
 
     /// Each byte's digit at `index`, lowest first.
     unsafe fn digit(bytes: Self::Vector, index: usize) -> Self::Vector;

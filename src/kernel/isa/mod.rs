@@ -67,6 +67,7 @@ macro_rules! backend {
                 is_supported,
                 format: <$engine as Engine>::FORMAT,
                 max_rows: MAX_ROWS,
+                max_streamed: if <$engine as Engine>::IS_AVX2 { 2 } else { usize::MAX },
                 combine: by_rows::<PLAIN>(MAX_ROWS),
                 ones: by_rows::<ONES>(MAX_ROWS),
                 difference: by_rows::<DIFFERENCE>(MAX_ROWS),

@@ -26,6 +26,8 @@ pub(super) struct Routines {
     pub format: Format,
     /// How many outputs fit the registers.
     pub max_rows: usize,
+    /// With more outputs, storing past the caches is slower than through them.
+    pub max_streamed: usize,
     /// By number of outputs, from 1.
     pub combine: [Combine; MAX_ROWS],
     /// For a first row of ones.

@@ -7,9 +7,11 @@ use super::job::{Job, Origin, first_step};
 use crate::kernel::vector::{Engine, Vector};
 
 const MAX_SOURCES: usize = 17;
+/// So many sources' addresses fit in registers. A load that must wait for its address costs 5%.
+const HELD: usize = 8;
 
 pub const fn suits<E: Engine>(rows: usize) -> bool {
-    E::DIGITS == 2 && E::Vector::LANES == 32 && rows <= 3
+    E::IS_AVX2 && rows <= 3
 }
 
 /// Does the whole job and returns true, or else nothing.
@@ -29,11 +31,12 @@ pub unsafe fn try_run<E: Engine, const ROWS: usize>(job: &Job<'_>) -> bool {
     // SAFETY: every tile lies within `start..end`, and the last is moved back to do so.
     unsafe {
         let (mut at, mut step, last) = (job.start, first_step(job, len), job.end - len);
+        let held = core::array::from_fn(|place| *job.sources.get_unchecked(place.min(job.sources.len() - 1)));
         loop {
             if const { ROWS <= 2 } {
-                tile::<E, ROWS, 4>(job, at)
+                tile::<E, ROWS, 4>(job, held, at)
             } else {
-                tile::<E, ROWS, 2>(job, at)
+                tile::<E, ROWS, 2>(job, held, at)
             }
             if at == last {
                 return true;
@@ -44,9 +47,14 @@ pub unsafe fn try_run<E: Engine, const ROWS: usize>(job: &Job<'_>) -> bool {
 }
 
 /// # Safety
-/// As for [`try_run`], with `WIDE` vectors from `at` within `start..end`, and at most 17 sources.
+/// As for [`try_run`], with `WIDE` vectors from `at` within `start..end`, and at most 17 sources,
+/// of which `held` has the first.
 #[cfg_attr(not(outlined), inline(always))]
-unsafe fn tile<E: Engine, const ROWS: usize, const WIDE: usize>(job: &Job<'_>, at: usize) {
+unsafe fn tile<E: Engine, const ROWS: usize, const WIDE: usize>(
+    job: &Job<'_>,
+    held: [*const u8; HELD],
+    at: usize,
+) {
     // SAFETY: this function's contract. Each source has a column of the tables.
     unsafe {
         let mut sums = [[E::Vector::zero(); WIDE]; ROWS];
@@ -54,7 +62,7 @@ unsafe fn tile<E: Engine, const ROWS: usize, const WIDE: usize>(job: &Job<'_>, a
             ($($place:literal)*) => {'sources: {
                 const { assert!([$($place),*].len() == MAX_SOURCES) };
                 $(
-                    add::<E, ROWS, WIDE>(&mut sums, job.sources.get_unchecked($place).add(at), job.tables.as_ptr().add($place * ROWS * 2 * E::WORDS));
+                    add::<E, ROWS, WIDE>(&mut sums, held.get($place).unwrap_or_else(|| job.sources.get_unchecked($place)).add(at), job.tables.as_ptr().add($place * ROWS * 2 * E::WORDS));
                     if job.sources.len() == $place + 1 {
                         break 'sources;
                     }
@@ -91,9 +99,10 @@ unsafe fn add<E: Engine, const ROWS: usize, const WIDE: usize>(
             });
         } else {
             // In step, the two vectors keep more of the CPU's units busy than in the compiler's order.
+            // The high digits take longer, so they go first.
             let (mut bytes, mut digits) = ([E::Vector::zero(); WIDE], [[E::Vector::zero(); 2]; WIDE]);
             unroll!(I in WIDE, max 4 => { bytes[I] = E::Vector::load(from.add(I * E::Vector::LANES)).pinned() });
-            unroll!(DIGIT in 2, max 2 => { unroll!(I in WIDE, max 4 => { digits[I][DIGIT] = E::digit(bytes[I], DIGIT).pinned() }) });
+            unroll!(DIGIT in 2, max 2 => { unroll!(I in WIDE, max 4 => { digits[I][1 - DIGIT] = E::digit(bytes[I], 1 - DIGIT).pinned() }) });
             unroll!(ROW in ROWS => {
                 let mut shares = digits;
                 unroll!(DIGIT in 2, max 2 => {
