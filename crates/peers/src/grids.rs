@@ -22,6 +22,20 @@ pub struct Grid {
     pub rows: Vec<Row>,
 }
 
+impl Grid {
+    /// Each cell is the median of three passes over the whole grid, column by column. A busy neighbour
+    /// slows short calls for a second at a time, which would spoil three tries in a row.
+    pub fn measure(&self, is_wanted: impl Fn(&str) -> bool) -> Vec<(&str, Vec<Outcome>)> {
+        let rows = Vec::from_iter(self.rows.iter().filter(|row| is_wanted(&row.name)));
+        let column = |&len: &usize| Vec::from_iter(rows.iter().map(|row| (row.measure)(len)));
+        let passes = [(); 3].map(|()| Vec::from_iter(self.lens.iter().map(column)));
+        let cell =
+            |row: usize, column: usize| Outcome::median(passes.each_ref().map(|pass| pass[column][row]));
+        let cells = |row: usize| (0..self.lens.len()).map(|column| cell(row, column)).collect();
+        rows.iter().enumerate().map(|(place, row)| (row.name.as_str(), cells(place))).collect()
+    }
+}
+
 pub fn isal() -> Grid {
     let vandermonde = [
         (10, 4),

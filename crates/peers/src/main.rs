@@ -13,7 +13,6 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use race::Outcome;
 use tables::{Measured, Table};
 
 const USAGE: &str =
@@ -80,15 +79,10 @@ fn print_heading(title: &str, lens: &[usize]) -> io::Result<()> {
 fn print_grid(grid: &grids::Grid, wanted: Option<&OsString>) -> io::Result<()> {
     let backend = tracemend::Backend::selected().map_err(io::Error::other)?;
     print_heading(&format!("{}, on {backend}", grid.title), &grid.lens)?;
-    for row in grid
-        .rows
-        .iter()
-        .filter(|row| wanted.is_none_or(|wanted| row.name.contains(&*wanted.to_string_lossy())))
-    {
-        let cells = Vec::from_iter(
-            grid.lens.iter().map(|&len| format!("{:.2}", Outcome::typical(|| (row.measure)(len)).ratio)),
-        );
-        writeln!(io::stdout(), "| {} | {} |", row.name, cells.join(" | "))?;
+    let is_wanted = |name: &str| wanted.is_none_or(|wanted| name.contains(&*wanted.to_string_lossy()));
+    for (name, outcomes) in grid.measure(is_wanted) {
+        let cells = Vec::from_iter(outcomes.iter().map(|outcome| format!("{:.2}", outcome.ratio)));
+        writeln!(io::stdout(), "| {name} | {} |", cells.join(" | "))?;
     }
     Ok(())
 }

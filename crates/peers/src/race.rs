@@ -25,7 +25,10 @@ pub struct Outcome {
 impl Outcome {
     /// Of three tries, each on buffers of its own: where their pages happen to lie can halve a side's speed.
     pub fn typical(measure: impl Fn() -> Self) -> Self {
-        let mut tries = [measure(), measure(), measure()];
+        Self::median([measure(), measure(), measure()])
+    }
+
+    pub fn median(mut tries: [Self; 3]) -> Self {
         tries.sort_by(|a, b| a.ratio.total_cmp(&b.ratio));
         tries[1]
     }
