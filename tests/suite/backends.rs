@@ -147,9 +147,14 @@ proptest! {
 /// Large jobs take their sources in groups or bypass the caches. Small pieces do neither.
 #[test]
 fn large_jobs_equal_their_pieces() {
-    for (k, m, len) in
-        [(6, 7, 4_200_333), (10, 3, 2_100_001), (12, 4, 500_003), (17, 3, 2_700_009), (22, 9, 300_007)]
-    {
+    for (k, m, len) in [
+        (7, 2, 5_700_001),
+        (6, 7, 4_200_333),
+        (10, 3, 2_100_001),
+        (12, 4, 500_003),
+        (17, 3, 2_700_009),
+        (22, 9, 300_007),
+    ] {
         let codec = support::codec(Family::Cauchy, k, m);
         let mut shards = noises(3, k + m, len);
         for start in (0..len).step_by(8192) {
