@@ -22,10 +22,14 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
 
     let out_dir = env::var_os("OUT_DIR").ok_or("cargo did not set OUT_DIR")?;
-    for (name, compile) in [("schemes", schemes::compile as Compiler), ("programs", programs::compile)] {
+    for (name, compile) in [
+        ("schemes", schemes::compile as Compiler),
+        ("programs", programs::compile),
+    ] {
         let source = format!("catalogue/{name}.txt");
         println!("cargo::rerun-if-changed={source}");
-        let rust = compile(&fs::read_to_string(&source)?).map_err(|error| format!("{source}: {error}"))?;
+        let rust =
+            compile(&fs::read_to_string(&source)?).map_err(|error| format!("{source}: {error}"))?;
         fs::write(Path::new(&out_dir).join(format!("{name}.rs")), rust)?;
     }
     Ok(())

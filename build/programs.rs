@@ -15,16 +15,25 @@ const AHEAD: usize = 6;
 
 pub fn compile(text: &str) -> Result<String, Box<dyn Error>> {
     let (mut rust, mut codes, mut calls) = (String::new(), String::new(), String::new());
-    for (number, entry) in text.split("\n\n").filter(|entry| !entry.starts_with('#')).enumerate() {
+    for (number, entry) in text
+        .split("\n\n")
+        .filter(|entry| !entry.starts_with('#'))
+        .enumerate()
+    {
         let (heading, steps) = entry.split_once('\n').ok_or("a program has no steps")?;
-        let [family, shape, "for", ref formats @ ..] = heading.split(' ').collect::<Vec<_>>()[..] else {
+        let [family, shape, "for", ref formats @ ..] = heading.split(' ').collect::<Vec<_>>()[..]
+        else {
             return Err(format!("cannot read {heading:?}").into());
         };
-        let (k, m) = shape.split_once('+').ok_or_else(|| format!("bad shape in {heading:?}"))?;
-        let body =
-            body(steps, k.parse()?, m.parse()?).map_err(|error| format!("{family} {shape}: {error}"))?;
-        let formats: String =
-            formats.iter().map(|format| format!("Format::{},", variant_name(format))).collect();
+        let (k, m) = shape
+            .split_once('+')
+            .ok_or_else(|| format!("bad shape in {heading:?}"))?;
+        let body = body(steps, k.parse()?, m.parse()?)
+            .map_err(|error| format!("{family} {shape}: {error}"))?;
+        let formats: String = formats
+            .iter()
+            .map(|format| format!("Format::{},", variant_name(format)))
+            .collect();
         writeln!(
             rust,
             "pub struct P{number};
@@ -36,7 +45,10 @@ unsafe fn tile<E: Engine, const WIDE: usize>(job: &Job<'_>, at: usize) -> bool {
 unsafe {{\n{body}\n}} }} }}"
         )?;
         write!(codes, "({family:?}, {k}, {m}),")?;
-        write!(calls, "$function::<$crate::kernel::loops::program::P{number}>(),")?;
+        write!(
+            calls,
+            "$function::<$crate::kernel::loops::program::P{number}>(),"
+        )?;
     }
     writeln!(
         rust,
@@ -50,9 +62,12 @@ unsafe {{\n{body}\n}} }} }}"
 }
 
 fn body(steps: &str, k: usize, m: usize) -> Result<String, Box<dyn Error>> {
-    let (mut rust, mut outputs, mut made, mut halves) = (String::new(), BTreeMap::new(), 0, Vec::new());
-    let loads: Vec<usize> =
-        steps.split_whitespace().filter_map(|step| step.strip_prefix('d')?.parse().ok()).collect();
+    let (mut rust, mut outputs, mut made, mut halves) =
+        (String::new(), BTreeMap::new(), 0, Vec::new());
+    let loads: Vec<usize> = steps
+        .split_whitespace()
+        .filter_map(|step| step.strip_prefix('d')?.parse().ok())
+        .collect();
     let mut ahead = AHEAD..;
     for step in steps.split_whitespace() {
         let value = match step.split_once(['^', '*', '=']) {
@@ -62,9 +77,14 @@ fn body(steps: &str, k: usize, m: usize) -> Result<String, Box<dyn Error>> {
                 halves.extend(is_half.then(|| made.to_string()));
                 format!("xor::<E, WIDE>(v{a}, v{b}, {is_half})")
             }
-            Some((factor, of)) if step.contains('*') => format!("product::<E, WIDE>(0x{factor}, v{of})"),
+            Some((factor, of)) if step.contains('*') => {
+                format!("product::<E, WIDE>(0x{factor}, v{of})")
+            }
             Some((parity, value)) => {
-                outputs.insert(parity.trim_start_matches('p').parse::<usize>()?, format!("v{value},"));
+                outputs.insert(
+                    parity.trim_start_matches('p').parse::<usize>()?,
+                    format!("v{value},"),
+                );
                 continue;
             }
             None => match step.trim_start_matches('d').parse::<usize>()? {
@@ -85,7 +105,10 @@ fn body(steps: &str, k: usize, m: usize) -> Result<String, Box<dyn Error>> {
     if !outputs.keys().copied().eq(0..m) {
         return Err("it does not store just its parity shards".into());
     }
-    Ok(format!("{rust}finish::<E, WIDE, {m}>(job, at, [{}])", outputs.into_values().collect::<String>()))
+    Ok(format!(
+        "{rust}finish::<E, WIDE, {m}>(job, at, [{}])",
+        outputs.into_values().collect::<String>()
+    ))
 }
 
 fn is_only_in_a_xor(steps: &str, value: &str) -> bool {

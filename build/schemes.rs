@@ -12,12 +12,19 @@ pub fn compile(text: &str) -> Result<String, Box<dyn Error>> {
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             [] => {}
             ["code", family, shape] => {
-                let (k, _) = shape.split_once('+').ok_or_else(|| format!("bad shape in {line:?}"))?;
+                let (k, _) = shape
+                    .split_once('+')
+                    .ok_or_else(|| format!("bad shape in {line:?}"))?;
                 code = format!("family: Family::{}, k: {k}", variant_name(family));
             }
             [lost, widths, ref values @ ..] => {
-                let widths: Vec<u32> = widths.chars().map(|width| width.to_digit(10).unwrap_or(0)).collect();
-                let values = values.iter().map(|hex| u64::from_str_radix(hex, 16).map(u64::to_be_bytes));
+                let widths: Vec<u32> = widths
+                    .chars()
+                    .map(|width| width.to_digit(10).unwrap_or(0))
+                    .collect();
+                let values = values
+                    .iter()
+                    .map(|hex| u64::from_str_radix(hex, 16).map(u64::to_be_bytes));
                 let values: Vec<[u8; 8]> = values.collect::<Result<_, _>>()?;
                 writeln!(
                     tables,
@@ -32,5 +39,8 @@ pub fn compile(text: &str) -> Result<String, Box<dyn Error>> {
 
 /// `hdfs-raid` as `HdfsRaid`.
 pub fn variant_name(family: &str) -> String {
-    family.split('-').map(|word| word[..1].to_uppercase() + &word[1..]).collect()
+    family
+        .split('-')
+        .map(|word| word[..1].to_uppercase() + &word[1..])
+        .collect()
 }

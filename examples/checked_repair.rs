@@ -20,7 +20,10 @@ const SHARD_LEN: usize = 16 << 20;
 fn serve(request: &[u8], disk: &[(usize, Vec<u8>)]) -> Result<Vec<u8>, tracemend::Error> {
     let request = Request::from_bytes(request)?;
     let (mut responder, range) = (Responder::new(&request)?, request.range());
-    for (shard, bytes) in disk.iter().filter(|(shard, _)| request.shards().any(|asked| asked == *shard)) {
+    for (shard, bytes) in disk
+        .iter()
+        .filter(|(shard, _)| request.shards().any(|asked| asked == *shard))
+    {
         // A shard that is not fed is reported as unreadable.
         if let Some(bytes) = bytes.get(range.start as usize..range.end as usize) {
             responder.feed(*shard, bytes)?;
@@ -35,15 +38,18 @@ fn start_host(
 ) -> Sender<(u64, Vec<u8>)> {
     let (sender, requests): (_, Receiver<(u64, Vec<u8>)>) = channel();
     thread::spawn(move || {
-        requests.iter().try_for_each(|(id, request)| replies.send((id, serve(&request, &disk).ok())))
+        requests
+            .iter()
+            .try_for_each(|(id, request)| replies.send((id, serve(&request, &disk).ok())))
     });
     sender
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
     let codec = Codec::new(Family::Vandermonde, 8, 6)?;
-    let data =
-        Vec::from_iter((0..8 * SHARD_LEN as u32).map(|at| (at.wrapping_mul(at ^ 0x9E37_79B9) >> 19) as u8));
+    let data = Vec::from_iter(
+        (0..8 * SHARD_LEN as u32).map(|at| (at.wrapping_mul(at ^ 0x9E37_79B9) >> 19) as u8),
+    );
     let mut stripe = codec.encode_bytes(&data)?;
     stripe[5][1_234_567] ^= 1;
 
@@ -52,11 +58,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (reply_sender, replies) = channel();
     let hosts = Vec::from_iter((0..HOSTS).map(|host| {
         let held = available.iter().filter(|&&shard| host_of[shard] == host);
-        start_host(held.map(|&shard| (shard, stripe[shard].to_vec())).collect(), reply_sender.clone())
+        start_host(
+            held.map(|&shard| (shard, stripe[shard].to_vec())).collect(),
+            reply_sender.clone(),
+        )
     }));
 
     let seed = RandomState::new().hash_one(0);
-    let mut repair = CheckedRepair::new(&codec, &Layout::new(&host_of, 0), &available, Options::new(), seed)?;
+    let mut repair = CheckedRepair::new(
+        &codec,
+        &Layout::new(&host_of, 0),
+        &available,
+        Options::new(),
+        seed,
+    )?;
     repair.rebuild(&lost, 0..SHARD_LEN as u64)?;
     let (mut rebuilt, mut outstanding) = ([Vec::<u8>::new(), Vec::new()], Vec::new());
     while let Some(step) = repair.poll() {
@@ -66,12 +81,16 @@ fn main() -> Result<(), Box<dyn Error>> {
                 hosts[host].send((request.id(), request.to_bytes()))?;
             }
             Step::Store(segment) => {
-                rebuilt.iter_mut().zip(segment.shards()?).for_each(|(shard, bytes)| shard.extend(bytes));
+                rebuilt
+                    .iter_mut()
+                    .zip(segment.shards()?)
+                    .for_each(|(shard, bytes)| shard.extend(bytes));
             }
             _ => {
                 // The clock is ours: after ten silent seconds the oldest request has failed.
-                let (id, reply) =
-                    replies.recv_timeout(Duration::from_secs(10)).unwrap_or((outstanding[0], None));
+                let (id, reply) = replies
+                    .recv_timeout(Duration::from_secs(10))
+                    .unwrap_or((outstanding[0], None));
                 outstanding.retain(|&other| other != id);
                 match reply {
                     Some(reply) => repair.reply(id, reply),
@@ -83,7 +102,10 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let report = repair.report();
     assert!(rebuilt[0] == stripe[0] && rebuilt[1] == stripe[7] && report.corrupt_shards == [5]);
-    println!("rebuilt shards {lost:?}, and found shards {:?} corrupt", report.corrupt_shards);
+    println!(
+        "rebuilt shards {lost:?}, and found shards {:?} corrupt",
+        report.corrupt_shards
+    );
     println!(
         "moved {} MiB, where whole shards are {} MiB",
         report.bytes_moved >> 20,

@@ -25,10 +25,15 @@ fn parse_code(text: &str) -> Result<Code, Box<dyn Error>> {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<String> = env::args().skip(1).collect();
-    let [moves, seed, codes @ ..] = &arguments[..] else { return Err(USAGE.into()) };
+    let [moves, seed, codes @ ..] = &arguments[..] else {
+        return Err(USAGE.into());
+    };
     let (moves, seed): (u64, u64) = (moves.parse()?, seed.parse()?);
     let mut catalogue: SchemeSet = fs::read_to_string(CATALOGUE)?.parse()?;
-    let mut codes: Vec<Code> = codes.iter().map(|code| parse_code(code)).collect::<Result<_, _>>()?;
+    let mut codes: Vec<Code> = codes
+        .iter()
+        .map(|code| parse_code(code))
+        .collect::<Result<_, _>>()?;
     if codes.is_empty() {
         codes.extend(catalogue.iter().map(|scheme| scheme.code().clone()));
         codes.dedup();
@@ -36,12 +41,23 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     for code in codes {
         let shards = 0..code.total_shards();
-        let survivors = |lost| shards.clone().filter(|&shard| shard != lost).collect::<Vec<_>>();
-        let known = |lost| Scheme::best_known(&code, lost, &survivors(lost)).map(|scheme| scheme.bandwidth());
+        let survivors = |lost| {
+            shards
+                .clone()
+                .filter(|&shard| shard != lost)
+                .collect::<Vec<_>>()
+        };
+        let known = |lost| {
+            Scheme::best_known(&code, lost, &survivors(lost)).map(|scheme| scheme.bandwidth())
+        };
         let before: Vec<usize> = shards.clone().map(known).collect::<Result<_, _>>()?;
         let mut after = Vec::new();
         for lost in shards.clone() {
-            let share = if before.iter().all(|&bits| bits <= before[lost]) { moves } else { moves / 8 };
+            let share = if before.iter().all(|&bits| bits <= before[lost]) {
+                moves
+            } else {
+                moves / 8
+            };
             // Shards that look alike get different walks, and share the best on the next run.
             let seed = seed.wrapping_mul(256).wrapping_add(lost as u64);
             let found = Scheme::search(&code, lost, &survivors(lost), share, seed)?;

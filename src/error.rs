@@ -10,7 +10,11 @@ use core::fmt;
 pub enum Error {
     /// No code of this kind has `data` data shards and `parity` parity shards; `rule` says why.
     #[non_exhaustive]
-    InvalidShape { data: usize, parity: usize, rule: &'static str },
+    InvalidShape {
+        data: usize,
+        parity: usize,
+        rule: &'static str,
+    },
     /// No family is called `name`.
     #[non_exhaustive]
     UnknownFamily { name: String },
@@ -28,16 +32,32 @@ pub enum Error {
     UnsupportedBackend { name: &'static str },
     /// A list of `what` has `actual` entries, and needs `expected`.
     #[non_exhaustive]
-    WrongCount { what: &'static str, expected: usize, actual: usize },
+    WrongCount {
+        what: &'static str,
+        expected: usize,
+        actual: usize,
+    },
     /// The buffer for `shard` has `actual` bytes, and needs `expected`.
     #[non_exhaustive]
-    ShardLength { shard: usize, expected: usize, actual: usize },
+    ShardLength {
+        shard: usize,
+        expected: usize,
+        actual: usize,
+    },
     /// A response has `actual` bytes, and needs `expected`. On a helper, `shard` is not known.
     #[non_exhaustive]
-    ResponseLength { shard: Option<usize>, expected: usize, actual: usize },
+    ResponseLength {
+        shard: Option<usize>,
+        expected: usize,
+        actual: usize,
+    },
     /// `len` bytes from `offset` do not lie within the `size` bytes that there are.
     #[non_exhaustive]
-    OutOfBounds { offset: usize, len: usize, size: usize },
+    OutOfBounds {
+        offset: usize,
+        len: usize,
+        size: usize,
+    },
     /// There is no memory for `shards` shards of `len` bytes.
     #[non_exhaustive]
     TooLarge { shards: usize, len: usize },
@@ -73,7 +93,11 @@ pub enum Error {
     NotDualCodeword { index: usize, shard: usize },
     /// A scheme's polynomial at `index` has this `degree`, which is not below `limit`.
     #[non_exhaustive]
-    DegreeTooHigh { index: usize, degree: usize, limit: usize },
+    DegreeTooHigh {
+        index: usize,
+        degree: usize,
+        limit: usize,
+    },
     /// A scheme's values at the lost `shard` give only `bits` of its 8 bits.
     #[non_exhaustive]
     RankTooLow { shard: usize, bits: usize },
@@ -102,8 +126,20 @@ pub enum Error {
 
 impl Error {
     #[inline]
-    pub(crate) fn check_count(what: &'static str, expected: usize, actual: usize) -> Result<(), Self> {
-        if actual == expected { Ok(()) } else { Err(Self::WrongCount { what, expected, actual }) }
+    pub(crate) fn check_count(
+        what: &'static str,
+        expected: usize,
+        actual: usize,
+    ) -> Result<(), Self> {
+        if actual == expected {
+            Ok(())
+        } else {
+            Err(Self::WrongCount {
+                what,
+                expected,
+                actual,
+            })
+        }
     }
 }
 

@@ -22,8 +22,13 @@ fn piece_len(len: usize, work: usize) -> Option<usize> {
     // The size comes first, because asking for the thread count starts the pool.
     let is_worthwhile = work >= MIN_WORK_INSIDE_POOL
         && (work >= MIN_WORK_OUTSIDE_POOL || rayon::current_thread_index().is_some());
-    let threads = is_worthwhile.then(rayon::current_num_threads).filter(|&threads| threads > 1)?;
-    Some(len.div_ceil((work / WORK_PER_TASK).min(32 * threads)).next_multiple_of(BLOCK_LEN))
+    let threads = is_worthwhile
+        .then(rayon::current_num_threads)
+        .filter(|&threads| threads > 1)?;
+    Some(
+        len.div_ceil((work / WORK_PER_TASK).min(32 * threads))
+            .next_multiple_of(BLOCK_LEN),
+    )
 }
 
 fn work(transform: &Transform, len: usize) -> usize {
@@ -47,18 +52,31 @@ fn piece(bytes: &[u8], index: usize, len: usize) -> &[u8] {
     bytes.chunks(len).nth(index).unwrap_or_default()
 }
 
-fn par_apply(transform: &Transform, inputs: &[&[u8]], outputs: &mut [&mut [u8]]) -> Result<(), Error> {
+fn par_apply(
+    transform: &Transform,
+    inputs: &[&[u8]],
+    outputs: &mut [&mut [u8]],
+) -> Result<(), Error> {
     let len = outputs.first().map_or(0, |output| output.len());
     let Some(piece_len) = piece_len(len, work(transform, len)) else {
         return transform.overwrite(inputs, outputs);
     };
     let write = transform.check_lens(inputs, outputs)?;
-    let mut pieces: Vec<_> = outputs.iter_mut().map(|output| output.chunks_mut(piece_len)).collect();
-    let tasks = core::iter::from_fn(|| pieces.iter_mut().map(Iterator::next).collect::<Option<Vec<_>>>());
+    let mut pieces: Vec<_> = outputs
+        .iter_mut()
+        .map(|output| output.chunks_mut(piece_len))
+        .collect();
+    let tasks = core::iter::from_fn(|| {
+        pieces
+            .iter_mut()
+            .map(Iterator::next)
+            .collect::<Option<Vec<_>>>()
+    });
     share(tasks.enumerate(), |(index, mut outputs)| {
         let pieces = inputs.iter().zip(&transform.widths);
-        let inputs: Inputs<'_> =
-            pieces.map(|(input, &bits)| piece(input, index, packed_len(piece_len, bits))).collect();
+        let inputs: Inputs<'_> = pieces
+            .map(|(input, &bits)| piece(input, index, packed_len(piece_len, bits)))
+            .collect();
         transform.apply(&inputs, &mut outputs, write);
     });
     Ok(())
@@ -77,19 +95,29 @@ impl Codec {
     }
 
     /// [`Codec::verify`] on the current rayon pool.
-    pub fn par_verify(&self, data: &[impl AsRef<[u8]>], parity: &[impl AsRef<[u8]>]) -> Result<bool, Error> {
+    pub fn par_verify(
+        &self,
+        data: &[impl AsRef<[u8]>],
+        parity: &[impl AsRef<[u8]>],
+    ) -> Result<bool, Error> {
         self.with_stripe(data, parity, |data, parity| {
             let (matrix, len) = (self.encoder.matrix(), data[0].len());
             let Some(piece_len) = piece_len(len, work(&self.encoder, len)) else {
                 return matrix.matches(data, parity);
             };
             let differs = AtomicBool::new(false);
-            share((0..len.div_ceil(piece_len)).take_while(|_| !differs.load(Ordering::Relaxed)), |index| {
-                let pieces: Inputs<'_> =
-                    data.iter().chain(parity).map(|shard| piece(shard, index, piece_len)).collect();
-                let (data, parity) = pieces.split_at(data.len());
-                differs.fetch_or(!matrix.matches(data, parity), Ordering::Relaxed);
-            });
+            share(
+                (0..len.div_ceil(piece_len)).take_while(|_| !differs.load(Ordering::Relaxed)),
+                |index| {
+                    let pieces: Inputs<'_> = data
+                        .iter()
+                        .chain(parity)
+                        .map(|shard| piece(shard, index, piece_len))
+                        .collect();
+                    let (data, parity) = pieces.split_at(data.len());
+                    differs.fetch_or(!matrix.matches(data, parity), Ordering::Relaxed);
+                },
+            );
             !differs.into_inner()
         })
     }
@@ -122,8 +150,12 @@ impl Query {
         match piece_len(shard.len(), shard.len() + response.len()) {
             None => self.packer.pack(shard, response, write),
             Some(piece_len) => {
-                let pieces = shard.chunks(piece_len).zip(response.chunks_mut(self.response_len(piece_len)));
-                share(pieces, |(shard, response)| self.packer.pack(shard, response, write));
+                let pieces = shard
+                    .chunks(piece_len)
+                    .zip(response.chunks_mut(self.response_len(piece_len)));
+                share(pieces, |(shard, response)| {
+                    self.packer.pack(shard, response, write)
+                });
             }
         }
         Ok(())
@@ -133,7 +165,11 @@ impl Query {
 /// With the `rayon` feature.
 impl RepairPlan {
     /// [`RepairPlan::rebuild`] on the current rayon pool.
-    pub fn par_rebuild(&self, responses: &[impl AsRef<[u8]>], shard: &mut [u8]) -> Result<(), Error> {
+    pub fn par_rebuild(
+        &self,
+        responses: &[impl AsRef<[u8]>],
+        shard: &mut [u8],
+    ) -> Result<(), Error> {
         self.par_rebuild_all(responses, &mut [shard])
     }
 

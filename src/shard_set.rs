@@ -27,7 +27,9 @@ impl ShardSet {
 
     #[inline]
     pub fn contains(&self, shard: usize) -> bool {
-        self.0.get(shard / 64).is_some_and(|word| word >> (shard % 64) & 1 == 1)
+        self.0
+            .get(shard / 64)
+            .is_some_and(|word| word >> (shard % 64) & 1 == 1)
     }
 
     #[inline]
@@ -45,13 +47,16 @@ impl ShardSet {
 
     /// The members in ascending order.
     pub fn iter(self) -> impl Iterator<Item = usize> + Clone {
-        self.0.into_iter().enumerate().flat_map(|(index, mut word)| {
-            core::iter::from_fn(move || {
-                let bit = (word != 0).then(|| word.trailing_zeros() as usize)?;
-                word &= word - 1;
-                Some(index * 64 + bit)
+        self.0
+            .into_iter()
+            .enumerate()
+            .flat_map(|(index, mut word)| {
+                core::iter::from_fn(move || {
+                    let bit = (word != 0).then(|| word.trailing_zeros() as usize)?;
+                    word &= word - 1;
+                    Some(index * 64 + bit)
+                })
             })
-        })
     }
 }
 

@@ -9,7 +9,9 @@ pub fn improve(mut circuit: Circuit, moves: u64, random: &mut Random) -> Circuit
     let (mut cost, mut best) = (circuit.cost(), circuit.clone());
     let (mut best_cost, hottest) = (cost, 1.5 + random.below(25) as f64 / 10.0);
     for done in 0..moves {
-        let Some(changed) = change(&circuit, random) else { continue };
+        let Some(changed) = change(&circuit, random) else {
+            continue;
+        };
         let temperature = 0.8 + (hottest - 0.8) * (1.0 - done as f64 / moves as f64);
         if random.accepts(cost, changed.cost(), temperature) {
             (cost, circuit) = (changed.cost(), changed);
@@ -28,11 +30,16 @@ fn ratio(value: Value, of: Value) -> Option<u8> {
         return None;
     }
     let place = b.iter().position(|&byte| byte != 0)?;
-    Some(mul(a[place], inverse(b[place])?)).filter(|&factor| factor != 0 && times(factor, of) == value)
+    Some(mul(a[place], inverse(b[place])?))
+        .filter(|&factor| factor != 0 && times(factor, of) == value)
 }
 
 fn product(circuit: &mut Circuit, factor: u8, of: usize) -> usize {
-    if factor == 1 { of } else { circuit.push(Node::Product(factor, of)) }
+    if factor == 1 {
+        of
+    } else {
+        circuit.push(Node::Product(factor, of))
+    }
 }
 
 fn change(old: &Circuit, random: &mut Random) -> Option<Circuit> {
@@ -40,7 +47,8 @@ fn change(old: &Circuit, random: &mut Random) -> Option<Circuit> {
     old.nodes[node].operands().next()?;
     let mut depends = vec![false; old.nodes.len()];
     for other in node..old.nodes.len() {
-        depends[other] = other == node || old.nodes[other].operands().any(|operand| depends[operand]);
+        depends[other] =
+            other == node || old.nodes[other].operands().any(|operand| depends[operand]);
     }
     let mut free = Vec::from_iter((0..old.nodes.len()).filter(|&other| !depends[other]));
     let turn = random.below(free.len());
@@ -50,22 +58,40 @@ fn change(old: &Circuit, random: &mut Random) -> Option<Circuit> {
         let steps = random.below(5);
         (0..steps).fold(if steps == 0 { free[0] } else { node }, |at, _| {
             let operands = Vec::from_iter(old.nodes[at].operands());
-            *operands.get(random.below(2)).or(operands.first()).unwrap_or(&at)
+            *operands
+                .get(random.below(2))
+                .or(operands.first())
+                .unwrap_or(&at)
         })
     };
     let (a, b) = (near(), near());
     let (value, mut new) = (old.values[node], old.clone());
     let rest = value ^ old.values[a];
-    let equal_to = |wanted: Value| free.iter().copied().find(|&other| old.values[other] == wanted);
+    let equal_to = |wanted: Value| {
+        free.iter()
+            .copied()
+            .find(|&other| old.values[other] == wanted)
+    };
     let multiple = |wanted: Value, with: Value| {
-        free.iter().find_map(|&other| Some((ratio(wanted, old.values[other] ^ with)?, other)))
+        free.iter()
+            .find_map(|&other| Some((ratio(wanted, old.values[other] ^ with)?, other)))
     };
     new.nodes[node] = match random.below(8) {
-        0 => free.iter().find_map(|&c| Some(Node::Xor(c, equal_to(value ^ old.values[c])?)))?,
+        0 => free
+            .iter()
+            .find_map(|&c| Some(Node::Xor(c, equal_to(value ^ old.values[c])?)))?,
         1..=3 => {
-            let inner = free.iter().find_map(|&c| Some(Node::Xor(c, equal_to(rest ^ old.values[c])?)))?;
-            let (Node::Xor(c, d), turned) = (inner, random.below(2) == 0) else { return None };
-            if turned { Node::Xor(c, new.push(Node::Xor(a, d))) } else { Node::Xor(a, new.push(inner)) }
+            let inner = free
+                .iter()
+                .find_map(|&c| Some(Node::Xor(c, equal_to(rest ^ old.values[c])?)))?;
+            let (Node::Xor(c, d), turned) = (inner, random.below(2) == 0) else {
+                return None;
+            };
+            if turned {
+                Node::Xor(c, new.push(Node::Xor(a, d)))
+            } else {
+                Node::Xor(a, new.push(inner))
+            }
         }
         4 => multiple(rest, 0).map(|(factor, c)| Node::Xor(a, product(&mut new, factor, c)))?,
         5 => match multiple(value, 0).filter(|_| random.below(2) == 0) {
@@ -80,11 +106,21 @@ fn change(old: &Circuit, random: &mut Random) -> Option<Circuit> {
         }
         // The same two factors, taken as a change of basis.
         _ => {
-            let Node::Xor(x, y) = old.nodes[node] else { return None };
+            let Node::Xor(x, y) = old.nodes[node] else {
+                return None;
+            };
             let [(f, x), (g, y)] = [x, y].map(|term| {
-                if let Node::Product(factor, of) = old.nodes[term] { (factor, of) } else { (1, term) }
+                if let Node::Product(factor, of) = old.nodes[term] {
+                    (factor, of)
+                } else {
+                    (1, term)
+                }
             });
-            let ((f, x), (g, y)) = if random.below(2) == 0 { ((f, x), (g, y)) } else { ((g, y), (f, x)) };
+            let ((f, x), (g, y)) = if random.below(2) == 0 {
+                ((f, x), (g, y))
+            } else {
+                ((g, y), (f, x))
+            };
             let sum = (f != g).then(|| new.push(Node::Xor(x, y)))?;
             Node::Xor(product(&mut new, f, sum), product(&mut new, f ^ g, y))
         }

@@ -57,7 +57,10 @@ impl Circuit {
     /// An XOR or a product, or the node that has its value already.
     pub fn add(&mut self, node: Node) -> usize {
         let value = self.value_of(node);
-        self.values.iter().position(|&known| known == value).unwrap_or_else(|| self.push(node))
+        self.values
+            .iter()
+            .position(|&known| known == value)
+            .unwrap_or_else(|| self.push(node))
     }
 
     pub fn push(&mut self, node: Node) -> usize {
@@ -85,14 +88,23 @@ impl Circuit {
 
     /// Without the nodes that no output needs, and with each after its operands.
     pub fn tidied(&self) -> Self {
-        let inputs = self.nodes.iter().take_while(|node| matches!(node, Node::Input(_))).count();
+        let inputs = self
+            .nodes
+            .iter()
+            .take_while(|node| matches!(node, Node::Input(_)))
+            .count();
         let mut tidy = Self {
             nodes: self.nodes[..inputs].into(),
             values: self.values[..inputs].into(),
             outputs: Vec::new(),
         };
-        let mut places = Vec::from_iter((0..self.nodes.len()).map(|node| (node < inputs).then_some(node)));
-        tidy.outputs = self.outputs.iter().map(|&output| self.copy(output, &mut tidy, &mut places)).collect();
+        let mut places =
+            Vec::from_iter((0..self.nodes.len()).map(|node| (node < inputs).then_some(node)));
+        tidy.outputs = self
+            .outputs
+            .iter()
+            .map(|&output| self.copy(output, &mut tidy, &mut places))
+            .collect();
         tidy
     }
 

@@ -32,7 +32,10 @@ fn search(code: &Code, moves: u64, random: &mut Random) -> Option<Program> {
         let start = (0..1 + random.below(CONSTRUCTIONS))
             .map(|_| construct::circuit(code, random))
             .min_by_key(|one| one.cost())?;
-        Some(schedule::order(&anneal::improve(start, MOVES_PER_ROUND, random), random))
+        Some(schedule::order(
+            &anneal::improve(start, MOVES_PER_ROUND, random),
+            random,
+        ))
     };
     (0..moves.div_ceil(MOVES_PER_ROUND))
         .filter_map(round)
@@ -57,25 +60,41 @@ fn main() -> Result<(), Box<dyn Error>> {
     };
     let (moves, mut random) = (moves.parse()?, Random::new(seed.parse()?));
     let read = || {
-        fs::read_to_string(PATH).map(|text| Vec::from_iter(text.trim_end().split("\n\n").map(String::from)))
+        fs::read_to_string(PATH)
+            .map(|text| Vec::from_iter(text.trim_end().split("\n\n").map(String::from)))
     };
-    let known =
-        Vec::from_iter(read()?.iter().filter_map(|entry| {
-            Some(entry.split_once(" for ").filter(|_| !entry.starts_with('#'))?.0.into())
-        }));
+    let known = Vec::from_iter(read()?.iter().filter_map(|entry| {
+        Some(
+            entry
+                .split_once(" for ")
+                .filter(|_| !entry.starts_with('#'))?
+                .0
+                .into(),
+        )
+    }));
     for name in if names.is_empty() { &known[..] } else { names } {
         let code = code_named(name)?;
-        let (found, mut entries) = (search(&code, moves, &mut random).ok_or("no moves were made")?, read()?);
-        let place =
-            entries.iter().position(|entry| entry.starts_with(&format!("{code} for"))).unwrap_or_else(|| {
+        let (found, mut entries) = (
+            search(&code, moves, &mut random).ok_or("no moves were made")?,
+            read()?,
+        );
+        let place = entries
+            .iter()
+            .position(|entry| entry.starts_with(&format!("{code} for")))
+            .unwrap_or_else(|| {
                 entries.push(format!("{code} for images nibbles affine\n"));
                 entries.len() - 1
             });
-        let (heading, old) = entries[place].split_once('\n').ok_or("a program has no steps")?;
-        let best = [Program::parse(old).filter(|old| old.encodes(&code)), Some(found)]
-            .into_iter()
-            .flatten()
-            .min_by_key(Program::cost);
+        let (heading, old) = entries[place]
+            .split_once('\n')
+            .ok_or("a program has no steps")?;
+        let best = [
+            Program::parse(old).filter(|old| old.encodes(&code)),
+            Some(found),
+        ]
+        .into_iter()
+        .flatten()
+        .min_by_key(Program::cost);
         let best = best.ok_or("no program")?;
         println!("{code}: {}", best.summary());
         entries[place] = format!("{heading}\n{best}");

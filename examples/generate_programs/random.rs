@@ -25,6 +25,7 @@ impl Random {
     /// The Metropolis rule.
     pub fn accepts(&mut self, old: usize, new: usize, temperature: f64) -> bool {
         new <= old
-            || (self.next() >> 11) as f64 / 2f64.powi(53) < ((old as f64 - new as f64) / temperature).exp()
+            || (self.next() >> 11) as f64 / 2f64.powi(53)
+                < ((old as f64 - new as f64) / temperature).exp()
     }
 }

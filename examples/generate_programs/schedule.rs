@@ -24,8 +24,13 @@ enum Step {
 pub struct Program(Vec<Step>);
 
 pub fn order(circuit: &Circuit, random: &mut Random) -> Program {
-    let mut loads =
-        Vec::from_iter(0..circuit.nodes.iter().filter(|node| matches!(node, Node::Input(_))).count());
+    let mut loads = Vec::from_iter(
+        0..circuit
+            .nodes
+            .iter()
+            .filter(|node| matches!(node, Node::Input(_)))
+            .count(),
+    );
     let mut best = Builder::run(circuit, &loads);
     let mut cost = best.cost();
     for _ in 0..1500 {
@@ -90,14 +95,22 @@ impl<'a> Builder<'a> {
     }
 
     fn use_up(&mut self, node: usize, value: usize) {
-        let parities = self.circuit.outputs.iter().enumerate().filter(|&(_, &output)| output == node);
-        self.steps.extend(parities.map(|(parity, _)| Step::Store { parity, value }));
+        let parities = self
+            .circuit
+            .outputs
+            .iter()
+            .enumerate()
+            .filter(|&(_, &output)| output == node);
+        self.steps
+            .extend(parities.map(|(parity, _)| Step::Store { parity, value }));
         let mut done = Vec::new();
         self.add_to_sums(node, value, &mut done);
         for user in self.users[node].clone() {
             if let Node::Product(factor, _) = self.circuit.nodes[user] {
                 let product = self.make(Node::Product(factor, value));
-                match self.users[user].iter().all(|&next| matches!(self.circuit.nodes[next], Node::Xor(..)))
+                match self.users[user]
+                    .iter()
+                    .all(|&next| matches!(self.circuit.nodes[next], Node::Xor(..)))
                     && !self.circuit.outputs.contains(&user)
                 {
                     true => self.add_to_sums(user, product, &mut done),
@@ -105,7 +118,9 @@ impl<'a> Builder<'a> {
                 }
             }
         }
-        done.into_iter().rev().for_each(|(node, value)| self.use_up(node, value));
+        done.into_iter()
+            .rev()
+            .for_each(|(node, value)| self.use_up(node, value));
     }
 
     fn add_to_sums(&mut self, node: usize, value: usize, done: &mut Vec<(usize, usize)>) {
@@ -124,19 +139,37 @@ impl<'a> Builder<'a> {
 
 impl Program {
     fn nodes(&self) -> impl Iterator<Item = Node> {
-        self.0.iter().filter_map(|&step| if let Step::Make(node) = step { Some(node) } else { None })
+        self.0.iter().filter_map(|&step| {
+            if let Step::Make(node) = step {
+                Some(node)
+            } else {
+                None
+            }
+        })
     }
 
     /// Products, values that are split for them, XORs, and the most values that are live at once.
     fn counts(&self) -> [usize; 4] {
-        let mut split = Vec::from_iter(
-            self.nodes().filter_map(|node| if let Node::Product(_, of) = node { Some(of) } else { None }),
-        );
+        let mut split = Vec::from_iter(self.nodes().filter_map(|node| {
+            if let Node::Product(_, of) = node {
+                Some(of)
+            } else {
+                None
+            }
+        }));
         let products = split.len();
         split.sort_unstable();
         split.dedup();
-        let xors = self.nodes().filter(|node| matches!(node, Node::Xor(..))).count();
-        [products, split.len(), xors, self.live().into_iter().max().unwrap_or(0)]
+        let xors = self
+            .nodes()
+            .filter(|node| matches!(node, Node::Xor(..)))
+            .count();
+        [
+            products,
+            split.len(),
+            xors,
+            self.live().into_iter().max().unwrap_or(0),
+        ]
     }
 
     /// After each value is made. Parity is stored at the end.
@@ -161,8 +194,12 @@ impl Program {
     /// Each rise beyond the registers is a store and a load.
     pub fn cost(&self) -> usize {
         let ([products, splits, xors, _], live) = (self.counts(), self.live());
-        let spills = (FREE_VALUES + 1..=live.iter().copied().max().unwrap_or(0))
-            .map(|level| live.iter().filter(|&&count| count >= level).count().div_ceil(8));
+        let spills = (FREE_VALUES + 1..=live.iter().copied().max().unwrap_or(0)).map(|level| {
+            live.iter()
+                .filter(|&&count| count >= level)
+                .count()
+                .div_ceil(8)
+        });
         products * PRODUCT_COST + splits * SPLIT_COST + xors * XOR_COST + 2 * spills.sum::<usize>()
     }
 
@@ -176,15 +213,24 @@ impl Program {
 
     /// Runs it on the unit vectors.
     pub fn encodes(&self, code: &Code) -> bool {
-        let (mut values, mut rows) = (Vec::<Vec<u8>>::new(), vec![Vec::new(); code.parity_shards()]);
+        let (mut values, mut rows) = (
+            Vec::<Vec<u8>>::new(),
+            vec![Vec::new(); code.parity_shards()],
+        );
         for &step in &self.0 {
             match step {
-                Step::Make(Node::Input(input)) => {
-                    values.push((0..code.data_shards()).map(|place| u8::from(place == input)).collect())
-                }
-                Step::Make(Node::Xor(a, b)) => {
-                    values.push(values[a].iter().zip(&values[b]).map(|(a, b)| a ^ b).collect())
-                }
+                Step::Make(Node::Input(input)) => values.push(
+                    (0..code.data_shards())
+                        .map(|place| u8::from(place == input))
+                        .collect(),
+                ),
+                Step::Make(Node::Xor(a, b)) => values.push(
+                    values[a]
+                        .iter()
+                        .zip(&values[b])
+                        .map(|(a, b)| a ^ b)
+                        .collect(),
+                ),
                 Step::Make(Node::Product(factor, a)) => {
                     values.push(values[a].iter().map(|&a| mul(factor, a)).collect())
                 }
@@ -198,17 +244,23 @@ impl Program {
         let step = |word: &str| {
             Some(match word.split_once(['^', '*', '=']) {
                 None => Step::Make(Node::Input(word.strip_prefix('d')?.parse().ok()?)),
-                Some((a, b)) if word.contains('^') => Step::Make(Node::Xor(a.parse().ok()?, b.parse().ok()?)),
-                Some((factor, a)) if word.contains('*') => {
-                    Step::Make(Node::Product(u8::from_str_radix(factor, 16).ok()?, a.parse().ok()?))
+                Some((a, b)) if word.contains('^') => {
+                    Step::Make(Node::Xor(a.parse().ok()?, b.parse().ok()?))
                 }
+                Some((factor, a)) if word.contains('*') => Step::Make(Node::Product(
+                    u8::from_str_radix(factor, 16).ok()?,
+                    a.parse().ok()?,
+                )),
                 Some((parity, value)) => Step::Store {
                     parity: parity.strip_prefix('p')?.parse().ok()?,
                     value: value.parse().ok()?,
                 },
             })
         };
-        text.split_whitespace().map(step).collect::<Option<_>>().map(Self)
+        text.split_whitespace()
+            .map(step)
+            .collect::<Option<_>>()
+            .map(Self)
     }
 }
 

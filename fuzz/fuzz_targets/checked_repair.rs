@@ -41,17 +41,27 @@ fn answer(request: &Request, stripe: &[Vec<u8>], unreadable: Option<usize>) -> V
 }
 
 libfuzzer_sys::fuzz_target!(|input: Input| {
-    let Some(codec) = input.code.codec(input.backend).filter(|codec| codec.total_shards() <= 40) else {
+    let Some(codec) = input
+        .code
+        .codec(input.backend)
+        .filter(|codec| codec.total_shards() <= 40)
+    else {
         return;
     };
-    let (n, stripe, lost) =
-        (codec.total_shards(), input.contents.stripe(&codec), indices(&input.lost, &codec));
-    let hosts = Vec::from_iter((0..n).map(|shard| input.hosts.get(shard).map_or(shard, |&host| host.into())));
+    let (n, stripe, lost) = (
+        codec.total_shards(),
+        input.contents.stripe(&codec),
+        indices(&input.lost, &codec),
+    );
+    let hosts = Vec::from_iter(
+        (0..n).map(|shard| input.hosts.get(shard).map_or(shard, |&host| host.into())),
+    );
     let (layout, options) = (
         Layout::new(&hosts, 0).bytes_only(&[input.bytes_only.into()]),
         Options::new().search(input.moves.saturating_sub(200).into()),
     );
-    let mut repair = CheckedRepair::new(&codec, &layout, &Vec::from_iter(0..n), options, 1).unwrap();
+    let mut repair =
+        CheckedRepair::new(&codec, &layout, &Vec::from_iter(0..n), options, 1).unwrap();
     if repair.rebuild(&lost, 0..stripe[0].len() as u64).is_err() {
         return;
     }
@@ -66,13 +76,18 @@ libfuzzer_sys::fuzz_target!(|input: Input| {
                     let is_right = shards.iter().eq(lost.iter().map(|&lost| &stripe[lost]));
                     assert!(is_right || forgeries > usize::from(input.code.is_mds()));
                 }
-                Err(_) => assert!(!(is_calm && input.code.is_mds() && n - lost.len() > codec.data_shards())),
+                Err(_) => assert!(
+                    !(is_calm && input.code.is_mds() && n - lost.len() > codec.data_shards())
+                ),
             },
             _ => {
                 let (choice, mishap) = mishaps.next().unwrap_or((0, Mishap::None));
                 let (host, request) = in_flight.swap_remove(usize::from(choice) % in_flight.len());
-                let unreadable =
-                    if let Mishap::CannotRead(shard) = mishap { Some(shard.into()) } else { None };
+                let unreadable = if let Mishap::CannotRead(shard) = mishap {
+                    Some(shard.into())
+                } else {
+                    None
+                };
                 let mut reply = answer(&request, &stripe, unreadable);
                 is_calm &= matches!(mishap, Mishap::None);
                 match mishap {
@@ -82,8 +97,9 @@ libfuzzer_sys::fuzz_target!(|input: Input| {
                         let (body, checksum) = reply.split_last_chunk_mut::<8>().unwrap();
                         body[usize::from(at) % body.len()] ^= bits;
                         if host == usize::from(input.forger) {
-                            *checksum = XxHash64::oneshot(XxHash64::oneshot(0, &request.to_bytes()), body)
-                                .to_le_bytes();
+                            *checksum =
+                                XxHash64::oneshot(XxHash64::oneshot(0, &request.to_bytes()), body)
+                                    .to_le_bytes();
                             forgeries += 1;
                         }
                     }

@@ -16,12 +16,24 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     while let Ok(Some(request)) = Request::read(&mut from) {
         let mut written = Vec::new();
         request.write(&mut written).unwrap();
-        assert_eq!(Request::read(&mut &written[..]).unwrap().as_ref(), Some(&request));
-        let Request::Read(reading) = request else { continue };
+        assert_eq!(
+            Request::read(&mut &written[..]).unwrap().as_ref(),
+            Some(&request)
+        );
+        let Request::Read(reading) = request else {
+            continue;
+        };
         let (mut response, mut steps) = (Vec::new(), 0..4);
-        let impatient =
-            |_, _: &mut Vec<u8>| steps.next().map(drop).ok_or(std::io::ErrorKind::BrokenPipe.into());
-        if file_of(bytes).read(&reading, &mut response, impatient).is_ok() {
+        let impatient = |_, _: &mut Vec<u8>| {
+            steps
+                .next()
+                .map(drop)
+                .ok_or(std::io::ErrorKind::BrokenPipe.into())
+        };
+        if file_of(bytes)
+            .read(&reading, &mut response, impatient)
+            .is_ok()
+        {
             assert_eq!(
                 response.len(),
                 reading.query.as_ref().map_or(0, |query| query

@@ -6,7 +6,9 @@
 use tracemend::checked::{Request, Responder};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let Ok(request) = Request::from_bytes(bytes) else { return };
+    let Ok(request) = Request::from_bytes(bytes) else {
+        return;
+    };
     assert!(
         request.to_bytes() == bytes
             && bytes.len() <= Request::MAX_LEN
@@ -22,7 +24,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let [whole, in_pieces] = [len.max(1), 1 + request.id() as usize % 1500].map(|piece_len| {
         let mut responder = Responder::new(&request).unwrap();
         for piece in shard.chunks(piece_len) {
-            request.shards().for_each(|index| responder.feed(index, piece).unwrap());
+            request
+                .shards()
+                .for_each(|index| responder.feed(index, piece).unwrap());
         }
         responder.finish()
     });

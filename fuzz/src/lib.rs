@@ -38,7 +38,11 @@ impl AnyCode {
 
     pub fn codec(&self, backend: u8) -> Option<Codec> {
         let named = |family: u8, k: u8, m: u8| {
-            Code::new(Family::ALL[usize::from(family) % Family::ALL.len()], k.into(), m.into())
+            Code::new(
+                Family::ALL[usize::from(family) % Family::ALL.len()],
+                k.into(),
+                m.into(),
+            )
         };
         let code = match *self {
             Self::Small { family, k, m } => named(family, k % 20, m % 9),
@@ -76,7 +80,11 @@ impl AnyCode {
             }
         };
         let backends: Vec<Backend> = Backend::available().collect();
-        Some(Codec::from_code(code.ok()?).ok()?.with_backend(backends[usize::from(backend) % backends.len()]))
+        Some(
+            Codec::from_code(code.ok()?)
+                .ok()?
+                .with_backend(backends[usize::from(backend) % backends.len()]),
+        )
     }
 }
 
@@ -95,8 +103,9 @@ impl Contents {
             state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
             (state >> 24) as u8
         };
-        let mut shards: Vec<Vec<u8>> =
-            (0..codec.total_shards()).map(|_| (0..len).map(|_| next()).collect()).collect();
+        let mut shards: Vec<Vec<u8>> = (0..codec.total_shards())
+            .map(|_| (0..len).map(|_| next()).collect())
+            .collect();
         let (data, parity) = shards.split_at_mut(codec.data_shards());
         codec.encode(data, parity).unwrap();
         shards
@@ -105,12 +114,15 @@ impl Contents {
 
 /// Indices that may repeat, or be one past the end.
 pub fn indices(raw: &[u8], codec: &Codec) -> Vec<usize> {
-    raw.iter().map(|&index| usize::from(index) % (codec.total_shards() + 1)).collect()
+    raw.iter()
+        .map(|&index| usize::from(index) % (codec.total_shards() + 1))
+        .collect()
 }
 
 pub fn are_distinct_shards(indices: &[usize], codec: &Codec) -> bool {
-    (0..indices.len())
-        .all(|place| indices[place] < codec.total_shards() && !indices[..place].contains(&indices[place]))
+    (0..indices.len()).all(|place| {
+        indices[place] < codec.total_shards() && !indices[..place].contains(&indices[place])
+    })
 }
 
 pub fn respond(query: &Query, shard: &[u8]) -> Vec<u8> {
@@ -122,9 +134,13 @@ pub fn respond(query: &Query, shard: &[u8]) -> Vec<u8> {
 /// Rebuilds a plan's shards both at once and as the responses arrive.
 pub fn assert_repairs(plan: &RepairPlan, shards: &[impl AsRef<[u8]>]) {
     let shard = |index: usize| shards[index].as_ref();
-    let responses: Vec<_> =
-        plan.helpers().iter().map(|helper| respond(helper.query(), shard(helper.shard()))).collect();
-    let [mut at_once, mut by_arrival] = [(); 2].map(|()| vec![vec![0xEE; shard(0).len()]; plan.lost().len()]);
+    let responses: Vec<_> = plan
+        .helpers()
+        .iter()
+        .map(|helper| respond(helper.query(), shard(helper.shard())))
+        .collect();
+    let [mut at_once, mut by_arrival] =
+        [(); 2].map(|()| vec![vec![0xEE; shard(0).len()]; plan.lost().len()]);
     plan.rebuild_all(&responses, &mut at_once).unwrap();
     let mut sum = plan.begin(&mut by_arrival).unwrap();
     for (helper, response) in plan.helpers().iter().zip(&responses).rev() {
@@ -136,8 +152,9 @@ pub fn assert_repairs(plan: &RepairPlan, shards: &[impl AsRef<[u8]>]) {
 
 /// A file in memory.
 pub fn file_of(bytes: &[u8]) -> LocalFile {
-    let mut file =
-        std::fs::File::from(rustix::fs::memfd_create("shard", rustix::fs::MemfdFlags::empty()).unwrap());
+    let mut file = std::fs::File::from(
+        rustix::fs::memfd_create("shard", rustix::fs::MemfdFlags::empty()).unwrap(),
+    );
     std::io::Write::write_all(&mut file, bytes).unwrap();
     LocalFile::new(file).unwrap()
 }

@@ -68,13 +68,20 @@ impl Attempt {
                     self.unreadable.insert(shard);
                     cluster.found_unreadable(shard);
                 }
-                Some(new) if self.fingerprints[shard].as_ref().is_some_and(|old| *old != new) => {
+                Some(new)
+                    if self.fingerprints[shard]
+                        .as_ref()
+                        .is_some_and(|old| *old != new) =>
+                {
                     self.blame(cluster, shard)
                 }
                 new => self.fingerprints[shard] = new,
             }
         }
-        if self.plan.as_deref().is_some_and(|plan| self.unanswered(plan).any(|helper| helper.host() == host))
+        if self
+            .plan
+            .as_deref()
+            .is_some_and(|plan| self.unanswered(plan).any(|helper| helper.host() == host))
         {
             self.answers.push((host, reply));
         }
@@ -90,7 +97,11 @@ impl Attempt {
         loop {
             if !self.lost.is_empty() && !self.has_responses() {
                 let plan = self.choose_plan(cluster, planner, at_stake)?;
-                if !self.plan.as_ref().is_some_and(|old| Arc::ptr_eq(old, &plan)) {
+                if !self
+                    .plan
+                    .as_ref()
+                    .is_some_and(|old| Arc::ptr_eq(old, &plan))
+                {
                     (self.plan, self.answers) = (Some(plan), Vec::new());
                 }
             }
@@ -102,12 +113,20 @@ impl Attempt {
             if !self.weigh(cluster, &trusted)? {
                 continue;
             }
-            let Some(plan) = &self.plan else { return Ok(Progress::Proved(Vec::new())) };
-            match (proof::rebuild(&cluster.codec, plan, &self.answers, &trusted)?, self.doubted.take()) {
+            let Some(plan) = &self.plan else {
+                return Ok(Progress::Proved(Vec::new()));
+            };
+            match (
+                proof::rebuild(&cluster.codec, plan, &self.answers, &trusted)?,
+                self.doubted.take(),
+            ) {
                 (Some(shards), None) => return Ok(Progress::Proved(shards)),
                 (Some(shards), Some(mut doubted)) => {
                     doubted.retain(|(_, reply)| {
-                        reply.request.shards().all(|shard| !self.corrupt.contains(shard))
+                        reply
+                            .request
+                            .shards()
+                            .all(|shard| !self.corrupt.contains(shard))
                     });
                     proof::garblers(&cluster.codec, &self.answers, &doubted)
                         .into_iter()
@@ -134,15 +153,40 @@ impl Attempt {
     }
 
     pub fn finish(self, cluster: &mut Cluster, shards: Result<Vec<Vec<u8>>, Error>) -> Segment {
-        let (len, is_checked, report) = (self.len(), self.is_checked && shards.is_ok(), &mut cluster.report);
+        let (len, is_checked, report) = (
+            self.len(),
+            self.is_checked && shards.is_ok(),
+            &mut cluster.report,
+        );
         report.failed_len += if shards.is_err() { len } else { 0 };
-        report.unchecked_len += if shards.is_ok() && !is_checked { len } else { 0 };
+        report.unchecked_len += if shards.is_ok() && !is_checked {
+            len
+        } else {
+            0
+        };
         if let Some(plan) = self.plan.as_ref().filter(|_| shards.is_ok()) {
             report.whole_shard_bytes += len * plan.whole_shard_bits() as u64 / 8;
-            report.traced_len += if plan.bits() < plan.whole_shard_bits() { len } else { 0 };
+            report.traced_len += if plan.bits() < plan.whole_shard_bits() {
+                len
+            } else {
+                0
+            };
         }
-        let Self { range, lost, fingerprints, corrupt, .. } = self;
-        Segment { range, lost, shards, is_checked, fingerprints, corrupt: corrupt.iter().collect() }
+        let Self {
+            range,
+            lost,
+            fingerprints,
+            corrupt,
+            ..
+        } = self;
+        Segment {
+            range,
+            lost,
+            shards,
+            is_checked,
+            fingerprints,
+            corrupt: corrupt.iter().collect(),
+        }
     }
 
     fn blame(&mut self, cluster: &mut Cluster, shard: usize) {
@@ -151,20 +195,29 @@ impl Attempt {
     }
 
     fn is_fit(&self, shard: usize) -> bool {
-        !(self.unreadable.contains(shard) || self.corrupt.contains(shard) || self.lost.contains(&shard))
+        !(self.unreadable.contains(shard)
+            || self.corrupt.contains(shard)
+            || self.lost.contains(&shard))
     }
 
     fn unanswered<'a>(&self, plan: &'a HostPlan) -> impl Iterator<Item = &'a crate::HostHelper> {
-        let is_current = self.plan.as_deref().is_some_and(|current| core::ptr::eq(current, plan));
-        plan.helpers()
-            .iter()
-            .filter(move |helper| !is_current || self.answers.iter().all(|(host, _)| *host != helper.host()))
+        let is_current = self
+            .plan
+            .as_deref()
+            .is_some_and(|current| core::ptr::eq(current, plan));
+        plan.helpers().iter().filter(move |helper| {
+            !is_current || self.answers.iter().all(|(host, _)| *host != helper.host())
+        })
     }
 
     fn has_responses(&self) -> bool {
         self.plan.as_deref().is_some_and(|plan| {
             self.unanswered(plan).next().is_none()
-                && plan.helpers().iter().flat_map(|helper| helper.shards()).all(|&shard| self.is_fit(shard))
+                && plan
+                    .helpers()
+                    .iter()
+                    .flat_map(|helper| helper.shards())
+                    .all(|&shard| self.is_fit(shard))
         })
     }
 
@@ -178,8 +231,12 @@ impl Attempt {
         let fit = cluster.reachable().filter(|&shard| self.is_fit(shard));
         let mut plan = |method| {
             let mut from = |helpers| planner.plan(cluster, &self.lost, helpers, method, at_stake);
-            from(fit.clone().filter(|&shard| !cluster.is_paused(shard)).collect())
-                .or_else(|_| from(fit.clone().collect()))
+            from(
+                fit.clone()
+                    .filter(|&shard| !cluster.is_paused(shard))
+                    .collect(),
+            )
+            .or_else(|_| from(fit.clone().collect()))
         };
         if self.doubted.is_some() {
             return plan(Method::AllWhole);
@@ -191,14 +248,23 @@ impl Attempt {
         let cheapest = plan(Method::Cheapest)?;
         let cost = |plan| -> u64 {
             let crossing = |(host, request): &(usize, Request)| {
-                let named =
-                    if cluster.layout.role(*host) == Role::Rebuilds { 0 } else { request.readings.len() };
-                traffic(cluster.layout.role(*host), request).iter().sum::<u64>()
+                let named = if cluster.layout.role(*host) == Role::Rebuilds {
+                    0
+                } else {
+                    request.readings.len()
+                };
+                traffic(cluster.layout.role(*host), request)
+                    .iter()
+                    .sum::<u64>()
                     + (named * BYTES_PER_NAMED_SHARD) as u64
             };
             self.round(cluster, Some(plan)).iter().map(crossing).sum()
         };
-        Ok(if cost(&cheapest) < cost(&classical) { cheapest } else { classical })
+        Ok(if cost(&cheapest) < cost(&classical) {
+            cheapest
+        } else {
+            classical
+        })
     }
 
     /// The requests for the plan's responses, and for the witnesses, that are not in yet.
@@ -211,22 +277,32 @@ impl Attempt {
         }
         let heard = (0..self.fingerprints.len())
             .filter(|&shard| self.fingerprints[shard].is_some() && !self.corrupt.contains(shard));
-        let covered: ShardSet = heard.chain(round.iter().flat_map(|(_, request)| request.shards())).collect();
+        let covered: ShardSet = heard
+            .chain(round.iter().flat_map(|(_, request)| request.shards()))
+            .collect();
         let mut others = Vec::from_iter(
-            cluster.reachable().filter(|&shard| self.is_fit(shard) && !covered.contains(shard)),
+            cluster
+                .reachable()
+                .filter(|&shard| self.is_fit(shard) && !covered.contains(shard)),
         );
 
         // A witness costs a whole shard on a host that only returns bytes, and a read anywhere.
         let is_dear = |shard| {
-            cluster.options.checksummed || cluster.layout.role(cluster.host_of(shard)) == Role::ReturnsBytes
+            cluster.options.checksummed
+                || cluster.layout.role(cluster.host_of(shard)) == Role::ReturnsBytes
         };
         others.sort_by_key(|&shard| (is_dear(shard), cluster.is_paused(shard)));
         let enough = cluster.codec.data_shards() + usize::from(!cluster.options.checksummed);
         for (count, shard) in (covered.len()..).zip(others) {
             if self.hears_all || count < enough || !is_dear(shard) {
                 let host = cluster.host_of(shard);
-                let place = round.iter().position(|(asked, _)| *asked == host).unwrap_or(round.len());
-                round.extend((place == round.len()).then(|| (host, Request::new(self.seed, &self.range))));
+                let place = round
+                    .iter()
+                    .position(|(asked, _)| *asked == host)
+                    .unwrap_or(round.len());
+                round.extend(
+                    (place == round.len()).then(|| (host, Request::new(self.seed, &self.range))),
+                );
                 round[place].1.ask_witness(shard);
             }
         }
@@ -234,7 +310,11 @@ impl Attempt {
     }
 
     /// Whether the fingerprints can be relied on as they are. If not, something new was learnt.
-    fn weigh(&mut self, cluster: &mut Cluster, trusted: &[Option<Fingerprint>]) -> Result<bool, Error> {
+    fn weigh(
+        &mut self,
+        cluster: &mut Cluster,
+        trusted: &[Option<Fingerprint>],
+    ) -> Result<bool, Error> {
         let (blamed, options) = (&cluster.report.corrupt_shards, &cluster.options);
         match proof::verdict(&cluster.codec, trusted, blamed)? {
             Verdict::Consistent => self.is_checked = true,
@@ -245,14 +325,17 @@ impl Attempt {
                 return Ok(false);
             }
             Verdict::Unchecked
-                if options.allow_unchecked && blamed.iter().all(|&shard| trusted[shard].is_none()) =>
+                if options.allow_unchecked
+                    && blamed.iter().all(|&shard| trusted[shard].is_none()) =>
             {
                 self.is_checked = false;
             }
             Verdict::Unchecked => return Err(Error::NoSpareShard),
             Verdict::Inconsistent => return Err(Error::InconsistentShards),
             Verdict::Corrupt(shards) => {
-                shards.into_iter().for_each(|shard| self.blame(cluster, shard));
+                shards
+                    .into_iter()
+                    .for_each(|shard| self.blame(cluster, shard));
                 return Ok(false);
             }
         }

@@ -34,7 +34,10 @@ fn note(sorted: &mut Vec<usize>, member: usize) {
 
 impl Cluster {
     pub fn new(codec: &Codec, layout: &Layout, available: ShardSet, options: Options) -> Self {
-        let (pauses, report) = (vec![(0, FIRST_PAUSE); codec.total_shards()], Report::default());
+        let (pauses, report) = (
+            vec![(0, FIRST_PAUSE); codec.total_shards()],
+            Report::default(),
+        );
         Self {
             codec: codec.clone(),
             layout: layout.clone(),
@@ -57,7 +60,9 @@ impl Cluster {
 
     /// The shards whose hosts have not failed.
     pub fn reachable(&self) -> impl Iterator<Item = usize> + Clone {
-        self.available.iter().filter(|&shard| self.is_up(self.host_of(shard)))
+        self.available
+            .iter()
+            .filter(|&shard| self.is_up(self.host_of(shard)))
     }
 
     pub fn is_paused(&self, shard: usize) -> bool {
@@ -73,7 +78,13 @@ impl Cluster {
         if self.is_up(host) {
             self.strikes.push(host);
         }
-        if self.strikes.iter().filter(|&&struck| struck == host).count() >= MAX_STRIKES {
+        if self
+            .strikes
+            .iter()
+            .filter(|&&struck| struck == host)
+            .count()
+            >= MAX_STRIKES
+        {
             self.fail(host);
         }
     }

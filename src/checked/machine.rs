@@ -133,7 +133,9 @@ impl CheckedRepair {
     pub fn rebuild(&mut self, lost: &[usize], range: Range<u64>) -> Result<(), Error> {
         ShardSet::checked(lost, self.cluster.codec.total_shards())?;
         if range.start > range.end {
-            return Err(Error::InvalidRequest { reason: "its range ends before it starts" });
+            return Err(Error::InvalidRequest {
+                reason: "its range ends before it starts",
+            });
         }
         self.queue.push_back((lost.to_vec(), range));
         Ok(())
@@ -147,17 +149,25 @@ impl CheckedRepair {
                 self.outstanding.range(self.next_to_send..).next()
             {
                 self.next_to_send = id + 1;
-                self.cluster.report.bytes_moved += traffic(self.cluster.layout.role(*host), request)[0];
+                self.cluster.report.bytes_moved +=
+                    traffic(self.cluster.layout.role(*host), request)[0];
                 return Some(Step::Ask(*host, request.clone()));
             }
-            if let Some(result) = self.under_way.front_mut().and_then(|slot| slot.result.take()) {
+            if let Some(result) = self
+                .under_way
+                .front_mut()
+                .and_then(|slot| slot.result.take())
+            {
                 return self
                     .under_way
                     .pop_front()
                     .map(|slot| Step::Store(slot.attempt.finish(&mut self.cluster, result)));
             }
             let is_ready = |slot: &Slot| slot.awaited == 0 && slot.result.is_none();
-            match self.begin_segment().or_else(|| self.under_way.iter().position(is_ready)) {
+            match self
+                .begin_segment()
+                .or_else(|| self.under_way.iter().position(is_ready))
+            {
                 Some(place) => self.advance(place),
                 None => return (!self.under_way.is_empty()).then_some(Step::Wait),
             }
@@ -167,7 +177,14 @@ impl CheckedRepair {
     /// Hands in the bytes that came back, whatever they are. If they are not an unharmed reply, the
     /// host is asked again. An `id` that is no longer outstanding is ignored.
     pub fn reply(&mut self, id: u64, bytes: Vec<u8>) {
-        let Some(Outstanding { serial, host, request }) = self.take_sent(id) else { return };
+        let Some(Outstanding {
+            serial,
+            host,
+            request,
+        }) = self.take_sent(id)
+        else {
+            return;
+        };
         self.cluster.report.bytes_moved += traffic(self.cluster.layout.role(host), &request)[1];
         match Reply::open(request, bytes) {
             Ok(reply) => {
@@ -199,37 +216,54 @@ impl CheckedRepair {
     }
 
     fn take_sent(&mut self, id: u64) -> Option<Outstanding> {
-        if id < self.next_to_send { self.outstanding.remove(&id) } else { None }
+        if id < self.next_to_send {
+            self.outstanding.remove(&id)
+        } else {
+            None
+        }
     }
 
     fn send(&mut self, serial: u64, host: usize, mut request: Request) {
         request.id = self.next_id;
-        self.outstanding.insert(request.id, Outstanding { serial, host, request });
+        self.outstanding.insert(
+            request.id,
+            Outstanding {
+                serial,
+                host,
+                request,
+            },
+        );
         self.next_id += 1;
     }
 
     fn forget_failed_hosts(&mut self) {
-        self.outstanding.retain(|_, Outstanding { serial, host, .. }| {
-            let is_up = self.cluster.is_up(*host);
-            self.under_way
-                .iter_mut()
-                .filter(|slot| !is_up && slot.serial == *serial)
-                .for_each(|slot| slot.awaited -= 1);
-            is_up
-        });
+        self.outstanding
+            .retain(|_, Outstanding { serial, host, .. }| {
+                let is_up = self.cluster.is_up(*host);
+                self.under_way
+                    .iter_mut()
+                    .filter(|slot| !is_up && slot.serial == *serial)
+                    .for_each(|slot| slot.awaited -= 1);
+                is_up
+            });
     }
 
     /// Its place, if there is work left and room for it.
     fn begin_segment(&mut self) -> Option<usize> {
         let (count, weight) = (
             self.under_way.len(),
-            self.under_way.iter().fold(0, |sum, slot| slot.weight.saturating_add(sum)),
+            self.under_way
+                .iter()
+                .fold(0, |sum, slot| slot.weight.saturating_add(sum)),
         );
         if count > 0 && (count >= MAX_SEGMENTS_UNDER_WAY || weight >= self.cluster.options.window) {
             return None;
         }
         let (lost, Range { start, end }) = self.queue.pop_front()?;
-        let len = self.cluster.options.segment_len_for(self.cluster.codec.total_shards()) as u64;
+        let len = self
+            .cluster
+            .options
+            .segment_len_for(self.cluster.codec.total_shards()) as u64;
         let cut = end.min(start.saturating_add(len));
         if cut < end {
             self.queue.push_front((lost.clone(), cut..end));
@@ -242,26 +276,45 @@ impl CheckedRepair {
     fn slot(&mut self, lost: Vec<usize>, range: Range<u64>, may_split: bool) -> Slot {
         self.cluster.clock += 1;
         let attempt = Attempt::new(&self.cluster, lost, range, self.random.next());
-        Slot { serial: self.cluster.clock, attempt, may_split, weight: 0, awaited: 0, result: None }
+        Slot {
+            serial: self.cluster.clock,
+            attempt,
+            may_split,
+            weight: 0,
+            awaited: 0,
+            result: None,
+        }
     }
 
     fn advance(&mut self, place: usize) {
         let slot = &mut self.under_way[place];
         let (lost, len) = (slot.attempt.lost.clone(), slot.attempt.len());
         let queued = self.queue.iter().filter(|(others, _)| *others == lost);
-        let at_stake =
-            || queued.clone().fold(len, |sum, (_, range)| sum.saturating_add(range.end - range.start));
-        match slot.attempt.advance(&mut self.cluster, &mut self.planner, &at_stake) {
+        let at_stake = || {
+            queued.clone().fold(len, |sum, (_, range)| {
+                sum.saturating_add(range.end - range.start)
+            })
+        };
+        match slot
+            .attempt
+            .advance(&mut self.cluster, &mut self.planner, &at_stake)
+        {
             Ok(Progress::Ask(round)) => {
                 let replies: usize = round.iter().map(|(_, request)| request.reply_len()).sum();
-                (slot.weight, slot.awaited) =
-                    (slot.weight.max(replies + lost.len() * len as usize), round.len());
+                (slot.weight, slot.awaited) = (
+                    slot.weight.max(replies + lost.len() * len as usize),
+                    round.len(),
+                );
                 let serial = slot.serial;
-                round.into_iter().for_each(|(host, request)| self.send(serial, host, request));
+                round
+                    .into_iter()
+                    .for_each(|(host, request)| self.send(serial, host, request));
             }
             Ok(Progress::Proved(shards)) => slot.result = Some(Ok(shards)),
             Err(error)
-                if slot.may_split && len > GRAIN as u64 && slot.attempt.may_gain_from_splitting(&error) =>
+                if slot.may_split
+                    && len > GRAIN as u64
+                    && slot.attempt.may_gain_from_splitting(&error) =>
             {
                 self.split(place)
             }
@@ -271,11 +324,19 @@ impl CheckedRepair {
     }
 
     fn split(&mut self, place: usize) {
-        let Some(Slot { attempt, .. }) = self.under_way.remove(place) else { return };
-        let (Range { start, end }, len) =
-            (attempt.range.clone(), attempt.len().div_ceil(PARTS).next_multiple_of(GRAIN as u64));
+        let Some(Slot { attempt, .. }) = self.under_way.remove(place) else {
+            return;
+        };
+        let (Range { start, end }, len) = (
+            attempt.range.clone(),
+            attempt.len().div_ceil(PARTS).next_multiple_of(GRAIN as u64),
+        );
         for (offset, start) in (start..end).step_by(len as usize).enumerate() {
-            let mut slot = self.slot(attempt.lost.clone(), start..end.min(start.saturating_add(len)), false);
+            let mut slot = self.slot(
+                attempt.lost.clone(),
+                start..end.min(start.saturating_add(len)),
+                false,
+            );
             slot.weight = len as usize * self.cluster.codec.total_shards();
             self.under_way.insert(place + offset, slot);
         }
@@ -284,6 +345,8 @@ impl CheckedRepair {
 
 impl fmt::Debug for CheckedRepair {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("CheckedRepair").field("report", self.report()).finish_non_exhaustive()
+        f.debug_struct("CheckedRepair")
+            .field("report", self.report())
+            .finish_non_exhaustive()
     }
 }

@@ -47,7 +47,10 @@ impl Options {
     /// shard length that are still to be rebuilt, and at most 300,000.
     #[must_use]
     pub fn search(self, moves: u64) -> Self {
-        Self { moves: Some(moves), ..self }
+        Self {
+            moves: Some(moves),
+            ..self
+        }
     }
 
     /// Considers these schemes too.
@@ -60,14 +63,20 @@ impl Options {
     /// are proof enough, and none is read just to check the others.
     #[must_use]
     pub fn checksummed(self, checksummed: bool) -> Self {
-        Self { checksummed, ..self }
+        Self {
+            checksummed,
+            ..self
+        }
     }
 
     /// Rebuilds from exactly `k` shards too, where nothing can show that one is corrupt. Such
     /// segments are [marked](super::Segment::is_checked).
     #[must_use]
     pub fn allow_unchecked(self, allow_unchecked: bool) -> Self {
-        Self { allow_unchecked, ..self }
+        Self {
+            allow_unchecked,
+            ..self
+        }
     }
 
     /// How much of each shard one request covers. It is rounded down to a multiple of 16 KiB, and
@@ -75,18 +84,30 @@ impl Options {
     /// held between 64 KiB and 2 MiB.
     #[must_use]
     pub fn segment_len(self, bytes: usize) -> Self {
-        Self { segment_len: Some(bytes), ..self }
+        Self {
+            segment_len: Some(bytes),
+            ..self
+        }
     }
 
     /// No segment is begun while the replies and results of those under way take this many bytes,
     /// or while 64 are under way. The default is 32 MiB: five times what fills 1 Gbit/s at 50 ms.
     #[must_use]
     pub fn window(self, bytes: usize) -> Self {
-        Self { window: bytes, ..self }
+        Self {
+            window: bytes,
+            ..self
+        }
     }
 
     pub(super) fn segment_len_for(&self, shards: usize) -> usize {
-        let len = self.segment_len.unwrap_or(((16 << 20) / shards).clamp(64 << 10, 2 << 20));
-        len.clamp(GRAIN, super::request::MAX_RANGE_LEN.min((60 << 20) / shards)) / GRAIN * GRAIN
+        let len = self
+            .segment_len
+            .unwrap_or(((16 << 20) / shards).clamp(64 << 10, 2 << 20));
+        len.clamp(
+            GRAIN,
+            super::request::MAX_RANGE_LEN.min((60 << 20) / shards),
+        ) / GRAIN
+            * GRAIN
     }
 }

@@ -45,22 +45,39 @@ impl Planner {
         if let Some((_, plan)) = self.cache.iter().find(|(known, _)| *known == situation) {
             return Ok(plan.clone());
         }
-        let (codec, layout, available) = (&cluster.codec, &cluster.layout, Vec::from_iter(helpers.iter()));
+        let (codec, layout, available) = (
+            &cluster.codec,
+            &cluster.layout,
+            Vec::from_iter(helpers.iter()),
+        );
         let options = PlanOptions::new().classical(method != Method::Cheapest);
         let plan = Arc::new(match method {
             Method::Classical => codec.plan_for_hosts(lost, &available, layout, &options),
             Method::Cheapest => {
-                let is_detour =
-                    cluster.reachable().any(|shard| !helpers.contains(shard) && !lost.contains(&shard));
+                let is_detour = cluster
+                    .reachable()
+                    .any(|shard| !helpers.contains(shard) && !lost.contains(&shard));
                 let worth = || {
-                    (at_stake() / BYTES_PER_MOVE).min(if is_detour { MAX_DETOUR_MOVES } else { MAX_MOVES })
+                    (at_stake() / BYTES_PER_MOVE).min(if is_detour {
+                        MAX_DETOUR_MOVES
+                    } else {
+                        MAX_MOVES
+                    })
                 };
                 let options = options.search(cluster.options.moves.unwrap_or_else(worth), 0);
-                codec.plan_for_hosts(lost, &available, layout, &options.schemes(&cluster.options.schemes))
+                codec.plan_for_hosts(
+                    lost,
+                    &available,
+                    layout,
+                    &options.schemes(&cluster.options.schemes),
+                )
             }
             Method::AllWhole => {
-                let nobody = (0..).find(|host| !layout.hosts().contains(host)).unwrap_or_default();
-                let (outside, mut nearest) = (Layout::new(layout.hosts(), nobody), available.clone());
+                let nobody = (0..)
+                    .find(|host| !layout.hosts().contains(host))
+                    .unwrap_or_default();
+                let (outside, mut nearest) =
+                    (Layout::new(layout.hosts(), nobody), available.clone());
                 nearest.sort_by_key(|&shard| layout.role(cluster.host_of(shard)) != Role::Rebuilds);
                 nearest.truncate(codec.data_shards());
                 let plan = |shards| codec.plan_for_hosts(lost, shards, &outside, &options);

@@ -30,7 +30,12 @@ pub(super) fn verdict(
     blamed: &[usize],
 ) -> Result<Verdict, Error> {
     let verdict = codec.check_fingerprints(fingerprints)?;
-    let suspects = Vec::from_iter(blamed.iter().copied().filter(|&shard| fingerprints[shard].is_some()));
+    let suspects = Vec::from_iter(
+        blamed
+            .iter()
+            .copied()
+            .filter(|&shard| fingerprints[shard].is_some()),
+    );
     if verdict != Verdict::Inconsistent || suspects.is_empty() {
         return Ok(verdict);
     }
@@ -40,9 +45,10 @@ pub(super) fn verdict(
             Ok(Verdict::Corrupt(more)) => more,
             _ => return Ok(verdict),
         };
-    let Ok(predicted) =
-        codec.predict_fingerprints(&suspects, &without(fingerprints, |shard| corrupt.contains(&shard)))
-    else {
+    let Ok(predicted) = codec.predict_fingerprints(
+        &suspects,
+        &without(fingerprints, |shard| corrupt.contains(&shard)),
+    ) else {
         return Ok(verdict);
     };
     let wrong = suspects
@@ -50,7 +56,11 @@ pub(super) fn verdict(
         .zip(predicted)
         .filter(|(shard, predicted)| fingerprints[**shard].as_ref() != Some(predicted));
     corrupt.extend(wrong.map(|(&shard, _)| shard));
-    Ok(if corrupt.is_empty() { verdict } else { Verdict::Corrupt(corrupt) })
+    Ok(if corrupt.is_empty() {
+        verdict
+    } else {
+        Verdict::Corrupt(corrupt)
+    })
 }
 
 /// The lost shards, unless they lack the fingerprints that the `trusted` ones predict. Every helper
@@ -65,12 +75,17 @@ pub(super) fn rebuild(
     for helper in plan.helpers() {
         let replies = answers.iter().filter(|(host, _)| *host == helper.host());
         responses.extend(
-            replies.flat_map(|(_, reply)| (0..helper.queries().len()).map(|place| reply.response(place))),
+            replies.flat_map(|(_, reply)| {
+                (0..helper.queries().len()).map(|place| reply.response(place))
+            }),
         );
     }
     let predicted = codec.predict_fingerprints(plan.lost(), trusted)?;
-    let mut shards =
-        Vec::from_iter(predicted.iter().map(|predicted| vec![0; predicted.shard_len() as usize]));
+    let mut shards = Vec::from_iter(
+        predicted
+            .iter()
+            .map(|predicted| vec![0; predicted.shard_len() as usize]),
+    );
     plan.rebuild(&responses, &mut shards)?;
     let fits = |(shard, predicted): (&Vec<u8>, &Fingerprint)| {
         Fingerprinter::on(codec.backend(), predicted.seed()).of(shard) == *predicted
@@ -81,8 +96,10 @@ pub(super) fn rebuild(
 /// The hosts whose `doubted` replies are not what the stripe gives. `whole` has `k` of its shards.
 pub(super) fn garblers(codec: &Codec, whole: &[Answer], doubted: &[Answer]) -> Vec<usize> {
     let len = whole.first().map_or(0, |(_, reply)| reply.request.len);
-    let (mut stripe, mut missing) =
-        (vec![vec![0; len]; codec.total_shards()], Vec::from_iter(0..codec.total_shards()));
+    let (mut stripe, mut missing) = (
+        vec![vec![0; len]; codec.total_shards()],
+        Vec::from_iter(0..codec.total_shards()),
+    );
     for (_, reply) in whole {
         for (place, shard) in reply.request.shards().enumerate() {
             if let Some(bytes) = reply.whole_shard(place) {
@@ -95,12 +112,21 @@ pub(super) fn garblers(codec: &Codec, whole: &[Answer], doubted: &[Answer]) -> V
         return Vec::new();
     }
     let is_wrong = |(_, reply): &&Answer| {
-        let (request, mut responder) = (&reply.request, Responder::on(codec.backend(), &reply.request));
+        let (request, mut responder) = (
+            &reply.request,
+            Responder::on(codec.backend(), &reply.request),
+        );
         let differs = |right: Reply| {
             (0..request.widths.len()).any(|place| right.response(place) != reply.response(place))
         };
-        request.shards().all(|shard| responder.feed(shard, &stripe[shard]).is_ok())
+        request
+            .shards()
+            .all(|shard| responder.feed(shard, &stripe[shard]).is_ok())
             && Reply::open(request.clone(), responder.finish()).is_ok_and(differs)
     };
-    doubted.iter().filter(is_wrong).map(|&(host, _)| host).collect()
+    doubted
+        .iter()
+        .filter(is_wrong)
+        .map(|&(host, _)| host)
+        .collect()
 }

@@ -20,17 +20,33 @@ impl Reply {
         let shape = Shape::of(&request);
         let mut bytes = vec![0; shape.len];
         bytes[..REPLY_MAGIC.len()].copy_from_slice(REPLY_MAGIC);
-        Self { request, shape, bytes }
+        Self {
+            request,
+            shape,
+            bytes,
+        }
     }
 
     /// Gives the request back if the bytes are not an unharmed reply to it.
     pub fn open(request: Request, bytes: Vec<u8>) -> Result<Self, Request> {
-        let reply = Self { shape: Shape::of(&request), request, bytes };
+        let reply = Self {
+            shape: Shape::of(&request),
+            request,
+            bytes,
+        };
         let is_sound = reply.bytes.len() == reply.shape.len
             && reply.bytes.starts_with(REPLY_MAGIC)
             && reply.bytes.ends_with(&reply.checksum())
-            && reply.shape.findings.iter().all(|finding| reply.bytes[finding.start] <= 1);
-        if is_sound { Ok(reply) } else { Err(reply.request) }
+            && reply
+                .shape
+                .findings
+                .iter()
+                .all(|finding| reply.bytes[finding.start] <= 1);
+        if is_sound {
+            Ok(reply)
+        } else {
+            Err(reply.request)
+        }
     }
 
     /// The seed ties a reply to every byte of its request.
@@ -70,10 +86,14 @@ impl Reply {
     /// `None` if the shard at `place` could not be read.
     pub fn fingerprint(&self, place: usize, backend: Backend) -> Option<Fingerprint> {
         let (seed, len) = (self.request.seed, self.request.len as u64);
-        let [1, digest @ ..] = &self.bytes[self.shape.findings[place].clone()] else { return None };
+        let [1, digest @ ..] = &self.bytes[self.shape.findings[place].clone()] else {
+            return None;
+        };
         match digest.try_into() {
             Ok(digest) => Some(Fingerprint::from_digest(seed, len, digest)),
-            Err(_) => self.whole_shard(place).map(|shard| Fingerprinter::on(backend, seed).of(shard)),
+            Err(_) => self
+                .whole_shard(place)
+                .map(|shard| Fingerprinter::on(backend, seed).of(shard)),
         }
     }
 }
@@ -81,16 +101,29 @@ impl Reply {
 impl Request {
     /// The reply that stands for the answer of a [plain helper](Request::for_plain_helper): its
     /// response, empty if none was wanted, and the range's fingerprint, or `None` if it could not be read.
-    pub fn relay(&self, response: &[u8], fingerprint: Option<&Fingerprint>) -> Result<Vec<u8>, Error> {
+    pub fn relay(
+        &self,
+        response: &[u8],
+        fingerprint: Option<&Fingerprint>,
+    ) -> Result<Vec<u8>, Error> {
         let (query, _) = self.for_plain_helper()?;
         let mut reply = Reply::blank(self.clone());
-        let Some(fingerprint) = fingerprint else { return Ok(reply.seal()) };
-        let (shard, expected) =
-            (self.readings[0].shard, query.map_or(0, |query| query.response_len(self.len)));
+        let Some(fingerprint) = fingerprint else {
+            return Ok(reply.seal());
+        };
+        let (shard, expected) = (
+            self.readings[0].shard,
+            query.map_or(0, |query| query.response_len(self.len)),
+        );
         if response.len() != expected {
-            return Err(Error::ResponseLength { shard: Some(shard), expected, actual: response.len() });
+            return Err(Error::ResponseLength {
+                shard: Some(shard),
+                expected,
+                actual: response.len(),
+            });
         }
-        (0..self.widths.len()).for_each(|place| reply.response_mut(place).copy_from_slice(response));
+        (0..self.widths.len())
+            .for_each(|place| reply.response_mut(place).copy_from_slice(response));
         reply.mark_read(0, Some(fingerprint));
         if reply.fingerprint(0, Backend::selected()?).as_ref() != Some(fingerprint) {
             return Err(Error::InvalidFingerprint {

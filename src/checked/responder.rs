@@ -42,23 +42,38 @@ impl Responder {
         let intake = |reading: &Reading| Intake {
             packers: Vec::from_iter(reading.terms.iter().map(|term| {
                 let bits = term.masks.len();
-                (term.response, bits, Packer::new(backend, ByteMap::from_masks(&term.masks), bits))
+                (
+                    term.response,
+                    bits,
+                    Packer::new(backend, ByteMap::from_masks(&term.masks), bits),
+                )
             })),
-            fingerprinter: reading.wants_fingerprint.then(|| Fingerprinter::on(backend, request.seed)),
+            fingerprinter: reading
+                .wants_fingerprint
+                .then(|| Fingerprinter::on(backend, request.seed)),
             done: 0,
             pending: Vec::new(),
         };
-        Self { shards: request.readings.iter().map(intake).collect(), reply: Reply::blank(request.clone()) }
+        Self {
+            shards: request.readings.iter().map(intake).collect(),
+            reply: Reply::blank(request.clone()),
+        }
     }
 
     /// Takes the next bytes of one shard's range. Multiples of 512 bytes need no copying.
     pub fn feed(&mut self, shard: usize, mut bytes: &[u8]) -> Result<(), Error> {
         let place = self.reply.request.shards().position(|asked| asked == shard);
-        let (intake, size) =
-            (&mut self.shards[place.ok_or(Error::UnexpectedShard { shard })?], self.reply.request.len);
+        let (intake, size) = (
+            &mut self.shards[place.ok_or(Error::UnexpectedShard { shard })?],
+            self.reply.request.len,
+        );
         let offset = intake.done + intake.pending.len();
         if bytes.len() > size - offset {
-            return Err(Error::OutOfBounds { offset, len: bytes.len(), size });
+            return Err(Error::OutOfBounds {
+                offset,
+                len: bytes.len(),
+                size,
+            });
         }
         if !intake.pending.is_empty() {
             let block_len = BLOCK_LEN.min(size - intake.done);
@@ -72,9 +87,14 @@ impl Responder {
             bytes = rest;
         }
         let is_last = intake.done + bytes.len() == size;
-        let (blocks, rest) =
-            bytes.split_at(if is_last { bytes.len() } else { bytes.len() / BLOCK_LEN * BLOCK_LEN });
-        blocks.chunks(PIECE_LEN).for_each(|piece| intake.add(piece, &mut self.reply));
+        let (blocks, rest) = bytes.split_at(if is_last {
+            bytes.len()
+        } else {
+            bytes.len() / BLOCK_LEN * BLOCK_LEN
+        });
+        blocks
+            .chunks(PIECE_LEN)
+            .for_each(|piece| intake.add(piece, &mut self.reply));
         intake.pending.extend(rest);
         Ok(())
     }
@@ -82,8 +102,20 @@ impl Responder {
     /// The reply, to be handed to [`CheckedRepair::reply`](super::CheckedRepair::reply).
     pub fn finish(mut self) -> Vec<u8> {
         let len = self.reply.request.len;
-        for (place, intake) in self.shards.iter().enumerate().filter(|(_, intake)| intake.done == len) {
-            self.reply.mark_read(place, intake.fingerprinter.as_ref().map(Fingerprinter::finish).as_ref());
+        for (place, intake) in self
+            .shards
+            .iter()
+            .enumerate()
+            .filter(|(_, intake)| intake.done == len)
+        {
+            self.reply.mark_read(
+                place,
+                intake
+                    .fingerprinter
+                    .as_ref()
+                    .map(Fingerprinter::finish)
+                    .as_ref(),
+            );
         }
         self.reply.seal()
     }
@@ -91,10 +123,16 @@ impl Responder {
 
 impl Intake {
     fn add(&mut self, piece: &[u8], reply: &mut Reply) {
-        self.fingerprinter.iter_mut().for_each(|fingerprinter| fingerprinter.update(piece));
+        self.fingerprinter
+            .iter_mut()
+            .for_each(|fingerprinter| fingerprinter.update(piece));
         for &(response, bits, ref packer) in &self.packers {
             let part = packed_len(self.done, bits)..packed_len(self.done + piece.len(), bits);
-            packer.pack(piece, &mut reply.response_mut(response)[part], Write::Accumulate);
+            packer.pack(
+                piece,
+                &mut reply.response_mut(response)[part],
+                Write::Accumulate,
+            );
         }
         self.done += piece.len();
     }
@@ -102,6 +140,8 @@ impl Intake {
 
 impl fmt::Debug for Responder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Responder").field("request", &self.reply.request).finish_non_exhaustive()
+        f.debug_struct("Responder")
+            .field("request", &self.reply.request)
+            .finish_non_exhaustive()
     }
 }

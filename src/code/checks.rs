@@ -20,13 +20,19 @@ impl Code {
     pub(crate) fn checks(&self, available: ShardSet) -> Checks<'_> {
         let k = self.data_shards();
         let sources = available.iter().take_while(|&shard| shard < k).collect();
-        let mut checks = Checks { code: self, sources, solved: Vec::new() };
+        let mut checks = Checks {
+            code: self,
+            sources,
+            solved: Vec::new(),
+        };
         for parity in available.iter().filter(|&shard| shard >= k) {
             if checks.sources.len() == k {
                 break;
             }
             let mut check = checks.reduced(parity);
-            let Some(pivot) = checks.unknown_in(&check) else { continue };
+            let Some(pivot) = checks.unknown_in(&check) else {
+                continue;
+            };
             check[parity] = 1;
             normalise(&mut check, pivot);
             for (_, earlier) in &mut checks.solved {
@@ -74,8 +80,13 @@ impl Checks<'_> {
 
     /// Up to `limit` dual codewords that are zero outside the `available` shards: one for each that is no source.
     pub fn among(&self, available: ShardSet, limit: usize) -> Result<Vec<Vec<u8>>, Error> {
-        let spare = available.iter().filter(|&shard| !self.sources.contains(shard));
-        spare.take(limit).map(|shard| self.for_shard(shard)).collect()
+        let spare = available
+            .iter()
+            .filter(|&shard| !self.sources.contains(shard));
+        spare
+            .take(limit)
+            .map(|shard| self.for_shard(shard))
+            .collect()
     }
 
     /// The dual codeword that is 1 at `shard`, which is no source, and elsewhere only non-zero

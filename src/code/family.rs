@@ -61,7 +61,9 @@ impl Family {
             m <= 3 || k <= 3 || (m == 4 && k <= 21) || (k == 4 && m <= 21) || (k == 5 && m <= 5);
         match self {
             Self::HdfsRaid if k + m == MAX_SHARDS => Some("hdfs-raid has at most 255 shards"),
-            Self::IsalVandInv if k + m == MAX_SHARDS => Some("isal-vand-inv has at most 255 shards"),
+            Self::IsalVandInv if k + m == MAX_SHARDS => {
+                Some("isal-vand-inv has at most 255 shards")
+            }
             Self::IsalRs if !isal_is_mds => Some(
                 "isal-rs is MDS only for m ≤ 3, k ≤ 3, m = 4 with k ≤ 21, k = 4 with m ≤ 21, and k = 5 with m ≤ 5",
             ),
@@ -102,7 +104,10 @@ impl Family {
                 // The scales that make the first row, and then the first column, all ones.
                 let first_row = |shard: usize| points[shard].difference(points[k]);
                 let first_column = |shard| div(first_row(0), points[0].difference(points[shard]));
-                let scales: Vec<u8> = (0..k).map(first_row).chain((k..k + m).map(first_column)).collect();
+                let scales: Vec<u8> = (0..k)
+                    .map(first_row)
+                    .chain((k..k + m).map(first_column))
+                    .collect();
                 Geometry::from_cauchy_scales(points, &scales, k)
             }
             Self::Cauchy | Self::Jerasure => Geometry::from_cauchy_scales(points, &ones, k),
@@ -121,7 +126,11 @@ impl FromStr for Family {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let known = Self::ALL.iter().find(|family| family.name().eq_ignore_ascii_case(name.trim()));
-        known.copied().ok_or_else(|| Error::UnknownFamily { name: name.into() })
+        let known = Self::ALL
+            .iter()
+            .find(|family| family.name().eq_ignore_ascii_case(name.trim()));
+        known
+            .copied()
+            .ok_or_else(|| Error::UnknownFamily { name: name.into() })
     }
 }

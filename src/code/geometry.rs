@@ -22,12 +22,22 @@ fn distance(points: &[Point], shard: usize, others: Range<usize>) -> u8 {
 }
 
 impl Geometry {
-    pub(super) fn from_dual_multipliers(points: Vec<Point>, dual_multipliers: Vec<u8>, k: usize) -> Self {
+    pub(super) fn from_dual_multipliers(
+        points: Vec<Point>,
+        dual_multipliers: Vec<u8>,
+        k: usize,
+    ) -> Self {
         let n = points.len();
-        let weight = |shard: usize| log(mul(dual_multipliers[shard], distance(&points, shard, k..n)));
-        let encoder_weights =
-            (0..n).map(|shard| (points[shard].index() as u16, weight(shard).into())).collect();
-        Self { points, dual_multipliers, encoder_weights }
+        let weight =
+            |shard: usize| log(mul(dual_multipliers[shard], distance(&points, shard, k..n)));
+        let encoder_weights = (0..n)
+            .map(|shard| (points[shard].index() as u16, weight(shard).into()))
+            .collect();
+        Self {
+            points,
+            dual_multipliers,
+            encoder_weights,
+        }
     }
 
     /// The code whose shard `i` is `multipliers[i] · f(points[i])`.
@@ -40,14 +50,23 @@ impl Geometry {
     /// The code in which parity `i` takes data `j` times `scales[j] / (scales[i] · (x_i − x_j))`.
     pub(super) fn from_cauchy_scales(points: Vec<Point>, scales: &[u8], k: usize) -> Self {
         let n = points.len();
-        let dual = (0..n).map(|shard| div(scales[shard], distance(&points, shard, k..n))).collect();
+        let dual = (0..n)
+            .map(|shard| div(scales[shard], distance(&points, shard, k..n)))
+            .collect();
         Self::from_dual_multipliers(points, dual, k)
     }
 
     pub(super) fn parity_matrix(&self, k: usize) -> Vec<u8> {
         let (points, n) = (&self.points, self.points.len());
-        let scales: Vec<u8> = self.encoder_weights.iter().map(|&(_, weight)| exp(weight)).collect();
-        let entry = |i: usize, j: usize| div(scales[j], mul(scales[i], points[i].difference(points[j])));
-        (k..n).flat_map(|i| (0..k).map(move |j| entry(i, j))).collect()
+        let scales: Vec<u8> = self
+            .encoder_weights
+            .iter()
+            .map(|&(_, weight)| exp(weight))
+            .collect();
+        let entry =
+            |i: usize, j: usize| div(scales[j], mul(scales[i], points[i].difference(points[j])));
+        (k..n)
+            .flat_map(|i| (0..k).map(move |j| entry(i, j)))
+            .collect()
     }
 }

@@ -48,10 +48,20 @@ impl Code {
     pub fn new(family: Family, k: usize, m: usize) -> Result<Self, Error> {
         check_shape(k, m)?;
         if let Some(rule) = family.broken_rule(k, m) {
-            return Err(Error::InvalidShape { data: k, parity: m, rule });
+            return Err(Error::InvalidShape {
+                data: k,
+                parity: m,
+                rule,
+            });
         }
         let (parity, geometry) = family.build(k, m);
-        Ok(Self(Arc::new(Definition { k, m, parity, geometry, family: Some(family) })))
+        Ok(Self(Arc::new(Definition {
+            k,
+            m,
+            parity,
+            geometry,
+            family: Some(family),
+        })))
     }
 
     /// The Reed-Solomon code whose shard `i` is `multipliers[i] · f(points[i])`, for the `f` of
@@ -67,21 +77,36 @@ impl Code {
     /// # Ok::<(), tracemend::Error>(())
     /// ```
     pub fn from_points(k: usize, points: &[Point], multipliers: &[u8]) -> Result<Self, Error> {
-        let too_few = Error::TooFewShards { needed: k, available: points.len() };
+        let too_few = Error::TooFewShards {
+            needed: k,
+            available: points.len(),
+        };
         let m = points.len().checked_sub(k).ok_or(too_few)?;
         check_shape(k, m)?;
         Error::check_count("multipliers", points.len(), multipliers.len())?;
         for (shard, point) in points.iter().enumerate() {
             if points[..shard].contains(point) {
-                return Err(Error::InvalidCode { shard, reason: "has the point of an earlier shard" });
+                return Err(Error::InvalidCode {
+                    shard,
+                    reason: "has the point of an earlier shard",
+                });
             }
             if multipliers[shard] == 0 {
-                return Err(Error::InvalidCode { shard, reason: "has a multiplier of zero" });
+                return Err(Error::InvalidCode {
+                    shard,
+                    reason: "has a multiplier of zero",
+                });
             }
         }
         let geometry = Geometry::from_multipliers(points.to_vec(), multipliers, k);
         let parity = geometry.parity_matrix(k);
-        Ok(Self(Arc::new(Definition { k, m, parity, geometry: Some(geometry), family: None })))
+        Ok(Self(Arc::new(Definition {
+            k,
+            m,
+            parity,
+            geometry: Some(geometry),
+            family: None,
+        })))
     }
 
     /// The code whose parity shard `i` is the sum of `rows[i][j]` times data shard `j`.
@@ -99,7 +124,13 @@ impl Code {
             }
             parity.extend_from_slice(row);
         }
-        Ok(Self(Arc::new(Definition { k, m, parity, geometry: None, family: None })))
+        Ok(Self(Arc::new(Definition {
+            k,
+            m,
+            parity,
+            geometry: None,
+            family: None,
+        })))
     }
 
     /// `k`, the number of data shards.
@@ -159,7 +190,10 @@ impl Code {
     pub(crate) fn survivors(&self, lost: &[usize], available: &[usize]) -> Result<ShardSet, Error> {
         let survivors = self.disjoint(lost, available)?;
         if available.len() < self.0.k {
-            return Err(Error::TooFewShards { needed: self.0.k, available: available.len() });
+            return Err(Error::TooFewShards {
+                needed: self.0.k,
+                available: available.len(),
+            });
         }
         Ok(survivors)
     }
@@ -176,7 +210,13 @@ impl Eq for Code {}
 /// The family and the shape, such as `cauchy 10+4`. A code of no family is `custom`.
 impl fmt::Display for Code {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}+{}", self.0.family.map_or("custom", Family::name), self.0.k, self.0.m)
+        write!(
+            f,
+            "{} {}+{}",
+            self.0.family.map_or("custom", Family::name),
+            self.0.k,
+            self.0.m
+        )
     }
 }
 

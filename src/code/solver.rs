@@ -26,14 +26,25 @@ fn log_difference(a: u16, b: u16) -> u16 {
 impl Solver {
     #[inline(always)]
     pub const fn new() -> Self {
-        Self { weights: ArrayVec::new_const(), sources: 0 }
+        Self {
+            weights: ArrayVec::new_const(),
+            sources: 0,
+        }
     }
 
     /// `sources` are `k` shards in ascending order, and `missing_data` the data shards that they lack.
     #[inline(always)]
-    pub fn solve(&mut self, geometry: &Geometry, sources: &[u8], missing_data: &[u8], wanted: &[usize]) {
-        let (known, used_parity) =
-            (&geometry.encoder_weights, &sources[sources.len() - missing_data.len()..]);
+    pub fn solve(
+        &mut self,
+        geometry: &Geometry,
+        sources: &[u8],
+        missing_data: &[u8],
+        wanted: &[usize],
+    ) {
+        let (known, used_parity) = (
+            &geometry.encoder_weights,
+            &sources[sources.len() - missing_data.len()..],
+        );
         self.sources = sources.len();
         self.weights.extend(
             sources
@@ -45,7 +56,8 @@ impl Solver {
         for (&data, &parity) in missing_data.iter().zip(used_parity) {
             let (added, removed) = (known[usize::from(data)].0, known[usize::from(parity)].0);
             for (point, weight) in &mut self.weights {
-                let sum = *weight + log_difference(*point, added) + 255 - log_difference(*point, removed);
+                let sum =
+                    *weight + log_difference(*point, added) + 255 - log_difference(*point, removed);
                 // 256 counts as 1, so this keeps it below 258.
                 *weight = (sum & 255) + (sum >> 8);
             }

@@ -34,7 +34,11 @@ pub struct Decoder {
 impl Codec {
     /// Prepares to rebuild the `wanted` shards, data or parity, from `k` of the `available` ones.
     pub fn decoder(&self, wanted: &[usize], available: &[usize]) -> Result<Decoder, Error> {
-        self.decoder_from(&self.code.checks(self.code.survivors(wanted, available)?), wanted, available)
+        self.decoder_from(
+            &self.code.checks(self.code.survivors(wanted, available)?),
+            wanted,
+            available,
+        )
     }
 
     /// `checks` are solved for the `available` shards, and none of their sources is wanted.
@@ -44,14 +48,23 @@ impl Codec {
         wanted: &[usize],
         available: &[usize],
     ) -> Result<Decoder, Error> {
-        let rows: Vec<Vec<u8>> =
-            wanted.iter().map(|&shard| checks.for_shard(shard)).collect::<Result<_, _>>()?;
-        let sources: Vec<usize> =
-            available.iter().copied().filter(|&shard| checks.sources.contains(shard)).collect();
+        let rows: Vec<Vec<u8>> = wanted
+            .iter()
+            .map(|&shard| checks.for_shard(shard))
+            .collect::<Result<_, _>>()?;
+        let sources: Vec<usize> = available
+            .iter()
+            .copied()
+            .filter(|&shard| checks.sources.contains(shard))
+            .collect();
         let share = |output: usize, input: usize| ByteMap::times(rows[output][sources[input]]);
         let inputs = sources.iter().map(|&shard| (shard, 8));
-        let transform = Transform::new(self.backend(), Role::Decode, inputs, wanted.to_vec(), share);
-        Ok(Decoder { transform, total_shards: self.total_shards() })
+        let transform =
+            Transform::new(self.backend(), Role::Decode, inputs, wanted.to_vec(), share);
+        Ok(Decoder {
+            transform,
+            total_shards: self.total_shards(),
+        })
     }
 }
 
@@ -106,14 +119,25 @@ impl Decoder {
         Error::check_count("shards", self.total_shards, shards.len())?;
         let mut all = Outputs::new();
         all.extend(shards.iter_mut().map(AsMut::as_mut));
-        outputs.extend(self.wanted().iter().map(|&shard| core::mem::take(&mut all[shard])));
-        inputs.extend(self.sources().iter().map(|&shard| &*core::mem::take(&mut all[shard])));
+        outputs.extend(
+            self.wanted()
+                .iter()
+                .map(|&shard| core::mem::take(&mut all[shard])),
+        );
+        inputs.extend(
+            self.sources()
+                .iter()
+                .map(|&shard| &*core::mem::take(&mut all[shard])),
+        );
         Ok(())
     }
 }
 
 impl fmt::Debug for Decoder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Decoder").field("sources", &self.sources()).field("wanted", &self.wanted()).finish()
+        f.debug_struct("Decoder")
+            .field("sources", &self.sources())
+            .field("wanted", &self.wanted())
+            .finish()
     }
 }

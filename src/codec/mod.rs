@@ -69,7 +69,11 @@ impl Codec {
         let data = (0..k).map(|shard| (shard, 8));
         let mut encoder = Transform::new(backend, Role::Encode, data, (k..n).collect(), share);
         let is_ours = |family: &str| {
-            family.parse().and_then(|family| Code::new(family, k, n - k)).as_ref() == Ok(&code)
+            family
+                .parse()
+                .and_then(|family| Code::new(family, k, n - k))
+                .as_ref()
+                == Ok(&code)
         };
         if !encoder.matrix_mut().use_program(is_ours) {
             encoder.matrix_mut().use_network(fft::networks(&code));
@@ -108,7 +112,11 @@ impl Codec {
 
     /// Overwrites the `m` parity shards, from the `k` data shards.
     #[inline]
-    pub fn encode(&self, data: &[impl AsRef<[u8]>], parity: &mut [impl AsMut<[u8]>]) -> Result<(), Error> {
+    pub fn encode(
+        &self,
+        data: &[impl AsRef<[u8]>],
+        parity: &mut [impl AsMut<[u8]>],
+    ) -> Result<(), Error> {
         self.encoder.overwrite(data, parity)
     }
 
@@ -144,7 +152,10 @@ impl Codec {
         parity: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
         if shard >= self.data_shards() {
-            return Err(Error::ShardOutOfRange { shard, count: self.data_shards() });
+            return Err(Error::ShardOutOfRange {
+                shard,
+                count: self.data_shards(),
+            });
         }
         let len = common_len([(shard, old.len()), (shard, new.len())].into_iter())?;
         self.encoder.check_output_count(parity.len())?;
@@ -152,16 +163,26 @@ impl Codec {
         outputs.extend(parity.iter_mut().map(AsMut::as_mut));
         let size = common_len(lens(&self.encoder.outputs, &outputs))?;
         for output in &mut outputs {
-            let range = core::mem::take(output).get_mut(offset..).and_then(|rest| rest.get_mut(..len));
+            let range = core::mem::take(output)
+                .get_mut(offset..)
+                .and_then(|rest| rest.get_mut(..len));
             *output = range.ok_or(Error::OutOfBounds { offset, len, size })?;
         }
-        self.encoder.matrix().add_difference(shard, [old, new], &mut outputs);
+        self.encoder
+            .matrix()
+            .add_difference(shard, [old, new], &mut outputs);
         Ok(())
     }
 
     /// Whether `parity` is the parity of `data`.
-    pub fn verify(&self, data: &[impl AsRef<[u8]>], parity: &[impl AsRef<[u8]>]) -> Result<bool, Error> {
-        self.with_stripe(data, parity, |data, parity| self.encoder.matrix().matches(data, parity))
+    pub fn verify(
+        &self,
+        data: &[impl AsRef<[u8]>],
+        parity: &[impl AsRef<[u8]>],
+    ) -> Result<bool, Error> {
+        self.with_stripe(data, parity, |data, parity| {
+            self.encoder.matrix().matches(data, parity)
+        })
     }
 
     /// Checks a whole stripe's buffers, and hands them to `action`.
@@ -174,7 +195,11 @@ impl Codec {
         self.encoder.check_input_count(data.len())?;
         self.encoder.check_output_count(parity.len())?;
         let mut shards = Inputs::new();
-        shards.extend(data.iter().map(AsRef::as_ref).chain(parity.iter().map(AsRef::as_ref)));
+        shards.extend(
+            data.iter()
+                .map(AsRef::as_ref)
+                .chain(parity.iter().map(AsRef::as_ref)),
+        );
         common_len(shards.iter().map(|shard| shard.len()).enumerate())?;
         let (data, parity) = shards.split_at(data.len());
         Ok(action(data, parity))

@@ -48,7 +48,11 @@ impl<'a> PartialSum<'a> {
         transform: &'a Transform,
         outputs: impl IntoIterator<Item = &'a mut B>,
     ) -> Result<Self, Error> {
-        let mut sum = Self { transform, outputs: Outputs::new(), added: ShardSet::default() };
+        let mut sum = Self {
+            transform,
+            outputs: Outputs::new(),
+            added: ShardSet::default(),
+        };
         let mut outputs = outputs.into_iter().map(AsMut::as_mut).fuse();
         sum.outputs.extend(outputs.by_ref().take(MAX_SHARDS));
         transform.check_output_count(sum.outputs.len() + outputs.count())?;
@@ -60,17 +64,25 @@ impl<'a> PartialSum<'a> {
     pub fn add(&mut self, shard: usize, input: &[u8]) -> Result<(), Error> {
         let place = self.place_of_new(shard)?;
         if let Some(output) = self.outputs.first() {
-            self.transform.check_input_len(place, input.len(), output.len())?;
+            self.transform
+                .check_input_len(place, input.len(), output.len())?;
         }
-        let write = if self.added.is_empty() { Write::Overwrite } else { Write::Accumulate };
-        self.transform.apply_one(place, input, &mut self.outputs, write);
+        let write = if self.added.is_empty() {
+            Write::Overwrite
+        } else {
+            Write::Accumulate
+        };
+        self.transform
+            .apply_one(place, input, &mut self.outputs, write);
         self.added.insert(shard);
         Ok(())
     }
 
     /// Adds the outputs of another sum of the same operation, which holds the inputs `shards`.
     pub fn merge(&mut self, shards: &[usize], partial: &[impl AsRef<[u8]>]) -> Result<(), Error> {
-        shards.iter().try_for_each(|&shard| self.place_of_new(shard).map(drop))?;
+        shards
+            .iter()
+            .try_for_each(|&shard| self.place_of_new(shard).map(drop))?;
         ShardSet::checked(shards, MAX_SHARDS)?;
         self.transform.check_output_count(partial.len())?;
         let partial: Inputs<'_> = partial.iter().map(AsRef::as_ref).collect();
@@ -84,7 +96,13 @@ impl<'a> PartialSum<'a> {
             if self.added.is_empty() {
                 output.copy_from_slice(addend);
             } else {
-                multiply_once(self.transform.backend, |_, _| 1, &[addend], &mut [output], Write::Accumulate);
+                multiply_once(
+                    self.transform.backend,
+                    |_, _| 1,
+                    &[addend],
+                    &mut [output],
+                    Write::Accumulate,
+                );
             }
         }
         shards.iter().for_each(|&shard| self.added.insert(shard));
@@ -93,14 +111,22 @@ impl<'a> PartialSum<'a> {
 
     /// Takes up a sum that was [put aside](Self::into_shards): the outputs hold the inputs `shards` already.
     pub fn assume(&mut self, shards: &[usize]) -> Result<(), Error> {
-        shards.iter().try_for_each(|&shard| self.place_of_new(shard).map(drop))?;
-        ShardSet::checked(shards, MAX_SHARDS)?.iter().for_each(|shard| self.added.insert(shard));
+        shards
+            .iter()
+            .try_for_each(|&shard| self.place_of_new(shard).map(drop))?;
+        ShardSet::checked(shards, MAX_SHARDS)?
+            .iter()
+            .for_each(|shard| self.added.insert(shard));
         Ok(())
     }
 
     /// The shards that are still to be added.
     pub fn missing(&self) -> impl Iterator<Item = usize> + '_ {
-        self.transform.inputs.iter().copied().filter(|&shard| !self.added.contains(shard))
+        self.transform
+            .inputs
+            .iter()
+            .copied()
+            .filter(|&shard| !self.added.contains(shard))
     }
 
     /// Gives the outputs back, complete; or names a shard that was never added.
@@ -109,7 +135,8 @@ impl<'a> PartialSum<'a> {
             return Err(Error::MissingShard { shard });
         }
         if self.added.is_empty() {
-            self.transform.apply(&[], &mut self.outputs, Write::Overwrite);
+            self.transform
+                .apply(&[], &mut self.outputs, Write::Overwrite);
         }
         Ok(())
     }
@@ -124,13 +151,19 @@ impl<'a> PartialSum<'a> {
         if self.added.contains(shard) {
             return Err(Error::DuplicateShard { shard });
         }
-        let place = self.transform.inputs.iter().position(|&input| input == shard);
+        let place = self
+            .transform
+            .inputs
+            .iter()
+            .position(|&input| input == shard);
         place.ok_or(Error::UnexpectedShard { shard })
     }
 }
 
 impl fmt::Debug for PartialSum<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("PartialSum").field("added", &self.added.len()).finish_non_exhaustive()
+        f.debug_struct("PartialSum")
+            .field("added", &self.added.len())
+            .finish_non_exhaustive()
     }
 }

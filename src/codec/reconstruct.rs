@@ -26,15 +26,34 @@ impl Codec {
     /// This solves for the pattern on every call, and a [`Decoder`] does so once. If the
     /// code has [points](crate::Code::points), that takes about as long as a few hundred bytes do,
     /// and nothing is allocated.
-    pub fn reconstruct(&self, shards: &mut [impl AsMut<[u8]>], missing: &[usize]) -> Result<(), Error> {
-        self.reconstruct_some(shards, ShardSet::checked(missing, self.total_shards())?, missing)
+    pub fn reconstruct(
+        &self,
+        shards: &mut [impl AsMut<[u8]>],
+        missing: &[usize],
+    ) -> Result<(), Error> {
+        self.reconstruct_some(
+            shards,
+            ShardSet::checked(missing, self.total_shards())?,
+            missing,
+        )
     }
 
     /// As [`Codec::reconstruct`], but leaves missing parity alone: its buffers may be empty.
-    pub fn reconstruct_data(&self, shards: &mut [impl AsMut<[u8]>], missing: &[usize]) -> Result<(), Error> {
-        let (absent, mut wanted) =
-            (ShardSet::checked(missing, self.total_shards())?, ArrayVec::<_, MAX_SHARDS>::new());
-        wanted.extend(missing.iter().copied().filter(|&shard| shard < self.data_shards()));
+    pub fn reconstruct_data(
+        &self,
+        shards: &mut [impl AsMut<[u8]>],
+        missing: &[usize],
+    ) -> Result<(), Error> {
+        let (absent, mut wanted) = (
+            ShardSet::checked(missing, self.total_shards())?,
+            ArrayVec::<_, MAX_SHARDS>::new(),
+        );
+        wanted.extend(
+            missing
+                .iter()
+                .copied()
+                .filter(|&shard| shard < self.data_shards()),
+        );
         self.reconstruct_some(shards, absent, &wanted)
     }
 
@@ -63,10 +82,14 @@ impl Codec {
         if let Some(&shard) = wanted.iter().find(|&&shard| shards[shard].is_some()) {
             return Err(Error::LostAndAvailable { shard });
         }
-        let (mut pattern, mut inputs, mut written) = (Pattern::default(), Inputs::new(), Outputs::new());
+        let (mut pattern, mut inputs, mut written) =
+            (Pattern::default(), Inputs::new(), Outputs::new());
         self.choose_sources(&mut pattern, |shard| shards[shard].is_some(), wanted)?;
         inputs.extend(
-            pattern.sources.iter().filter_map(|&shard| Some(shards[usize::from(shard)].as_ref()?.as_ref())),
+            pattern
+                .sources
+                .iter()
+                .filter_map(|&shard| Some(shards[usize::from(shard)].as_ref()?.as_ref())),
         );
         written.extend(outputs.iter_mut().map(AsMut::as_mut));
         self.solve_and_apply(&pattern, wanted, &inputs, &mut written)
@@ -83,7 +106,12 @@ impl Codec {
         Error::check_count("shards", self.total_shards(), shards.len())?;
         all.extend(shards.iter_mut().map(AsMut::as_mut));
         let (mut inputs, mut outputs) = (Inputs::new(), Outputs::new());
-        inputs.extend(pattern.sources.iter().map(|&shard| &*core::mem::take(&mut all[usize::from(shard)])));
+        inputs.extend(
+            pattern
+                .sources
+                .iter()
+                .map(|&shard| &*core::mem::take(&mut all[usize::from(shard)])),
+        );
         outputs.extend(wanted.iter().map(|&shard| core::mem::take(&mut all[shard])));
         self.solve_and_apply(&pattern, wanted, &inputs, &mut outputs)
     }
@@ -96,15 +124,29 @@ impl Codec {
         wanted: &[usize],
     ) -> Result<(), Error> {
         let (k, n) = (self.data_shards(), self.total_shards());
-        pattern.sources.extend((0..n).filter(|&shard| is_available(shard)).take(k).map(|shard| shard as u8));
+        pattern.sources.extend(
+            (0..n)
+                .filter(|&shard| is_available(shard))
+                .take(k)
+                .map(|shard| shard as u8),
+        );
         if pattern.sources.len() < k {
-            return Err(Error::TooFewShards { needed: k, available: pattern.sources.len() });
+            return Err(Error::TooFewShards {
+                needed: k,
+                available: pattern.sources.len(),
+            });
         }
-        pattern.missing_data.extend((0..k).filter(|&shard| !is_available(shard)).map(|shard| shard as u8));
+        pattern.missing_data.extend(
+            (0..k)
+                .filter(|&shard| !is_available(shard))
+                .map(|shard| shard as u8),
+        );
         if self.code.geometry().is_none() {
             // A matrix need not be MDS, so the first shards may not do.
-            let decoder =
-                self.decoder(wanted, &Vec::from_iter((0..n).filter(|&shard| is_available(shard))))?;
+            let decoder = self.decoder(
+                wanted,
+                &Vec::from_iter((0..n).filter(|&shard| is_available(shard))),
+            )?;
             pattern.sources = decoder.sources().iter().map(|&shard| shard as u8).collect();
             pattern.decoder = Some(Box::new(decoder));
         }
@@ -122,11 +164,17 @@ impl Codec {
             (Some(decoder), _) => return decoder.decode(inputs, outputs),
             (None, geometry) => geometry.expect("a code without points gets a decoder"),
         };
-        let sources = pattern.sources.iter().zip(inputs).map(|(&shard, input)| (shard.into(), input.len()));
+        let sources = pattern
+            .sources
+            .iter()
+            .zip(inputs)
+            .map(|(&shard, input)| (shard.into(), input.len()));
         let len = common_len(sources.chain(lens(wanted, outputs)))?;
         if !wanted.is_empty() {
-            let (mut solver, write) =
-                (Solver::new(), Write::overwrite(len.saturating_mul(inputs.len() + wanted.len())));
+            let (mut solver, write) = (
+                Solver::new(),
+                Write::overwrite(len.saturating_mul(inputs.len() + wanted.len())),
+            );
             solver.solve(geometry, &pattern.sources, &pattern.missing_data, wanted);
             multiply_once(
                 self.backend(),

@@ -27,16 +27,28 @@ pub struct Stripe {
 impl Stripe {
     /// Up to 256 shards of `shard_len` zeros. A size that cannot be allocated is an error.
     pub fn new(shards: usize, shard_len: usize) -> Result<Self, Error> {
-        let too_large = || Error::TooLarge { shards, len: shard_len };
+        let too_large = || Error::TooLarge {
+            shards,
+            len: shard_len,
+        };
         // An odd number of lines apart, shards take turns through all of the sets.
-        let stride = (shard_len.div_ceil(LINE) | 1).checked_mul(LINE).ok_or_else(too_large)?;
-        let size = stride.checked_mul(shards).filter(|_| shards <= MAX_SHARDS).ok_or_else(too_large)?;
+        let stride = (shard_len.div_ceil(LINE) | 1)
+            .checked_mul(LINE)
+            .ok_or_else(too_large)?;
+        let size = stride
+            .checked_mul(shards)
+            .filter(|_| shards <= MAX_SHARDS)
+            .ok_or_else(too_large)?;
         // aligned-vec does not check this itself.
         Layout::from_size_align(size, LINE).map_err(|_| too_large())?;
         let mut bytes = AVec::new(LINE);
         bytes.try_reserve_exact(size).map_err(|_| too_large())?;
         bytes.resize(size, 0);
-        Ok(Self { bytes, shard_len, stride })
+        Ok(Self {
+            bytes,
+            shard_len,
+            stride,
+        })
     }
 
     /// The length of every shard.
@@ -46,13 +58,17 @@ impl Stripe {
 
     /// The shards, in order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> + Clone {
-        self.bytes.chunks_exact(self.stride).map(|padded| &padded[..self.shard_len])
+        self.bytes
+            .chunks_exact(self.stride)
+            .map(|padded| &padded[..self.shard_len])
     }
 
     /// The shards, in order, to write to.
     pub fn iter_mut(&mut self) -> impl ExactSizeIterator<Item = &mut [u8]> {
         let len = self.shard_len;
-        self.bytes.chunks_exact_mut(self.stride).map(move |padded| &mut padded[..len])
+        self.bytes
+            .chunks_exact_mut(self.stride)
+            .map(move |padded| &mut padded[..len])
     }
 
     /// The shards as a list that a [`Codec`] takes. It lives on the stack.
@@ -90,7 +106,12 @@ impl Eq for Stripe {}
 
 impl fmt::Debug for Stripe {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Stripe({} shards of {} bytes)", self.iter().len(), self.shard_len)
+        write!(
+            f,
+            "Stripe({} shards of {} bytes)",
+            self.iter().len(),
+            self.shard_len
+        )
     }
 }
 
@@ -144,10 +165,15 @@ impl Codec {
         if shards.len() != self.total_shards() {
             self.encoder.check_input_count(shards.len())?;
         }
-        let data: Inputs<'_> = shards[..self.data_shards()].iter().map(AsRef::as_ref).collect();
+        let data: Inputs<'_> = shards[..self.data_shards()]
+            .iter()
+            .map(AsRef::as_ref)
+            .collect();
         check_room(data.iter().map(|shard| shard.len()), len)?;
         let mut bytes = Vec::new();
-        bytes.try_reserve_exact(len).map_err(|_| Error::TooLarge { shards: 1, len })?;
+        bytes
+            .try_reserve_exact(len)
+            .map_err(|_| Error::TooLarge { shards: 1, len })?;
         for shard in data {
             bytes.extend_from_slice(&shard[..shard.len().min(len - bytes.len())]);
         }
@@ -158,5 +184,13 @@ impl Codec {
 /// Checks that shards have one length, and hold `len` bytes between them.
 fn check_room(lens: impl ExactSizeIterator<Item = usize> + Clone, len: usize) -> Result<(), Error> {
     let size = common_len(lens.clone().enumerate())?.saturating_mul(lens.len());
-    if len <= size { Ok(()) } else { Err(Error::OutOfBounds { offset: 0, len, size }) }
+    if len <= size {
+        Ok(())
+    } else {
+        Err(Error::OutOfBounds {
+            offset: 0,
+            len,
+            size,
+        })
+    }
 }

@@ -55,7 +55,15 @@ impl Transform {
             let unpacker = |output| Unpacker::new(backend, &widths, |input| share(output, input));
             Method::Traces((0..outputs.len()).map(unpacker).collect())
         };
-        Self { backend, inputs, outputs, bits: widths.iter().sum(), widths, role, method }
+        Self {
+            backend,
+            inputs,
+            outputs,
+            bits: widths.iter().sum(),
+            widths,
+            role,
+            method,
+        }
     }
 
     /// The matrix of a transform whose inputs are whole shards.
@@ -85,7 +93,11 @@ impl Transform {
 
     #[inline]
     pub fn check_output_count(&self, count: usize) -> Result<(), Error> {
-        let what = if self.role == Role::Encode { "parity shards" } else { "output shards" };
+        let what = if self.role == Role::Encode {
+            "parity shards"
+        } else {
+            "output shards"
+        };
         Error::check_count(what, self.outputs.len(), count)
     }
 
@@ -95,8 +107,16 @@ impl Transform {
         let (shard, expected) = (self.inputs[place], packed_len(len, self.widths[place]));
         match self.role {
             _ if actual == expected => Ok(()),
-            Role::Repair => Err(Error::ResponseLength { shard: Some(shard), expected, actual }),
-            _ => Err(Error::ShardLength { shard, expected, actual }),
+            Role::Repair => Err(Error::ResponseLength {
+                shard: Some(shard),
+                expected,
+                actual,
+            }),
+            _ => Err(Error::ShardLength {
+                shard,
+                expected,
+                actual,
+            }),
         }
     }
 
@@ -126,25 +146,37 @@ impl Transform {
     ) -> Result<(), Error> {
         let is_done = match (&self.method, &mut *outputs) {
             (Method::Whole(matrix), outputs) => matrix.try_short(inputs, outputs),
-            (Method::Traces(unpackers), [output]) if unpackers.len() == 1 => {
-                unpackers[0].try_short(inputs.len(), |place| inputs[place].as_ref(), output.as_mut())
-            }
+            (Method::Traces(unpackers), [output]) if unpackers.len() == 1 => unpackers[0]
+                .try_short(
+                    inputs.len(),
+                    |place| inputs[place].as_ref(),
+                    output.as_mut(),
+                ),
             _ => false,
         };
-        if is_done { Ok(()) } else { self.with_buffers(inputs, outputs, Self::run) }
+        if is_done {
+            Ok(())
+        } else {
+            self.with_buffers(inputs, outputs, Self::run)
+        }
     }
 
     /// Does a short job, if its buffers are right. Otherwise it does nothing, and returns false.
     #[inline(always)]
     pub fn try_raw(&self, raw: Raw<'_>) -> bool {
         match &self.method {
-            Method::Whole(matrix) => raw.whole().is_some_and(|buffers| matrix.try_gathered(buffers)),
-            Method::Traces(unpackers) => matches!(&unpackers[..], [unpacker] if raw.try_unpack(unpacker)),
+            Method::Whole(matrix) => raw
+                .whole()
+                .is_some_and(|buffers| matrix.try_gathered(buffers)),
+            Method::Traces(unpackers) => {
+                matches!(&unpackers[..], [unpacker] if raw.try_unpack(unpacker))
+            }
         }
     }
 
     fn run(&self, inputs: &[&[u8]], outputs: &mut [&mut [u8]]) -> Result<(), Error> {
-        self.check_lens(inputs, outputs).map(|write| self.apply(inputs, outputs, write))
+        self.check_lens(inputs, outputs)
+            .map(|write| self.apply(inputs, outputs, write))
     }
 
     /// Checks the lengths of full lists of buffers, and picks the way to write for their size.
@@ -159,14 +191,18 @@ impl Transform {
         } else {
             common_len(lens(&self.inputs, inputs).chain(lens(&self.outputs, outputs)))?
         };
-        Ok(Write::overwrite((len / 8).saturating_mul(self.bits + 8 * outputs.len())))
+        Ok(Write::overwrite(
+            (len / 8).saturating_mul(self.bits + 8 * outputs.len()),
+        ))
     }
 
     /// Applies the whole transform to checked buffers.
     pub fn apply(&self, inputs: &[&[u8]], outputs: &mut [&mut [u8]], write: Write) {
         match &self.method {
             // Only a matrix with a row of zeros leaves a plan with nothing to read.
-            Method::Whole(_) if inputs.is_empty() => outputs.iter_mut().for_each(|output| output.fill(0)),
+            Method::Whole(_) if inputs.is_empty() => {
+                outputs.iter_mut().for_each(|output| output.fill(0))
+            }
             Method::Whole(matrix) => matrix.apply(inputs, outputs, write),
             Method::Traces(unpackers) => {
                 unpackers

@@ -36,8 +36,11 @@ impl ByteMap {
     /// The map whose output bit `i` is the trace of `factors[i] · x` down to GF(2).
     pub fn traces(factors: [u8; 8]) -> Self {
         let trace_mask = (0..8).fold(0, |mask, bit| mask | Subfield::Gf2.trace(1 << bit) << bit);
-        let mask_of =
-            |factor| (0..8).fold(0, |mask, bit| mask | parity(mul(factor, 1 << bit) & trace_mask) << bit);
+        let mask_of = |factor| {
+            (0..8).fold(0, |mask, bit| {
+                mask | parity(mul(factor, 1 << bit) & trace_mask) << bit
+            })
+        };
         Self::from_masks(&factors.map(mask_of))
     }
 
@@ -77,13 +80,23 @@ impl ByteMap {
 
     /// `self(x) << by`, where a negative distance shifts right. The distance is below 8.
     pub fn then_shift(self, by: isize) -> Self {
-        Self(self.0.map(|image| if by < 0 { image >> -by } else { image << by }))
+        Self(
+            self.0
+                .map(|image| if by < 0 { image >> -by } else { image << by }),
+        )
     }
 
     /// `self(x << by)`, with a distance as for [`Self::then_shift`].
     pub fn after_shift(self, by: isize) -> Self {
         let images = u64::from_le_bytes(self.0);
-        Self(if by < 0 { images << (-8 * by) } else { images >> (8 * by) }.to_le_bytes())
+        Self(
+            if by < 0 {
+                images << (-8 * by)
+            } else {
+                images >> (8 * by)
+            }
+            .to_le_bytes(),
+        )
     }
 
     /// A map `r` with `self(r(y)) = y` for every `y` below `2^bits`, if `self` reaches them all.
@@ -100,6 +113,8 @@ impl ByteMap {
                 }
             }
         }
-        Some(Self(core::array::from_fn(|bit| if bit < bits { pairs[bit].1 } else { 0 })))
+        Some(Self(core::array::from_fn(|bit| {
+            if bit < bits { pairs[bit].1 } else { 0 }
+        })))
     }
 }

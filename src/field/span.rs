@@ -17,7 +17,9 @@ impl Span {
 
     /// The representative of a vector's coset: zero exactly for members.
     pub fn reduce(self, vector: u8) -> u8 {
-        (0..8).fold(vector, |rest, bit| rest ^ (self.0[bit] * (vector >> bit & 1)))
+        (0..8).fold(vector, |rest, bit| {
+            rest ^ (self.0[bit] * (vector >> bit & 1))
+        })
     }
 
     pub fn contains(self, vector: u8) -> bool {

@@ -36,7 +36,9 @@ impl Subfield {
 
     /// `x, x^q, x^(q²), …`: the terms of the trace.
     pub(crate) fn conjugates(self, x: u8) -> impl Iterator<Item = u8> {
-        core::iter::successors(Some(x), |&x| Some(mul(x, x))).take(8).step_by(self.bits())
+        core::iter::successors(Some(x), |&x| Some(mul(x, x)))
+            .take(8)
+            .step_by(self.bits())
     }
 
     /// A power of the element that generates the subfield. The first `bits()` are a basis of it.

@@ -15,39 +15,65 @@ const TOLERANCE: f64 = 1e-7;
 const MAX_STEPS: usize = 200;
 
 pub(super) fn bound(holdings: &[Holding], k: usize, lost: usize) -> usize {
-    let remote = holdings.iter().filter(|holding| holding.role != Role::Rebuilds);
+    let remote = holdings
+        .iter()
+        .filter(|holding| holding.role != Role::Rebuilds);
     let hosts: Vec<usize> = remote.map(|holding| holding.shards.len()).collect();
     let mut sizes = hosts.clone();
     sizes.sort_unstable();
     sizes.dedup();
-    let classes: Vec<usize> = hosts.iter().map(|size| sizes.partition_point(|other| other < size)).collect();
+    let classes: Vec<usize> = hosts
+        .iter()
+        .map(|size| sizes.partition_point(|other| other < size))
+        .collect();
     let count = |class| classes.iter().filter(|&&other| other == class).count() as f64;
     let needed = k.saturating_sub(shards_in(holdings, Role::Rebuilds).count());
 
     // A row for each size: its part of the basis's inverse, and then its value.
     let last = sizes.len();
-    let row =
-        |class| (0..last).map(|other| f64::from(u8::from(other == class))).chain([count(class)]).collect();
+    let row = |class| {
+        (0..last)
+            .map(|other| f64::from(u8::from(other == class)))
+            .chain([count(class)])
+            .collect()
+    };
     let mut rows: Vec<Vec<f64>> = (0..last).map(row).collect();
     // What a host of each size sends, and then the total.
     let mut prices = vec![0.0; last + 1];
     for _ in 0..MAX_STEPS {
         let (column, demand) = match prices[..last].iter().position(|&price| price < -TOLERANCE) {
-            Some(class) => ((0..last).map(|other| f64::from(u8::from(other == class))).collect(), 0.0),
+            Some(class) => (
+                (0..last)
+                    .map(|other| f64::from(u8::from(other == class)))
+                    .collect(),
+                0.0,
+            ),
             None => worst_met(&hosts, &classes, &prices[..last], needed, lost),
         };
         let times = |row: &[f64]| row.iter().zip(&column).map(|(a, b)| a * b).sum::<f64>();
-        let (shortfall, entries) =
-            (demand - times(&prices), Vec::from_iter(rows.iter().map(|row| times(row))));
+        let (shortfall, entries) = (
+            demand - times(&prices),
+            Vec::from_iter(rows.iter().map(|row| times(row))),
+        );
         let room = |&place: &usize| rows[place][last] / entries[place];
-        let leaving =
-            (0..last).filter(|&place| entries[place] > TOLERANCE).min_by(|a, b| room(a).total_cmp(&room(b)));
-        let Some(leaving) = leaving.filter(|_| shortfall > TOLERANCE) else { break };
-        let pivot: Vec<f64> = rows[leaving].iter().map(|entry| entry / entries[leaving]).collect();
-        let add = |row: &mut [f64], factor: f64| {
-            row.iter_mut().zip(&pivot).for_each(|(entry, by)| *entry += factor * by)
+        let leaving = (0..last)
+            .filter(|&place| entries[place] > TOLERANCE)
+            .min_by(|a, b| room(a).total_cmp(&room(b)));
+        let Some(leaving) = leaving.filter(|_| shortfall > TOLERANCE) else {
+            break;
         };
-        rows.iter_mut().zip(&entries).for_each(|(row, entry)| add(row, -entry));
+        let pivot: Vec<f64> = rows[leaving]
+            .iter()
+            .map(|entry| entry / entries[leaving])
+            .collect();
+        let add = |row: &mut [f64], factor: f64| {
+            row.iter_mut()
+                .zip(&pivot)
+                .for_each(|(entry, by)| *entry += factor * by)
+        };
+        rows.iter_mut()
+            .zip(&entries)
+            .for_each(|(row, entry)| add(row, -entry));
         add(&mut prices, shortfall);
         rows[leaving] = pivot;
     }
@@ -81,7 +107,11 @@ fn worst_met(
     };
     let mut held = most;
     for host in (0..hosts.len()).rev() {
-        if is_taken[host * needed + held] { held -= hosts[host] } else { owing[classes[host]] += 1.0 }
+        if is_taken[host * needed + held] {
+            held -= hosts[host]
+        } else {
+            owing[classes[host]] += 1.0
+        }
     }
     (owing, demand(most))
 }

@@ -34,7 +34,11 @@ impl Layout {
     /// Shard `i` lies on `hosts[i]`, which is not looked at if the shard is lost. The `rebuilder`
     /// need not hold any.
     pub fn new(hosts: &[usize], rebuilder: usize) -> Self {
-        Self { hosts: hosts.to_vec(), rebuilder, bytes_only: Vec::new() }
+        Self {
+            hosts: hosts.to_vec(),
+            rebuilder,
+            bytes_only: Vec::new(),
+        }
     }
 
     /// Marks hosts that run no code of ours, and so are only asked for whole shards.
@@ -55,7 +59,11 @@ impl Layout {
     }
 
     pub(crate) fn check(&self, code: &Code) -> Result<(), Error> {
-        Error::check_count("hosts, one for each shard", code.total_shards(), self.hosts.len())
+        Error::check_count(
+            "hosts, one for each shard",
+            code.total_shards(),
+            self.hosts.len(),
+        )
     }
 
     pub(crate) fn role(&self, host: usize) -> Role {
@@ -73,7 +81,11 @@ impl Layout {
             let host = self.hosts[shard];
             match holdings.iter_mut().find(|holding| holding.host == host) {
                 Some(holding) => holding.shards.push(shard),
-                None => holdings.push(Holding { host, shards: alloc::vec![shard], role: self.role(host) }),
+                None => holdings.push(Holding {
+                    host,
+                    shards: alloc::vec![shard],
+                    role: self.role(host),
+                }),
             }
         }
         holdings

@@ -18,21 +18,30 @@ pub(super) fn cheapest(holdings: &[Holding], k: usize, lost: usize) -> (ShardSet
         };
         let extended = |total: usize| {
             let counts = (total + 1).saturating_sub(best.len())..=total.min(holding.shards.len());
-            let count = counts.min_by_key(|&count| best[total - count].0 + price(count)).unwrap_or(0);
+            let count = counts
+                .min_by_key(|&count| best[total - count].0 + price(count))
+                .unwrap_or(0);
             let (bits, mut shards) = best[total - count];
-            holding.shards[..count].iter().for_each(|&shard| shards.insert(shard));
+            holding.shards[..count]
+                .iter()
+                .for_each(|&shard| shards.insert(shard));
             (bits + price(count), shards)
         };
-        best = (0..=k.min(best.len() - 1 + holding.shards.len())).map(extended).collect();
+        best = (0..=k.min(best.len() - 1 + holding.shards.len()))
+            .map(extended)
+            .collect();
     }
-    best.pop().map(|(bits, shards)| (shards, bits)).unwrap_or_default()
+    best.pop()
+        .map(|(bits, shards)| (shards, bits))
+        .unwrap_or_default()
 }
 
 /// The `k` shards to fetch whole, the rebuilder's own first, and the bits that the others cost.
 pub(super) fn whole(holdings: &[Holding], k: usize) -> (ShardSet, usize) {
     let local = shards_in(holdings, Role::Rebuilds);
-    let remote: ShardSet =
-        shards_in(holdings, Role::Computes).chain(shards_in(holdings, Role::ReturnsBytes)).collect();
+    let remote: ShardSet = shards_in(holdings, Role::Computes)
+        .chain(shards_in(holdings, Role::ReturnsBytes))
+        .collect();
     let shards: ShardSet = local.clone().chain(remote.iter()).take(k).collect();
     (shards, 8 * shards.len().saturating_sub(local.count()))
 }

@@ -77,30 +77,58 @@ impl Codec {
         layout.check(self.code())?;
         self.code().disjoint(lost, &[])?;
         Error::check_count("or more lost shards", 1, lost.len().min(1))?;
-        Error::check_count("or fewer queries", queries.len().min(MAX_SHARDS - 1), queries.len())?;
+        Error::check_count(
+            "or fewer queries",
+            queries.len().min(MAX_SHARDS - 1),
+            queries.len(),
+        )?;
         let (mut known, mut helpers) = (KnownBits::new(self.code(), queries.len()), Vec::new());
         for (place, (shards, query)) in queries.iter().enumerate() {
             self.code().disjoint(lost, shards)?;
             Error::check_count("shards", query.masks().len(), shards.len())?;
             let host = layout.hosts()[shards[0]];
             if shards.iter().any(|&shard| layout.hosts()[shard] != host) {
-                return Err(Error::InvalidQuery { reason: "its shards lie on different hosts" });
+                return Err(Error::InvalidQuery {
+                    reason: "its shards lie on different hosts",
+                });
             }
             for bit in 0..query.bits() {
                 known.learn(
-                    shards.iter().zip(query.masks()).map(|(&shard, masks)| (shard, masks[bit])),
+                    shards
+                        .iter()
+                        .zip(query.masks())
+                        .map(|(&shard, masks)| (shard, masks[bit])),
                     place,
                     1 << bit,
                 );
             }
             let queries = vec![query.clone().with_backend(self.backend())];
-            helpers.push(HostHelper { host, shards: shards.clone(), queries });
+            helpers.push(HostHelper {
+                host,
+                shards: shards.clone(),
+                queries,
+            });
         }
-        let shares: Shares = lost.iter().map(|&shard| known.shares_of(shard)).collect::<Result<_, _>>()?;
-        let decoding =
-            (0..queries.len()).map(|place| shares.iter().map(|of_lost| of_lost[place]).collect()).collect();
-        let named: ShardSet = queries.iter().flat_map(|(shards, _)| shards).copied().collect();
-        HostPlan::new(self, lost, layout, &layout.holdings(named), helpers, &decoding)
+        let shares: Shares = lost
+            .iter()
+            .map(|&shard| known.shares_of(shard))
+            .collect::<Result<_, _>>()?;
+        let decoding = (0..queries.len())
+            .map(|place| shares.iter().map(|of_lost| of_lost[place]).collect())
+            .collect();
+        let named: ShardSet = queries
+            .iter()
+            .flat_map(|(shards, _)| shards)
+            .copied()
+            .collect();
+        HostPlan::new(
+            self,
+            lost,
+            layout,
+            &layout.holdings(named),
+            helpers,
+            &decoding,
+        )
     }
 }
 
@@ -115,9 +143,17 @@ impl HostPlan {
         whole: bool,
     ) -> Result<Self, Error> {
         let (mut helpers, mut decoding) = (Vec::new(), Decoding::new());
-        for &Holding { host, ref shards, role } in holdings {
-            let basis =
-                Basis::new(shards, shares, role == Role::ReturnsBytes || (whole && role == Role::Computes));
+        for &Holding {
+            host,
+            ref shards,
+            role,
+        } in holdings
+        {
+            let basis = Basis::new(
+                shards,
+                shares,
+                role == Role::ReturnsBytes || (whole && role == Role::Computes),
+            );
             let mut queries = Vec::new();
             for (masks, maps) in basis.parts(shares) {
                 let bits = masks.len() / basis.shards.len();
@@ -142,16 +178,32 @@ impl HostPlan {
         decoding: &Decoding,
     ) -> Result<Self, Error> {
         let responses = || {
-            helpers.iter().flat_map(|helper| helper.queries.iter().map(|query| (&helper.shards[..], query)))
+            helpers.iter().flat_map(|helper| {
+                helper
+                    .queries
+                    .iter()
+                    .map(|query| (&helper.shards[..], query))
+            })
         };
         for (output, &shard) in lost.iter().enumerate() {
-            validate(codec.code(), shard, responses().zip(decoding.iter().map(|maps| maps[output])))?;
+            validate(
+                codec.code(),
+                shard,
+                responses().zip(decoding.iter().map(|maps| maps[output])),
+            )?;
         }
         let inputs = responses().map(|(shards, query)| (shards[0], query.bits()));
         let share = |output: usize, input: usize| decoding[input][output];
-        let transform =
-            Transform::new(codec.backend(), transform::Role::Repair, inputs, lost.to_vec(), share);
-        let remote = helpers.iter().filter(|helper| helper.host != layout.rebuilder());
+        let transform = Transform::new(
+            codec.backend(),
+            transform::Role::Repair,
+            inputs,
+            lost.to_vec(),
+            share,
+        );
+        let remote = helpers
+            .iter()
+            .filter(|helper| helper.host != layout.rebuilder());
         let (k, bits) = (codec.data_shards(), remote.map(HostHelper::bits).sum());
         Ok(Self {
             helpers,
@@ -196,7 +248,12 @@ impl HostPlan {
 
     /// How many shards are read from disk, on all hosts.
     pub fn shards_read(&self) -> usize {
-        self.helpers.iter().flat_map(|helper| &helper.shards).copied().collect::<ShardSet>().len()
+        self.helpers
+            .iter()
+            .flat_map(|helper| &helper.shards)
+            .copied()
+            .collect::<ShardSet>()
+            .len()
     }
 
     /// Overwrites one output for each [lost](Self::lost) shard, from one response for each query
@@ -219,14 +276,20 @@ fn validate<'a>(
     let mut sums = vec![ByteMap::ZERO; code.total_shards()];
     sums[lost] = ByteMap::IDENTITY;
     for ((shards, query), map) in responses {
-        for (&shard, masks) in
-            shards.iter().zip(query.masks()).filter(|(_, masks)| masks.iter().any(|&mask| mask != 0))
+        for (&shard, masks) in shards
+            .iter()
+            .zip(query.masks())
+            .filter(|(_, masks)| masks.iter().any(|&mask| mask != 0))
         {
             sums[shard] = sums[shard].plus(map.after(ByteMap::from_masks(masks)));
         }
     }
     let (data, parity) = sums.split_at_mut(code.data_shards());
-    for (of_parity, row) in parity.iter().zip(code.parity_rows()).filter(|(sum, _)| **sum != ByteMap::ZERO) {
+    for (of_parity, row) in parity
+        .iter()
+        .zip(code.parity_rows())
+        .filter(|(sum, _)| **sum != ByteMap::ZERO)
+    {
         data.iter_mut()
             .zip(row)
             .for_each(|(sum, &factor)| *sum = sum.plus(of_parity.after(ByteMap::times(factor))));
@@ -240,6 +303,9 @@ fn validate<'a>(
 
 impl fmt::Debug for HostPlan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("HostPlan").field("lost", &self.lost()).field("helpers", &self.helpers).finish()
+        f.debug_struct("HostPlan")
+            .field("lost", &self.lost())
+            .field("helpers", &self.helpers)
+            .finish()
     }
 }

@@ -65,14 +65,26 @@ impl Codec {
             false => partial_sums::cheapest(&holdings, k, lost.len()),
         };
         // With a matrix that is not MDS, those may not do.
-        let shares =
-            classical_shares(code, lost, chosen).or_else(|_| classical_shares(code, lost, available))?;
-        let mut planner =
-            Planner { code, lost, holdings: &holdings, cost: cost(&holdings, &shares), best: shares };
+        let shares = classical_shares(code, lost, chosen)
+            .or_else(|_| classical_shares(code, lost, available))?;
+        let mut planner = Planner {
+            code,
+            lost,
+            holdings: &holdings,
+            cost: cost(&holdings, &shares),
+            best: shares,
+        };
         if !options.classical {
             planner.improve(available, options)?;
         }
-        HostPlan::from_shares(self, lost, layout, &holdings, &planner.best, options.classical)
+        HostPlan::from_shares(
+            self,
+            lost,
+            layout,
+            &holdings,
+            &planner.best,
+            options.classical,
+        )
     }
 }
 
@@ -80,7 +92,14 @@ impl Codec {
 fn cost(holdings: &[Holding], shares: &Shares) -> (usize, usize) {
     holdings.iter().fold((0, 0), |(bits, read), holding| {
         let basis = Basis::new(&holding.shards, shares, holding.role != Role::Computes);
-        (bits + if holding.role == Role::Rebuilds { 0 } else { basis.bits() }, read + basis.shards.len())
+        (
+            bits + if holding.role == Role::Rebuilds {
+                0
+            } else {
+                basis.bits()
+            },
+            read + basis.shards.len(),
+        )
     })
 }
 
@@ -102,7 +121,9 @@ impl Planner<'_> {
 
     fn improve(&mut self, available: ShardSet, options: &PlanOptions<'_>) -> Result<(), Error> {
         let k = self.code.data_shards();
-        if self.code.family().is_some() && self.cost.0 <= cut_set::bound(self.holdings, k, self.lost.len()) {
+        if self.code.family().is_some()
+            && self.cost.0 <= cut_set::bound(self.holdings, k, self.lost.len())
+        {
             return Ok(());
         }
         let (unsearched, choices) = (options.search(0, 0), self.choices_of_helpers());
@@ -112,35 +133,53 @@ impl Planner<'_> {
             .for_each(|shares| self.consider(shares));
         if let ([_], [fewest, _, ..]) = (self.lost, &choices[..]) {
             let shares = trace_shares(self.code, self.lost, *fewest, &unsearched);
-            shares.into_iter().flatten().for_each(|shares| self.consider(shares));
+            shares
+                .into_iter()
+                .flatten()
+                .for_each(|shares| self.consider(shares));
         }
         if self.lost.len() > MAX_LOST {
             return Ok(());
         }
         let mut random = Random::new(options.seed);
-        choices
-            .iter()
-            .try_for_each(|&helpers| self.search(helpers, options.moves / choices.len() as u64, &mut random))
+        choices.iter().try_for_each(|&helpers| {
+            self.search(helpers, options.moves / choices.len() as u64, &mut random)
+        })
     }
 
     /// A shard on a host that only returns bytes costs eight bits or none, so a search takes some
     /// number of those as given: from the fewest that leave one to spare, to all.
     fn choices_of_helpers(&self) -> Vec<ShardSet> {
-        let others = shards_in(self.holdings, Role::Rebuilds).chain(shards_in(self.holdings, Role::Computes));
+        let others = shards_in(self.holdings, Role::Rebuilds)
+            .chain(shards_in(self.holdings, Role::Computes));
         let whole = shards_in(self.holdings, Role::ReturnsBytes);
         let most = whole.clone().count();
-        let fewest = (self.code.data_shards() + 1).saturating_sub(others.clone().count()).min(most);
+        let fewest = (self.code.data_shards() + 1)
+            .saturating_sub(others.clone().count())
+            .min(most);
         let mut counts = [fewest, most.min(fewest + 1), most].to_vec();
         counts.dedup();
-        counts.into_iter().map(|count| others.clone().chain(whole.clone().take(count)).collect()).collect()
+        counts
+            .into_iter()
+            .map(|count| others.clone().chain(whole.clone().take(count)).collect())
+            .collect()
     }
 
-    fn search(&mut self, allowed: ShardSet, mut moves: u64, random: &mut Random) -> Result<(), Error> {
+    fn search(
+        &mut self,
+        allowed: ShardSet,
+        mut moves: u64,
+        random: &mut Random,
+    ) -> Result<(), Error> {
         let k = self.code.data_shards();
         while moves > 0 {
             let round = moves.min(MOVES_PER_ROUND);
             moves -= round;
-            let is_used = |&shard: &usize| self.best.iter().any(|of_lost| of_lost[shard] != ByteMap::ZERO);
+            let is_used = |&shard: &usize| {
+                self.best
+                    .iter()
+                    .any(|of_lost| of_lost[shard] != ByteMap::ZERO)
+            };
             let mut helpers: ShardSet = allowed.iter().filter(is_used).collect();
             let is_allowed = helpers.len() == (0..self.code.total_shards()).filter(is_used).count();
             for shard in shards_in(self.holdings, Role::Rebuilds).chain(allowed.iter()) {
@@ -148,12 +187,25 @@ impl Planner<'_> {
                     helpers.insert(shard);
                 }
             }
-            let Ok(fresh) = classical_shares(self.code, self.lost, helpers) else { return Ok(()) };
+            let Ok(fresh) = classical_shares(self.code, self.lost, helpers) else {
+                return Ok(());
+            };
             // A known scheme is often a deep, narrow minimum, so most moves go to a fresh start.
-            let onward = if is_allowed && helpers.len() > k && self.cost.1 > k { round / 4 } else { 0 };
+            let onward = if is_allowed && helpers.len() > k && self.cost.1 > k {
+                round / 4
+            } else {
+                0
+            };
             for (start, moves) in [(self.best.clone(), onward), (fresh, round - onward)] {
                 if moves > 0 {
-                    self.consider(anneal(self.code, self.holdings, &start, helpers, moves, random)?);
+                    self.consider(anneal(
+                        self.code,
+                        self.holdings,
+                        &start,
+                        helpers,
+                        moves,
+                        random,
+                    )?);
                 }
             }
         }

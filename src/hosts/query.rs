@@ -61,9 +61,13 @@ impl JointQuery {
 
     /// As [`JointQuery::new`], from the hex of each shard's masks.
     pub fn from_hex(masks: &[impl AsRef<str>]) -> Result<Self, Error> {
-        let masks: Option<Vec<_>> =
-            masks.iter().map(|text| crate::hex::decode(text.as_ref().trim())).collect();
-        Self::new(&masks.ok_or(Error::InvalidQuery { reason: "expected pairs of hex digits" })?)
+        let masks: Option<Vec<_>> = masks
+            .iter()
+            .map(|text| crate::hex::decode(text.as_ref().trim()))
+            .collect();
+        Self::new(&masks.ok_or(Error::InvalidQuery {
+            reason: "expected pairs of hex digits",
+        })?)
     }
 
     /// The same query on another backend.
@@ -74,18 +78,28 @@ impl JointQuery {
 
     pub(crate) fn prepare(masks: Vec<u8>, bits: usize, backend: Backend) -> Self {
         let of_shard = |place: usize| &masks[place * bits..][..bits];
-        let used: Vec<usize> =
-            (0..masks.len() / bits).filter(|&place| of_shard(place).iter().any(|&mask| mask != 0)).collect();
+        let used: Vec<usize> = (0..masks.len() / bits)
+            .filter(|&place| of_shard(place).iter().any(|&mask| mask != 0))
+            .collect();
         let symbol = |place| ByteMap::from_masks(of_shard(place));
         let method = match bits {
             8 if !used.is_empty() => {
-                Method::Bytes(Matrix::new(backend, 1, used.len(), |_, column| symbol(used[column])))
+                Method::Bytes(Matrix::new(backend, 1, used.len(), |_, column| {
+                    symbol(used[column])
+                }))
             }
-            _ => {
-                Method::Packed(used.iter().map(|&place| Packer::new(backend, symbol(place), bits)).collect())
-            }
+            _ => Method::Packed(
+                used.iter()
+                    .map(|&place| Packer::new(backend, symbol(place), bits))
+                    .collect(),
+            ),
         };
-        Self { masks, bits, used, method }
+        Self {
+            masks,
+            bits,
+            used,
+            method,
+        }
     }
 
     /// The masks for each shard: the query's wire form.
@@ -116,10 +130,14 @@ impl JointQuery {
         responses: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
         Error::check_count("responses", queries.len(), responses.len())?;
-        Error::check_count("or fewer queries", queries.len().min(MAX_SHARDS), queries.len())?;
-        queries
-            .iter()
-            .try_for_each(|query| Error::check_count("shards", query.masks().len(), shards.len()))?;
+        Error::check_count(
+            "or fewer queries",
+            queries.len().min(MAX_SHARDS),
+            queries.len(),
+        )?;
+        queries.iter().try_for_each(|query| {
+            Error::check_count("shards", query.masks().len(), shards.len())
+        })?;
         let (mut inputs, mut outputs) = (Inputs::new(), Outputs::new());
         inputs.extend(shards.iter().take(MAX_SHARDS).map(AsRef::as_ref));
         outputs.extend(responses.iter_mut().map(AsMut::as_mut));
@@ -127,7 +145,11 @@ impl JointQuery {
         for (query, response) in queries.iter().zip(&outputs) {
             let (expected, actual) = (query.response_len(len), response.len());
             if actual != expected {
-                return Err(Error::ResponseLength { shard: None, expected, actual });
+                return Err(Error::ResponseLength {
+                    shard: None,
+                    expected,
+                    actual,
+                });
             }
         }
         for start in (0..len).step_by(PIECE_LEN) {
@@ -152,7 +174,8 @@ impl JointQuery {
             }
             Method::Packed(packers) if packers.is_empty() => response.fill(0),
             Method::Packed(packers) => {
-                let writes = core::iter::once(Write::Overwrite).chain(core::iter::repeat(Write::Accumulate));
+                let writes =
+                    core::iter::once(Write::Overwrite).chain(core::iter::repeat(Write::Accumulate));
                 packers
                     .iter()
                     .zip(pieces)
@@ -181,7 +204,12 @@ impl fmt::Debug for JointQuery {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("JointQuery(")?;
         for (place, masks) in self.masks().enumerate() {
-            write!(f, "{}{}", if place == 0 { "" } else { " " }, crate::hex::Hex(masks))?;
+            write!(
+                f,
+                "{}{}",
+                if place == 0 { "" } else { " " },
+                crate::hex::Hex(masks)
+            )?;
         }
         f.write_str(")")
     }

@@ -27,17 +27,33 @@ pub(super) fn anneal(
     let bits_of = |shard: usize| -> [Bit; 8] {
         core::array::from_fn(|bit| {
             let row = start.iter().map(|of_lost| of_lost[shard].0[bit]);
-            Bit::new(row, checks.iter().map(|check| ByteMap::times(check[shard]).0[bit]))
+            Bit::new(
+                row,
+                checks
+                    .iter()
+                    .map(|check| ByteMap::times(check[shard]).0[bit]),
+            )
         })
     };
     let site = |holding: &Holding| -> Vec<Bit> {
-        holding.shards.iter().copied().filter(|&shard| helpers.contains(shard)).flat_map(bits_of).collect()
+        holding
+            .shards
+            .iter()
+            .copied()
+            .filter(|&shard| helpers.contains(shard))
+            .flat_map(bits_of)
+            .collect()
     };
-    let sites = holdings.iter().filter(|holding| holding.role == Role::Computes).map(site);
+    let sites = holdings
+        .iter()
+        .filter(|holding| holding.role == Role::Computes)
+        .map(site);
     let sites: Vec<Vec<Bit>> = sites.filter(|bits| !bits.is_empty()).collect();
     let cost = |widths: &mut dyn Iterator<Item = usize>| {
         let used = widths.zip(&sites).filter(|&(width, _)| width > 0);
-        used.fold((0, 0), |(bits, read), (width, site)| (bits + width, read + site.len()))
+        used.fold((0, 0), |(bits, read), (width, site)| {
+            (bits + width, read + site.len())
+        })
     };
     let change = walk(&sites, checks.len(), moves, random, cost);
 

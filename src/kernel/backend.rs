@@ -25,17 +25,30 @@ pub struct Backend(&'static Routines);
 
 impl Backend {
     /// The names of all backends, whether or not this CPU can run them.
-    pub const NAMES: &'static [&'static str] =
-        &["gfni512", "gfni256", "avx512", "avx2", "ssse3", "neon-sha3", "neon", "scalar"];
+    pub const NAMES: &'static [&'static str] = &[
+        "gfni512",
+        "gfni256",
+        "avx512",
+        "avx2",
+        "ssse3",
+        "neon-sha3",
+        "neon",
+        "scalar",
+    ];
 
     /// The backends that this CPU can run, fastest first.
     pub fn available() -> impl Iterator<Item = Self> {
-        isa::COMPILED.iter().filter(|routines| (routines.is_supported)()).map(|routines| Self(routines))
+        isa::COMPILED
+            .iter()
+            .filter(|routines| (routines.is_supported)())
+            .map(|routines| Self(routines))
     }
 
     /// The fastest backend, whatever the environment says.
     pub fn best() -> Self {
-        Self::available().next().unwrap_or(Self(&isa::scalar::SCALAR))
+        Self::available()
+            .next()
+            .unwrap_or(Self(&isa::scalar::SCALAR))
     }
 
     /// The backend that new codecs and queries get: the one that `TRACEMEND_BACKEND` names, or the
@@ -43,10 +56,15 @@ impl Backend {
     pub fn selected() -> Result<Self, Error> {
         #[cfg(feature = "std")]
         {
-            static SELECTED: std::sync::LazyLock<Result<Backend, Error>> = std::sync::LazyLock::new(|| {
-                let forced = std::env::var_os("TRACEMEND_BACKEND").filter(|name| !name.is_empty());
-                forced.map_or_else(|| Ok(Backend::best()), |name| name.to_string_lossy().parse())
-            });
+            static SELECTED: std::sync::LazyLock<Result<Backend, Error>> =
+                std::sync::LazyLock::new(|| {
+                    let forced =
+                        std::env::var_os("TRACEMEND_BACKEND").filter(|name| !name.is_empty());
+                    forced.map_or_else(
+                        || Ok(Backend::best()),
+                        |name| name.to_string_lossy().parse(),
+                    )
+                });
             SELECTED.clone()
         }
         #[cfg(not(feature = "std"))]
@@ -69,9 +87,13 @@ impl FromStr for Backend {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let known = Self::NAMES.iter().find(|name| name.eq_ignore_ascii_case(text.trim()));
+        let known = Self::NAMES
+            .iter()
+            .find(|name| name.eq_ignore_ascii_case(text.trim()));
         let &name = known.ok_or_else(|| Error::UnknownBackend { name: text.into() })?;
-        Self::available().find(|backend| backend.name() == name).ok_or(Error::UnsupportedBackend { name })
+        Self::available()
+            .find(|backend| backend.name() == name)
+            .ok_or(Error::UnsupportedBackend { name })
     }
 }
 

@@ -37,7 +37,13 @@ impl<'a> Raw<'a> {
         len: usize,
     ) -> Self {
         Self {
-            buffers: Buffers { sources, outputs, len, write: Some(Write::Overwrite), borrowed: PhantomData },
+            buffers: Buffers {
+                sources,
+                outputs,
+                len,
+                write: Some(Write::Overwrite),
+                borrowed: PhantomData,
+            },
             lens,
         }
     }
@@ -51,7 +57,16 @@ impl<'a> Raw<'a> {
     /// Rebuilds the one output, if that can be done the quick way.
     #[inline(always)]
     pub(crate) fn try_unpack(self, unpacker: &Unpacker) -> bool {
-        let (Buffers { sources, outputs: &[output], len, .. }, Some(lens)) = (self.buffers, self.lens) else {
+        let (
+            Buffers {
+                sources,
+                outputs: &[output],
+                len,
+                ..
+            },
+            Some(lens),
+        ) = (self.buffers, self.lens)
+        else {
             return false;
         };
         // SAFETY: the contract of `new`.
@@ -87,7 +102,9 @@ impl<const N: usize> Room<N> {
         self.gather(
             sources,
             count,
-            outputs.iter_mut().map(|output| core::ptr::from_mut(output.as_mut())),
+            outputs
+                .iter_mut()
+                .map(|output| core::ptr::from_mut(output.as_mut())),
             Some(write),
         )
     }
@@ -101,7 +118,9 @@ impl<const N: usize> Room<N> {
         self.gather(
             sources,
             expected.len(),
-            expected.iter().map(|&bytes| core::ptr::from_ref(bytes).cast_mut()),
+            expected
+                .iter()
+                .map(|&bytes| core::ptr::from_ref(bytes).cast_mut()),
             None,
         )
     }
@@ -114,14 +133,21 @@ impl<const N: usize> Room<N> {
         outputs: impl Iterator<Item = *mut [u8]>,
         write: Option<Write>,
     ) -> Option<Buffers<'a>> {
-        let (read, rest) = self.0.split_at_mut_checked(sources.len()).filter(|_| !sources.is_empty())?;
+        let (read, rest) = self
+            .0
+            .split_at_mut_checked(sources.len())
+            .filter(|_| !sources.is_empty())?;
         let (written, mut len) = (rest.get_mut(..count)?, None);
-        let sources = sources.iter().map(|source| core::ptr::from_ref(source.as_ref()).cast_mut());
+        let sources = sources
+            .iter()
+            .map(|source| core::ptr::from_ref(source.as_ref()).cast_mut());
         let mut note = |(place, bytes): (&mut MaybeUninit<*mut u8>, *mut [u8])| {
             place.write(bytes.cast());
             *len.get_or_insert(bytes.len()) == bytes.len()
         };
-        if !(read.iter_mut().zip(sources).all(&mut note) && written.iter_mut().zip(outputs).all(note)) {
+        if !(read.iter_mut().zip(sources).all(&mut note)
+            && written.iter_mut().zip(outputs).all(note))
+        {
             return None;
         }
         // SAFETY: both callers give `count` outputs, so every place of both parts was written.
@@ -131,7 +157,13 @@ impl<const N: usize> Room<N> {
                 core::slice::from_raw_parts(written.as_ptr().cast(), count),
             )
         };
-        Some(Buffers { sources, outputs, len: len?, write, borrowed: PhantomData })
+        Some(Buffers {
+            sources,
+            outputs,
+            len: len?,
+            write,
+            borrowed: PhantomData,
+        })
     }
 }
 
@@ -148,6 +180,7 @@ impl Buffers<'_> {
 
     /// The bytes that a job reads and writes.
     pub(super) fn size(&self) -> usize {
-        self.len.saturating_mul(self.sources.len() + self.outputs.len())
+        self.len
+            .saturating_mul(self.sources.len() + self.outputs.len())
     }
 }

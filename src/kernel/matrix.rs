@@ -49,14 +49,21 @@ impl Matrix {
     ) -> Self {
         let (routines, mut shape) = (backend.routines(), Shape::new(backend, rows, columns));
         let is_twin = |row: usize, column: usize| entry(row, column) == entry(row ^ 1, column ^ 1);
-        let ones = (0..rows).find(|&row| (0..columns).all(|column| entry(row, column) == ByteMap::IDENTITY));
+        let ones = (0..rows)
+            .find(|&row| (0..columns).all(|column| entry(row, column) == ByteMap::IDENTITY));
         let has_blocks = routines.paired.is_some()
             && ones.is_none()
             && rows >= 2
             && columns.is_multiple_of(2)
-            && (0..rows - 1).step_by(2).all(|row| (0..columns).all(|column| is_twin(row, column)));
+            && (0..rows - 1)
+                .step_by(2)
+                .all(|row| (0..columns).all(|column| is_twin(row, column)));
         // No band may cut a block in two.
-        shape.band = if has_blocks { shape.band.next_multiple_of(2) } else { shape.band };
+        shape.band = if has_blocks {
+            shape.band.next_multiple_of(2)
+        } else {
+            shape.band
+        };
         let swapped = |row: usize| {
             if row == 0 {
                 ones.unwrap_or(0)
@@ -67,40 +74,72 @@ impl Matrix {
             }
         };
 
-        let (mut tables, mut paired) =
-            (Vec::with_capacity(rows * columns * routines.format.byte_words()), Vec::new());
-        for of_band in (0..rows).step_by(shape.band).map(|first| first..rows.min(first + shape.band)) {
+        let (mut tables, mut paired) = (
+            Vec::with_capacity(rows * columns * routines.format.byte_words()),
+            Vec::new(),
+        );
+        for of_band in (0..rows)
+            .step_by(shape.band)
+            .map(|first| first..rows.min(first + shape.band))
+        {
             for column in 0..columns {
-                of_band
-                    .clone()
-                    .for_each(|row| routines.format.push_byte(&mut tables, entry(swapped(row), column)));
+                of_band.clone().for_each(|row| {
+                    routines
+                        .format
+                        .push_byte(&mut tables, entry(swapped(row), column))
+                });
             }
             for column in (0..columns).step_by(2).filter(|_| has_blocks) {
                 for row in of_band.clone().step_by(2) {
                     let (a, b) = (entry(row, column), entry(row, column + 1));
-                    routines.format.push_byte(&mut paired, if row + 1 < rows { a.plus(b) } else { a });
+                    routines
+                        .format
+                        .push_byte(&mut paired, if row + 1 < rows { a.plus(b) } else { a });
                     routines.format.push_byte(&mut paired, b);
                 }
             }
         }
         let paired = has_blocks.then_some(paired);
-        let matrix = Self { shape, tables, paired, ones, shortcut: Shortcut::None, single_pass: None };
+        let matrix = Self {
+            shape,
+            tables,
+            paired,
+            ones,
+            shortcut: Shortcut::None,
+            single_pass: None,
+        };
         let is_single = (1..=shape.band).contains(&rows) && columns > 0 && swapped(0) == 0;
-        Self { single_pass: is_single.then(|| matrix.whole().first_loops[rows - 1]), ..matrix }
+        Self {
+            single_pass: is_single.then(|| matrix.whole().first_loops[rows - 1]),
+            ..matrix
+        }
     }
 
     /// Takes the first program of this shape that suits the backend, and whose family's name passes the test.
     pub fn use_program(&mut self, is_ours: impl Fn(&str) -> bool) -> bool {
-        let mut programs = program::CODES.iter().zip(self.shape.backend.routines().programs);
-        let fitting = |(&(family, columns, rows), program): (&(&str, usize, usize), &Option<Combine>)| {
-            program.filter(|_| (columns, rows) == (self.shape.columns, self.shape.rows) && is_ours(family))
-        };
-        programs.find_map(fitting).map(|program| self.shortcut = Shortcut::Program(program)).is_some()
+        let mut programs = program::CODES
+            .iter()
+            .zip(self.shape.backend.routines().programs);
+        let fitting =
+            |(&(family, columns, rows), program): (&(&str, usize, usize), &Option<Combine>)| {
+                program.filter(|_| {
+                    (columns, rows) == (self.shape.columns, self.shape.rows) && is_ours(family)
+                })
+            };
+        programs
+            .find_map(fitting)
+            .map(|program| self.shortcut = Shortcut::Program(program))
+            .is_some()
     }
 
     /// Takes the cheapest of these ways to compute it, if that beats the plain loops.
     pub fn use_network(&mut self, networks: impl Iterator<Item = Network>) {
-        let Shape { backend, rows, columns, .. } = self.shape;
+        let Shape {
+            backend,
+            rows,
+            columns,
+            ..
+        } = self.shape;
         let plain = rows * columns * if self.paired.is_some() { 3 } else { 4 };
         let best = networks
             .min_by_key(|network| network.cost(backend))
@@ -122,7 +161,11 @@ impl Matrix {
     /// A quick way for a few short buffers of one length that take one pass. For any others it does
     /// nothing, and returns false.
     #[inline(always)]
-    pub fn try_short(&self, sources: &[impl AsRef<[u8]>], outputs: &mut [impl AsMut<[u8]>]) -> bool {
+    pub fn try_short(
+        &self,
+        sources: &[impl AsRef<[u8]>],
+        outputs: &mut [impl AsMut<[u8]>],
+    ) -> bool {
         Room::<MAX_SHORT_BUFFERS>::new()
             .for_writing(sources, outputs, Write::Overwrite)
             .is_some_and(|buffers| self.try_gathered(buffers))
@@ -134,7 +177,10 @@ impl Matrix {
         let has_shape =
             buffers.sources.len() == self.shape.columns && buffers.outputs.len() == self.shape.rows;
         let pass = match (&self.shortcut, self.single_pass) {
-            _ if !has_shape || buffers.len > SHORT_LEN || buffers.write != Some(Write::Overwrite) => {
+            _ if !has_shape
+                || buffers.len > SHORT_LEN
+                || buffers.write != Some(Write::Overwrite) =>
+            {
                 return false;
             }
             (&Shortcut::Program(program), _) if buffers.len >= program::MIN_LEN => program,
@@ -150,12 +196,16 @@ impl Matrix {
     fn run_whole(&self, buffers: Option<Buffers<'_>>) -> bool {
         let buffers = buffers.expect("the buffers were checked");
         let (len, finish) = (buffers.len, buffers.finish());
-        assert!(buffers.sources.len() == self.shape.columns && buffers.outputs.len() == self.shape.rows);
+        assert!(
+            buffers.sources.len() == self.shape.columns && buffers.outputs.len() == self.shape.rows
+        );
         // SAFETY: a `Backend` is supported, and the buffers are sound and as many as the matrix takes.
         // A shortcut has that shape, gets enough bytes, and is not asked to accumulate.
         unsafe {
             match self.shortcut {
-                Shortcut::Program(program) if len >= program::MIN_LEN && finish != Finish::Accumulate => {
+                Shortcut::Program(program)
+                    if len >= program::MIN_LEN && finish != Finish::Accumulate =>
+                {
                     let job = Job::whole(&[], &buffers);
                     if finish != Finish::Stream {
                         return program(&job);
@@ -163,7 +213,9 @@ impl Matrix {
                     streamed(program, &job);
                     true
                 }
-                Shortcut::Network(ref network) if len >= Network::MIN_LEN && finish != Finish::Accumulate => {
+                Shortcut::Network(ref network)
+                    if len >= Network::MIN_LEN && finish != Finish::Accumulate =>
+                {
                     network.run(
                         self.shape.backend,
                         buffers.sources,
@@ -179,7 +231,12 @@ impl Matrix {
 
     /// # Safety
     /// As for [`Shape::run`].
-    unsafe fn run_passes(&self, kind: Kind<'_>, columns: Range<usize>, buffers: Buffers<'_>) -> bool {
+    unsafe fn run_passes(
+        &self,
+        kind: Kind<'_>,
+        columns: Range<usize>,
+        buffers: Buffers<'_>,
+    ) -> bool {
         let mut swapped = ArrayVec::<_, MAX_SHARDS>::new();
         let mut buffers: Buffers<'_> = buffers;
         if let Some(row @ 1..) = self.ones {
@@ -193,20 +250,36 @@ impl Matrix {
 
     fn plain(&self) -> Kind<'_> {
         let routines = self.shape.backend.routines();
-        let first_loops = if self.ones.is_some() { &routines.ones } else { &routines.combine };
-        Kind { first_loops, ..Kind::plain(&routines.combine, &self.tables) }
+        let first_loops = if self.ones.is_some() {
+            &routines.ones
+        } else {
+            &routines.combine
+        };
+        Kind {
+            first_loops,
+            ..Kind::plain(&routines.combine, &self.tables)
+        }
     }
 
     /// The fastest loops that take every column.
     fn whole(&self) -> Kind<'_> {
         match (&self.paired, &self.shape.backend.routines().paired) {
-            (Some(tables), Some(loops)) => Kind { is_paired: true, ..Kind::plain(loops, tables) },
+            (Some(tables), Some(loops)) => Kind {
+                is_paired: true,
+                ..Kind::plain(loops, tables)
+            },
             _ => self.plain(),
         }
     }
 
     /// Multiplies one source by its column.
-    pub fn apply_column(&self, column: usize, source: &[u8], outputs: &mut [&mut [u8]], write: Write) {
+    pub fn apply_column(
+        &self,
+        column: usize,
+        source: &[u8],
+        outputs: &mut [&mut [u8]],
+        write: Write,
+    ) {
         // SAFETY: plain loops take one source for each column.
         unsafe { self.run_column(self.plain(), column, &[source], outputs, write) }
     }
@@ -230,7 +303,9 @@ impl Matrix {
     ) {
         let mut room = Room::<{ MAX_SHARDS + 2 }>::new();
         let write = write.suited_to(self.shape.backend, outputs.len());
-        let buffers = room.for_writing(sources, outputs, write).expect("the buffers were checked");
+        let buffers = room
+            .for_writing(sources, outputs, write)
+            .expect("the buffers were checked");
         // SAFETY: this function's contract.
         unsafe { self.run_passes(kind, column..column + 1, buffers) };
     }

@@ -49,7 +49,8 @@ impl Tables {
         for (place, row) in rows.enumerate() {
             for (step, column) in columns.clone().enumerate() {
                 let factor = factor(row, column);
-                tables[step * height + place] = multiples[usize::from(factor)].map(MaybeUninit::new);
+                tables[step * height + place] =
+                    multiples[usize::from(factor)].map(MaybeUninit::new);
                 differences |= if place == 0 { factor ^ 1 } else { 0 };
             }
         }
@@ -73,14 +74,23 @@ pub(crate) fn multiply_once(
 ) {
     let mut room = Room::<MAX_SHARDS>::new();
     let write = write.suited_to(backend, outputs.len());
-    let buffers = room.for_writing(sources, outputs, write).expect("the buffers were checked");
-    let (shape, routines) = (Shape::new(backend, buffers.outputs.len(), sources.len()), backend.routines());
+    let buffers = room
+        .for_writing(sources, outputs, write)
+        .expect("the buffers were checked");
+    let (shape, routines) = (
+        Shape::new(backend, buffers.outputs.len(), sources.len()),
+        backend.routines(),
+    );
     if shape.rows != shape.band || shape.columns > MAX_COLUMNS {
         return in_passes(shape, &factor, &buffers);
     }
     let mut tables = Tables([MaybeUninit::uninit(); _]);
     let (tables, has_ones) = tables.fill(backend, 0..shape.rows, 0..shape.columns, &factor);
-    let loops = if has_ones { &routines.ones } else { &routines.combine };
+    let loops = if has_ones {
+        &routines.ones
+    } else {
+        &routines.combine
+    };
     // SAFETY: a `Backend` is supported, the one band has all of the tables, and the buffers are sound.
     unsafe {
         match buffers.len <= SHORT_LEN && write != Write::Bypass {
@@ -93,16 +103,26 @@ pub(crate) fn multiply_once(
 #[inline(never)]
 fn in_passes(shape: Shape, factor: &impl Fn(usize, usize) -> u8, buffers: &Buffers<'_>) {
     let (routines, mut tables) = (shape.backend.routines(), Tables([MaybeUninit::uninit(); _]));
-    let piece = (BANDED_SOURCE_BYTES / shape.columns).next_multiple_of(4 * LINE).max(MIN_PIECE_LEN);
-    let cut =
-        |count: usize, step: usize| (0..count).step_by(step).map(move |start| start..count.min(start + step));
+    let piece = (BANDED_SOURCE_BYTES / shape.columns)
+        .next_multiple_of(4 * LINE)
+        .max(MIN_PIECE_LEN);
+    let cut = |count: usize, step: usize| {
+        (0..count)
+            .step_by(step)
+            .map(move |start| start..count.min(start + step))
+    };
     for Range { start, end } in cut(buffers.len, piece) {
         for rows in cut(shape.rows, shape.band) {
             for columns in cut(shape.columns, MAX_COLUMNS) {
                 let is_first = columns.start == 0 && buffers.write != Some(Write::Accumulate);
                 let (tables, _) = tables.fill(shape.backend, rows.clone(), columns.clone(), factor);
-                let (sources, outputs) = (&buffers.sources[columns], &buffers.outputs[rows.clone()]);
-                let finish = if is_first { Finish::Store } else { Finish::Accumulate };
+                let (sources, outputs) =
+                    (&buffers.sources[columns], &buffers.outputs[rows.clone()]);
+                let finish = if is_first {
+                    Finish::Store
+                } else {
+                    Finish::Accumulate
+                };
                 // SAFETY: a `Backend` is supported, the tables are those of these rows and columns,
                 // and the buffers are sound and written.
                 unsafe {

@@ -34,7 +34,10 @@ pub(crate) struct Network {
 impl Wiring {
     /// The first wires are the sources.
     pub fn new(sources: usize) -> Self {
-        Self { sources, steps: Vec::new() }
+        Self {
+            sources,
+            steps: Vec::new(),
+        }
     }
 
     /// Of the results, as many count as the kind makes.
@@ -42,8 +45,9 @@ impl Wiring {
         let first = self.sources + 4 * self.steps.len();
         assert!(from.iter().flatten().all(|&wire| wire < first));
         if let (Kind::Forward2, [Some(a), Some(b), ..]) = (kind, from)
-            && let Some(earlier) =
-                a.checked_sub(self.sources).filter(|earlier| earlier % 4 == 0 && b == a + 1)
+            && let Some(earlier) = a
+                .checked_sub(self.sources)
+                .filter(|earlier| earlier % 4 == 0 && b == a + 1)
             && let (Kind::Inverse2, [t, ..], inputs) = self.steps[earlier / 4]
         {
             return self.add(Kind::Bridge, [t ^ factors[0], 0, 0], inputs);
@@ -61,22 +65,34 @@ impl Wiring {
     /// Drops the steps that no output needs, and gives each wire a slot for as long as it is live.
     /// `None` if there are too few slots, or unless each output is made by a step for nothing else.
     pub fn finish(&self, outputs: &[Wire]) -> Option<Network> {
-        let (wires, n) = (self.sources + 4 * self.steps.len(), self.sources + outputs.len());
-        let mut places: Vec<Option<usize>> =
-            (0..wires).map(|wire| (wire < self.sources).then_some(wire)).collect();
+        let (wires, n) = (
+            self.sources + 4 * self.steps.len(),
+            self.sources + outputs.len(),
+        );
+        let mut places: Vec<Option<usize>> = (0..wires)
+            .map(|wire| (wire < self.sources).then_some(wire))
+            .collect();
         for (output, wire) in (self.sources..).zip(outputs) {
             places[(*wire)?].replace(output).is_none().then_some(())?;
         }
-        let (made_by, mut last_use) =
-            (|step: usize| self.sources + 4 * step..self.sources + 4 * step + 4, vec![None; wires]);
+        let (made_by, mut last_use) = (
+            |step: usize| self.sources + 4 * step..self.sources + 4 * step + 4,
+            vec![None; wires],
+        );
         let mut needed = Vec::new();
         for (step, (.., from)) in self.steps.iter().enumerate().rev() {
             if made_by(step).any(|wire| places[wire].is_some() || last_use[wire].is_some()) {
                 needed.push(step);
-                from.iter().flatten().for_each(|&wire| _ = last_use[wire].get_or_insert(step));
+                from.iter()
+                    .flatten()
+                    .for_each(|&wire| _ = last_use[wire].get_or_insert(step));
             }
         }
-        outputs.iter().flatten().all(|&wire| last_use[wire].is_none()).then_some(())?;
+        outputs
+            .iter()
+            .flatten()
+            .all(|&wire| last_use[wire].is_none())
+            .then_some(())?;
 
         let (mut steps, mut free, mut slots) = (Vec::new(), Vec::new(), FIXED_SLOTS);
         for step in needed.into_iter().rev() {
@@ -100,7 +116,12 @@ impl Wiring {
                 }
                 to[lane] = places[wire].unwrap_or(n + 1 + lane) as u16;
             }
-            steps.push(Step { kind, factors, from, to });
+            steps.push(Step {
+                kind,
+                factors,
+                from,
+                to,
+            });
         }
         (slots <= MAX_SLOTS && n <= MAX_SHARDS).then_some(Network {
             steps,
@@ -147,7 +168,9 @@ impl Network {
         len: usize,
         compares: bool,
     ) -> bool {
-        assert!(sources.len() == self.sources && outputs.len() == self.outputs && len >= Self::MIN_LEN);
+        assert!(
+            sources.len() == self.sources && outputs.len() == self.outputs && len >= Self::MIN_LEN
+        );
         let job = Job {
             steps: &self.steps,
             sources,

@@ -35,13 +35,21 @@ impl Write {
     /// Overwriting, for a job of this size.
     #[inline]
     pub fn overwrite(size: usize) -> Self {
-        if size >= HUGE { Self::Bypass } else { Self::Overwrite }
+        if size >= HUGE {
+            Self::Bypass
+        } else {
+            Self::Overwrite
+        }
     }
 
     /// Without bypassing, if this backend loses by it on so many outputs.
     #[inline]
     pub(super) fn suited_to(self, backend: Backend, outputs: usize) -> Self {
-        if self == Self::Bypass && outputs > backend.routines().max_streamed { Self::Overwrite } else { self }
+        if self == Self::Bypass && outputs > backend.routines().max_streamed {
+            Self::Overwrite
+        } else {
+            self
+        }
     }
 
     #[inline]
@@ -54,7 +62,10 @@ impl Write {
     #[inline]
     pub(super) fn group(self, size: usize, sources: usize, cached_outputs: usize) -> Option<usize> {
         let is_crowded = sources > MAX_GROUP && sources + cached_outputs > MAX_STREAMS;
-        (is_crowded && (self == Self::Bypass || size >= MEDIUM))
-            .then(|| sources.div_ceil(sources.div_ceil(MAX_GROUP)).next_multiple_of(2))
+        (is_crowded && (self == Self::Bypass || size >= MEDIUM)).then(|| {
+            sources
+                .div_ceil(sources.div_ceil(MAX_GROUP))
+                .next_multiple_of(2)
+        })
     }
 }

@@ -43,7 +43,11 @@ impl Packer {
         let format = backend.routines().format;
         let mut tables = Vec::with_capacity(SHIFT_COUNT * format.byte_words());
         SHIFTS.for_each(|shift| format.push_byte(&mut tables, symbol.then_shift(shift)));
-        Self { backend, bits, tables }
+        Self {
+            backend,
+            bits,
+            tables,
+        }
     }
 
     pub fn pack(&self, shard: &[u8], response: &mut [u8], write: Write) {
@@ -76,7 +80,11 @@ impl Unpacker {
     /// `share` maps the symbols of the response at a place to its share of the shard.
     pub fn new(backend: Backend, widths: &[usize], share: impl Fn(usize) -> ByteMap) -> Self {
         assert!(widths.len() < MAX_SHARDS && widths.iter().all(|bits| (1..=8).contains(bits)));
-        let mut by_width: Vec<(u8, u8)> = widths.iter().map(|&bits| bits as u8).zip(0..=u8::MAX).collect();
+        let mut by_width: Vec<(u8, u8)> = widths
+            .iter()
+            .map(|&bits| bits as u8)
+            .zip(0..=u8::MAX)
+            .collect();
         by_width.sort_unstable();
         let (format, mut counts, mut tables) = (backend.routines().format, [0; 8], Vec::new());
         for &(bits, place) in &by_width {
@@ -86,18 +94,34 @@ impl Unpacker {
             share.0[bits.into()..].fill(0);
             SHIFTS.for_each(|shift| format.push_digit(&mut tables, share.after_shift(-shift)));
         }
-        Self { backend, by_width, counts, bits: widths.iter().sum(), tables }
+        Self {
+            backend,
+            by_width,
+            counts,
+            bits: widths.iter().sum(),
+            tables,
+        }
     }
 
     /// Sums the shares of all of the responses.
     pub fn unpack(&self, responses: &[&[u8]], output: &mut [u8], write: Write) {
-        let (len, cached_outputs) = (output.len(), usize::from(finish(write, output) != Finish::Stream));
-        if let Some(group) =
-            write.group((len / 8).saturating_mul(self.bits + 8), responses.len(), cached_outputs)
-        {
+        let (len, cached_outputs) = (
+            output.len(),
+            usize::from(finish(write, output) != Finish::Stream),
+        );
+        if let Some(group) = write.group(
+            (len / 8).saturating_mul(self.bits + 8),
+            responses.len(),
+            cached_outputs,
+        ) {
             return self.unpack_by_groups(responses, output, write, group);
         }
-        self.unpack_some(0..self.by_width.len(), |place, _| responses[place], output, write);
+        self.unpack_some(
+            0..self.by_width.len(),
+            |place, _| responses[place],
+            output,
+            write,
+        );
     }
 
     /// A shortcut for a short output and a few responses of the right lengths. For any others it
@@ -126,13 +150,23 @@ impl Unpacker {
     }
 
     fn unpack_by_groups(&self, responses: &[&[u8]], output: &mut [u8], write: Write, group: usize) {
-        for (output, offset) in
-            output.chunks_mut(GROUPED_OUTPUT_BYTES).zip((0..).step_by(GROUPED_OUTPUT_BYTES))
+        for (output, offset) in output
+            .chunks_mut(GROUPED_OUTPUT_BYTES)
+            .zip((0..).step_by(GROUPED_OUTPUT_BYTES))
         {
-            let mut write = if write == Write::Bypass { Write::Overwrite } else { write };
+            let mut write = if write == Write::Bypass {
+                Write::Overwrite
+            } else {
+                write
+            };
             for first in (0..self.by_width.len()).step_by(group) {
                 let piece = |place: usize, bits| &responses[place][packed_len(offset, bits)..];
-                self.unpack_some(first..self.by_width.len().min(first + group), piece, output, write);
+                self.unpack_some(
+                    first..self.by_width.len().min(first + group),
+                    piece,
+                    output,
+                    write,
+                );
                 write = Write::Accumulate;
             }
         }
@@ -140,7 +174,11 @@ impl Unpacker {
 
     /// The share of the response at `place` alone.
     pub fn unpack_one(&self, place: usize, response: &[u8], output: &mut [u8], write: Write) {
-        let rank = self.by_width.iter().take_while(|&&(_, other)| usize::from(other) != place).count();
+        let rank = self
+            .by_width
+            .iter()
+            .take_while(|&&(_, other)| usize::from(other) != place)
+            .count();
         self.unpack_some(rank..rank + 1, |_, _| response, output, write);
     }
 
@@ -152,12 +190,15 @@ impl Unpacker {
         output: &mut [u8],
         write: Write,
     ) {
-        let tables = &self.tables[ranks.start * SHIFT_COUNT * self.backend.routines().format.digit_words()..];
+        let tables = &self.tables
+            [ranks.start * SHIFT_COUNT * self.backend.routines().format.digit_words()..];
         let (mut starts, mut counts) = (ArrayVec::<_, MAX_SHARDS>::new(), [0; 8]);
         for &(bits, place) in &self.by_width[ranks] {
             counts[usize::from(bits - 1)] += 1;
-            starts
-                .push(response(place.into(), bits.into())[..packed_len(output.len(), bits.into())].as_ptr());
+            starts.push(
+                response(place.into(), bits.into())[..packed_len(output.len(), bits.into())]
+                    .as_ptr(),
+            );
         }
         // SAFETY: the responses were counted in the order of `by_width`, from the first of the tables.
         unsafe { self.run(tables, &starts, counts, output, write) }
@@ -175,7 +216,14 @@ impl Unpacker {
         write: Write,
     ) {
         let (len, finish) = (output.len(), finish(write, output));
-        let job = unpack::Job { tables, responses, counts, output: output.as_mut_ptr(), len, finish };
+        let job = unpack::Job {
+            tables,
+            responses,
+            counts,
+            output: output.as_mut_ptr(),
+            len,
+            finish,
+        };
         // SAFETY: this function's contract. A `Backend` is supported, the output is borrowed
         // uniquely, and `finish` streams only if it is aligned.
         unsafe { (self.backend.routines().unpack)(&job) }

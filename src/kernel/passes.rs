@@ -31,7 +31,12 @@ pub(super) struct Kind<'a> {
 impl<'a> Kind<'a> {
     #[inline]
     pub fn plain(loops: &'a [Combine; MAX_ROWS], tables: &'a [u64]) -> Self {
-        Self { first_loops: loops, loops, tables, is_paired: false }
+        Self {
+            first_loops: loops,
+            loops,
+            tables,
+            is_paired: false,
+        }
     }
 }
 
@@ -40,7 +45,15 @@ impl<'a> Job<'a> {
     #[inline(always)]
     pub(super) fn whole(tables: &'a [u64], buffers: &'a Buffers<'_>) -> Self {
         let (sources, outputs, finish) = (buffers.sources, buffers.outputs, buffers.finish());
-        Self { tables, sources, outputs, start: 0, end: buffers.len, finish, origin: Origin::AnyCache }
+        Self {
+            tables,
+            sources,
+            outputs,
+            start: 0,
+            end: buffers.len,
+            finish,
+            origin: Origin::AnyCache,
+        }
     }
 }
 
@@ -53,7 +66,11 @@ impl Shape {
             backend,
             rows,
             columns,
-            band: if rows <= most { rows.max(1) } else { rows.div_ceil(rows.div_ceil(most)) },
+            band: if rows <= most {
+                rows.max(1)
+            } else {
+                rows.div_ceil(rows.div_ceil(most))
+            },
         }
     }
 
@@ -82,18 +99,33 @@ impl Shape {
             let mut first = 0;
             while first < self.rows {
                 let rows = self.band.min(self.rows - first);
-                let (before, each) =
-                    if kind.is_paired { (first / 2, rows.div_ceil(2)) } else { (first, rows) };
+                let (before, each) = if kind.is_paired {
+                    (first / 2, rows.div_ceil(2))
+                } else {
+                    (first, rows)
+                };
                 let tables = &kind.tables[(before * self.columns + columns.start * each) * words..];
-                let (tables, outputs) =
-                    (&tables[..columns.len() * each * words], &buffers.outputs[first..first + rows]);
+                let (tables, outputs) = (
+                    &tables[..columns.len() * each * words],
+                    &buffers.outputs[first..first + rows],
+                );
                 let origin = match first {
                     0 if is_large => Origin::Memory,
                     0 => Origin::AnyCache,
                     _ => Origin::NearCache,
                 };
-                let job = Job { outputs, start, end, origin, ..Job::whole(tables, buffers) };
-                let pass = if first == 0 { kind.first_loops } else { kind.loops }[rows - 1];
+                let job = Job {
+                    outputs,
+                    start,
+                    end,
+                    origin,
+                    ..Job::whole(tables, buffers)
+                };
+                let pass = if first == 0 {
+                    kind.first_loops
+                } else {
+                    kind.loops
+                }[rows - 1];
                 // SAFETY: this function's contract. A `Backend` is supported, the tables were cut to
                 // these rows and columns, and the buffers are sound. A group is even, and outputs
                 // that are compared have none.
@@ -120,11 +152,26 @@ impl Shape {
 /// tables, and the group is even.
 #[inline(never)]
 unsafe fn by_groups(pass: Combine, job: &Job<'_>, group: usize) {
-    let mut finish = if job.finish == Finish::Stream { Finish::Store } else { job.finish };
+    let mut finish = if job.finish == Finish::Stream {
+        Finish::Store
+    } else {
+        job.finish
+    };
     let group_words = job.tables.len() / job.sources.len() * group;
-    for (sources, tables) in job.sources.chunks(group).zip(job.tables.chunks(group_words)) {
+    for (sources, tables) in job
+        .sources
+        .chunks(group)
+        .zip(job.tables.chunks(group_words))
+    {
         // SAFETY: this function's contract, on some of the columns.
-        unsafe { pass(&Job { sources, tables, finish, ..*job }) };
+        unsafe {
+            pass(&Job {
+                sources,
+                tables,
+                finish,
+                ..*job
+            })
+        };
         finish = Finish::Accumulate;
     }
 }
@@ -136,8 +183,15 @@ unsafe fn by_groups(pass: Combine, job: &Job<'_>, group: usize) {
 #[inline(never)]
 pub(super) unsafe fn streamed(pass: Combine, job: &Job<'_>) {
     const GRAIN: usize = program::MIN_LEN;
-    let aligned = |output: &*mut u8| job.start + output.addr().wrapping_add(job.start).wrapping_neg() % LINE;
-    let (start, stored) = (aligned(&job.outputs[0]), Job { finish: Finish::Store, ..*job });
+    let aligned =
+        |output: &*mut u8| job.start + output.addr().wrapping_add(job.start).wrapping_neg() % LINE;
+    let (start, stored) = (
+        aligned(&job.outputs[0]),
+        Job {
+            finish: Finish::Store,
+            ..*job
+        },
+    );
     // SAFETY: this function's contract. Every range has a grain at least, and the streamed one is aligned.
     unsafe {
         if job.end < start + GRAIN || job.outputs.iter().any(|output| aligned(output) != start) {
@@ -146,11 +200,17 @@ pub(super) unsafe fn streamed(pass: Combine, job: &Job<'_>) {
         }
         let end = job.end - (job.end - start) % GRAIN;
         if start > job.start {
-            pass(&Job { end: job.start + GRAIN, ..stored });
+            pass(&Job {
+                end: job.start + GRAIN,
+                ..stored
+            });
         }
         pass(&Job { start, end, ..*job });
         if end < job.end {
-            pass(&Job { start: job.end - GRAIN, ..stored });
+            pass(&Job {
+                start: job.end - GRAIN,
+                ..stored
+            });
         }
     }
 }

@@ -82,9 +82,14 @@ pub(super) trait Engine {
     unsafe fn multiplier(factor: u8) -> [Self::Vector; 2] {
         // SAFETY: the caller vouches for the CPU, and there are tables for every factor.
         unsafe {
-            let first =
-                Self::FORMAT.multiples().as_ptr().add(usize::from(factor) * Self::DIGITS * Self::WORDS);
-            [Self::table(first), Self::table(first.add((Self::DIGITS - 1) * Self::WORDS))]
+            let first = Self::FORMAT
+                .multiples()
+                .as_ptr()
+                .add(usize::from(factor) * Self::DIGITS * Self::WORDS);
+            [
+                Self::table(first),
+                Self::table(first.add((Self::DIGITS - 1) * Self::WORDS)),
+            ]
         }
     }
 
@@ -94,7 +99,11 @@ pub(super) trait Engine {
         // SAFETY: the caller vouches for the CPU.
         unsafe {
             let low = Self::apply(first, Self::digit(bytes, 0));
-            if const { Self::DIGITS == 1 } { low } else { low.xor(Self::apply(last, Self::digit(bytes, 1))) }
+            if const { Self::DIGITS == 1 } {
+                low
+            } else {
+                low.xor(Self::apply(last, Self::digit(bytes, 1)))
+            }
         }
     }
 }
@@ -124,7 +133,13 @@ impl<V: Shuffle> Engine for Nibbles<V> {
     #[inline(always)]
     unsafe fn digit(bytes: V, index: usize) -> V {
         // SAFETY: the caller vouches for the CPU.
-        unsafe { if index == 0 { bytes.low_nibbles() } else { bytes.high_nibbles() } }
+        unsafe {
+            if index == 0 {
+                bytes.low_nibbles()
+            } else {
+                bytes.high_nibbles()
+            }
+        }
     }
 
     #[inline(always)]
@@ -150,8 +165,9 @@ impl<V: Shuffle> Engine for Nibbles<V> {
 pub(super) unsafe fn read_short(from: *const u8, count: usize) -> u64 {
     // SAFETY: each load lies within the first `count` bytes.
     unsafe {
-        let four =
-            |at: usize| u64::from(u32::from_le_bytes(from.add(at).cast::<[u8; 4]>().read())) << (8 * at);
+        let four = |at: usize| {
+            u64::from(u32::from_le_bytes(from.add(at).cast::<[u8; 4]>().read())) << (8 * at)
+        };
         let one = |at: usize| u64::from(from.add(at).read()) << (8 * at);
         match count {
             0 => 0,
@@ -169,7 +185,11 @@ pub(super) unsafe fn read_short(from: *const u8, count: usize) -> u64 {
 pub(super) unsafe fn write_short(bytes: u64, to: *mut u8, count: usize) {
     // SAFETY: each store lies within the first `count` bytes.
     unsafe {
-        let four = |at: usize| to.add(at).cast::<[u8; 4]>().write(((bytes >> (8 * at)) as u32).to_le_bytes());
+        let four = |at: usize| {
+            to.add(at)
+                .cast::<[u8; 4]>()
+                .write(((bytes >> (8 * at)) as u32).to_le_bytes())
+        };
         let one = |at: usize| to.add(at).write((bytes >> (8 * at)) as u8);
         match count {
             0 => {}
@@ -193,7 +213,11 @@ pub(super) unsafe fn read_halves<Half: Vector>(from: *const u8, count: usize) ->
         }
         let whole = count & Half::LANES;
         let rest = Half::load_partial(from.wrapping_add(whole), count - whole);
-        if whole == 0 { [rest, Half::zero()] } else { [Half::load(from), rest] }
+        if whole == 0 {
+            [rest, Half::zero()]
+        } else {
+            [Half::load(from), rest]
+        }
     }
 }
 

@@ -56,7 +56,11 @@ impl Fingerprint {
     }
 
     pub(crate) fn from_digest(seed: u64, shard_len: u64, digest: [u8; DIGEST_LEN]) -> Self {
-        Self { seed, shard_len, digest: Box::new(digest) }
+        Self {
+            seed,
+            shard_len,
+            digest: Box::new(digest),
+        }
     }
 
     pub(crate) fn digest(&self) -> &[u8] {
@@ -75,27 +79,44 @@ impl Fingerprint {
 
     /// The wire form.
     pub fn to_bytes(&self) -> Vec<u8> {
-        [&MAGIC[..], &self.seed.to_le_bytes(), &self.shard_len.to_le_bytes(), &self.digest[..]].concat()
+        [
+            &MAGIC[..],
+            &self.seed.to_le_bytes(),
+            &self.shard_len.to_le_bytes(),
+            &self.digest[..],
+        ]
+        .concat()
     }
 
     /// Reads the wire form.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
-        let unknown = Error::InvalidFingerprint { reason: "it does not start with TMF1" };
+        let unknown = Error::InvalidFingerprint {
+            reason: "it does not start with TMF1",
+        };
         let fields = bytes.strip_prefix(&MAGIC).ok_or(unknown)?;
         let read = || {
             let (seed, rest) = fields.split_first_chunk()?;
             let (shard_len, digest) = rest.split_first_chunk()?;
             let (seed, shard_len) = (u64::from_le_bytes(*seed), u64::from_le_bytes(*shard_len));
-            Some(Self { seed, shard_len, digest: Box::new(digest.try_into().ok()?) })
+            Some(Self {
+                seed,
+                shard_len,
+                digest: Box::new(digest.try_into().ok()?),
+            })
         };
-        read().ok_or(Error::InvalidFingerprint { reason: "expected 2580 bytes" })
+        read().ok_or(Error::InvalidFingerprint {
+            reason: "expected 2580 bytes",
+        })
     }
 }
 
 impl fmt::Debug for Fingerprint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = f.debug_struct("Fingerprint");
-        fields.field("seed", &self.seed).field("shard_len", &self.shard_len).finish_non_exhaustive()
+        fields
+            .field("seed", &self.seed)
+            .field("shard_len", &self.shard_len)
+            .finish_non_exhaustive()
     }
 }
 
@@ -119,7 +140,12 @@ impl Fingerprinter {
     }
 
     pub(crate) fn on(backend: Backend, seed: u64) -> Self {
-        Self { backend, seed, len: 0, sums: Box::new(Sums([[0; WIDTH]; ROWS])) }
+        Self {
+            backend,
+            seed,
+            len: 0,
+            sums: Box::new(Sums([[0; WIDTH]; ROWS])),
+        }
     }
 
     pub(crate) fn of(mut self, shard: &[u8]) -> Fingerprint {
@@ -139,7 +165,11 @@ impl Fingerprinter {
             // Either a batch of whole blocks, or a part of one.
             let column = (self.len % WIDTH as u64) as usize;
             let width = bytes.len().min(WIDTH - column);
-            let count = if width == WIDTH { BATCH.min(bytes.len() / WIDTH) } else { 1 };
+            let count = if width == WIDTH {
+                BATCH.min(bytes.len() / WIDTH)
+            } else {
+                1
+            };
             let (batch, rest) = bytes.split_at(count * width);
 
             let mut random = Random::skipping(self.seed, self.len / WIDTH as u64);
@@ -148,7 +178,11 @@ impl Fingerprinter {
             for of_block in &mut factors[..count] {
                 of_block.copy_from_slice(&random.next().to_le_bytes()[..ROWS]);
             }
-            let mut rows = self.sums.0.each_mut().map(|row| &mut row[column..column + width]);
+            let mut rows = self
+                .sums
+                .0
+                .each_mut()
+                .map(|row| &mut row[column..column + width]);
             multiply_once(
                 self.backend,
                 |row, block| factors[block][row],
@@ -162,7 +196,11 @@ impl Fingerprinter {
 
     /// The fingerprint of the bytes so far.
     pub fn finish(&self) -> Fingerprint {
-        Fingerprint { seed: self.seed, shard_len: self.len, digest: Box::new(bytemuck::cast(self.sums.0)) }
+        Fingerprint {
+            seed: self.seed,
+            shard_len: self.len,
+            digest: Box::new(bytemuck::cast(self.sums.0)),
+        }
     }
 }
 

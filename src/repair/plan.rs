@@ -58,10 +58,18 @@ impl RepairPlan {
         shares: &Shares,
     ) -> Self {
         let lifts: Vec<ByteMap> = helpers.iter().map(|helper| helper.query.lift()).collect();
-        let share = |output: usize, input: usize| shares[output][helpers[input].shard].after(lifts[input]);
-        let inputs = helpers.iter().map(|helper| (helper.shard, helper.query.bits()));
+        let share =
+            |output: usize, input: usize| shares[output][helpers[input].shard].after(lifts[input]);
+        let inputs = helpers
+            .iter()
+            .map(|helper| (helper.shard, helper.query.bits()));
         let transform = Transform::new(codec.backend(), Role::Repair, inputs, lost.to_vec(), share);
-        Self { helpers, transform, k: codec.data_shards(), reachable }
+        Self {
+            helpers,
+            transform,
+            k: codec.data_shards(),
+            reachable,
+        }
     }
 
     /// The shards that are rebuilt, in the order in which they were given.
@@ -129,6 +137,9 @@ impl RepairPlan {
 
 impl fmt::Debug for RepairPlan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RepairPlan").field("lost", &self.lost()).field("helpers", &self.helpers).finish()
+        f.debug_struct("RepairPlan")
+            .field("lost", &self.lost())
+            .field("helpers", &self.helpers)
+            .finish()
     }
 }

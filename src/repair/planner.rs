@@ -45,18 +45,28 @@ impl<'a> PlanOptions<'a> {
     /// spends them once, on all.
     #[must_use]
     pub fn search(self, moves: u64, seed: u64) -> Self {
-        Self { moves, seed, ..self }
+        Self {
+            moves,
+            seed,
+            ..self
+        }
     }
 
     /// Considers these schemes too, where they are for this code and their helpers are available.
     #[must_use]
     pub fn schemes(self, schemes: &'a SchemeSet) -> Self {
-        Self { schemes: Some(schemes), ..self }
+        Self {
+            schemes: Some(schemes),
+            ..self
+        }
     }
 
     fn scheme(&self, code: &Code, lost: usize, available: ShardSet) -> Result<Scheme, Error> {
         let mut best = Scheme::known(code, lost, available)?;
-        if let Some(own) = self.schemes.and_then(|schemes| schemes.cheapest(code, lost, available)) {
+        if let Some(own) = self
+            .schemes
+            .and_then(|schemes| schemes.cheapest(code, lost, available))
+        {
             best.keep_cheaper(own.clone());
         }
         best.improved(available, self.moves, self.seed)
@@ -79,8 +89,11 @@ impl Codec {
     ) -> Result<RepairPlan, Error> {
         let survivors = self.code().survivors(lost, available)?;
         Error::check_count("or more lost shards", 1, lost.len().min(1))?;
-        let traced =
-            if options.classical { None } else { trace_shares(self.code(), lost, survivors, options)? };
+        let traced = if options.classical {
+            None
+        } else {
+            trace_shares(self.code(), lost, survivors, options)?
+        };
         let shares = traced.map_or_else(|| classical_shares(self.code(), lost, survivors), Ok)?;
         Ok(self.plan_from_shares(lost, available.len(), &shares))
     }
@@ -88,18 +101,32 @@ impl Codec {
     /// The plan that carries out exactly this scheme: the paper's Algorithm 1.
     pub fn plan_from_scheme(&self, scheme: &Scheme) -> Result<RepairPlan, Error> {
         if scheme.code() != self.code() {
-            return Err(Error::NotApplicable { reason: "it is for another code" });
+            return Err(Error::NotApplicable {
+                reason: "it is for another code",
+            });
         }
-        Ok(self.plan_from_shares(&[scheme.lost()], self.total_shards() - 1, &vec![scheme.shares()]))
+        Ok(self.plan_from_shares(
+            &[scheme.lost()],
+            self.total_shards() - 1,
+            &vec![scheme.shares()],
+        ))
     }
 
     fn plan_from_shares(&self, lost: &[usize], reachable: usize, shares: &Shares) -> RepairPlan {
         let helper = |shard| {
             let masks = asked_of(shard, shares);
-            (masks.dimension() > 0)
-                .then(|| Helper { shard, query: Query::prepare(masks.basis().collect(), self.backend()) })
+            (masks.dimension() > 0).then(|| Helper {
+                shard,
+                query: Query::prepare(masks.basis().collect(), self.backend()),
+            })
         };
-        RepairPlan::new(self, lost, reachable, (0..self.total_shards()).filter_map(helper).collect(), shares)
+        RepairPlan::new(
+            self,
+            lost,
+            reachable,
+            (0..self.total_shards()).filter_map(helper).collect(),
+            shares,
+        )
     }
 }
 
@@ -108,7 +135,11 @@ fn asked_of(shard: usize, shares: &Shares) -> Span {
     Span::of(shares.iter().flat_map(|of_lost| of_lost[shard].masks()))
 }
 
-pub(crate) fn classical_shares(code: &Code, lost: &[usize], available: ShardSet) -> Result<Shares, Error> {
+pub(crate) fn classical_shares(
+    code: &Code,
+    lost: &[usize],
+    available: ShardSet,
+) -> Result<Shares, Error> {
     let checks = code.checks(available);
     let shares = |&shard: &usize| {
         let mut coefficients = checks.for_shard(shard)?;
@@ -136,7 +167,10 @@ pub(crate) fn trace_shares(
             }
         }
         shares.push(of_shard);
-        let bits: usize = available.iter().map(|helper| asked_of(helper, &shares).dimension()).sum();
+        let bits: usize = available
+            .iter()
+            .map(|helper| asked_of(helper, &shares).dimension())
+            .sum();
         if bits >= 8 * code.data_shards() {
             return Ok(None);
         }

@@ -39,13 +39,18 @@ impl Query {
     /// A query from its masks, on the [selected](Backend::selected) backend.
     pub fn new(masks: &[u8]) -> Result<Self, Error> {
         if !(1..=8).contains(&masks.len()) {
-            return Err(Error::InvalidQuery { reason: "expected 1 to 8 masks" });
+            return Err(Error::InvalidQuery {
+                reason: "expected 1 to 8 masks",
+            });
         }
         let mut span = Span::default();
         if let Some(index) = masks.iter().position(|&mask| !span.insert(mask)) {
             return Err(Error::DependentMask { index });
         }
-        Ok(Self::prepare(masks.iter().copied().collect(), Backend::selected()?))
+        Ok(Self::prepare(
+            masks.iter().copied().collect(),
+            Backend::selected()?,
+        ))
     }
 
     /// The same query on another backend.
@@ -56,7 +61,10 @@ impl Query {
 
     /// The masks are independent, and there is at least one.
     pub(crate) fn prepare(masks: ArrayVec<u8, 8>, backend: Backend) -> Self {
-        Self { packer: Packer::new(backend, ByteMap::from_masks(&masks), masks.len()), masks }
+        Self {
+            packer: Packer::new(backend, ByteMap::from_masks(&masks), masks.len()),
+            masks,
+        }
     }
 
     /// The masks: the query's wire form.
@@ -85,14 +93,20 @@ impl Query {
     pub(crate) fn check_lens(&self, shard: &[u8], response: &[u8]) -> Result<Write, Error> {
         let (expected, actual) = (self.response_len(shard.len()), response.len());
         if actual != expected {
-            return Err(Error::ResponseLength { shard: None, expected, actual });
+            return Err(Error::ResponseLength {
+                shard: None,
+                expected,
+                actual,
+            });
         }
         Ok(Write::overwrite(shard.len() + actual))
     }
 
     /// A map from each symbol to some byte that has it.
     pub(crate) fn lift(&self) -> ByteMap {
-        ByteMap::from_masks(&self.masks).right_inverse(self.bits()).expect("the masks are independent")
+        ByteMap::from_masks(&self.masks)
+            .right_inverse(self.bits())
+            .expect("the masks are independent")
     }
 }
 
@@ -100,10 +114,9 @@ impl FromStr for Query {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        Self::new(
-            &hex::decode(text.trim())
-                .ok_or(Error::InvalidQuery { reason: "expected pairs of hex digits" })?,
-        )
+        Self::new(&hex::decode(text.trim()).ok_or(Error::InvalidQuery {
+            reason: "expected pairs of hex digits",
+        })?)
     }
 }
 

@@ -21,22 +21,38 @@ impl Codec {
     /// assert!(codec.plan_from_queries(&[0], &saved[1..]).is_err());
     /// # Ok::<(), tracemend::Error>(())
     /// ```
-    pub fn plan_from_queries(&self, lost: &[usize], queries: &[(usize, Query)]) -> Result<RepairPlan, Error> {
+    pub fn plan_from_queries(
+        &self,
+        lost: &[usize],
+        queries: &[(usize, Query)],
+    ) -> Result<RepairPlan, Error> {
         let shards: Vec<usize> = queries.iter().map(|&(shard, _)| shard).collect();
         self.code().disjoint(lost, &shards)?;
         Error::check_count("or more lost shards", 1, lost.len().min(1))?;
 
         let mut known = KnownBits::new(self.code(), self.total_shards());
         for (shard, query) in queries {
-            query.masks().iter().for_each(|&mask| known.learn([(*shard, mask)], *shard, mask));
+            query
+                .masks()
+                .iter()
+                .for_each(|&mask| known.learn([(*shard, mask)], *shard, mask));
         }
-        let shares = lost.iter().map(|&shard| known.shares_of(shard)).collect::<Result<_, _>>()?;
+        let shares = lost
+            .iter()
+            .map(|&shard| known.shares_of(shard))
+            .collect::<Result<_, _>>()?;
         let helper = |(shard, query): &(usize, Query)| Helper {
             shard: *shard,
             query: query.clone().with_backend(self.backend()),
         };
         let reachable = self.total_shards() - lost.len();
-        Ok(RepairPlan::new(self, lost, reachable, queries.iter().map(helper).collect(), &shares))
+        Ok(RepairPlan::new(
+            self,
+            lost,
+            reachable,
+            queries.iter().map(helper).collect(),
+            &shares,
+        ))
     }
 }
 
@@ -52,7 +68,11 @@ pub(crate) struct KnownBits<'a> {
 
 impl<'a> KnownBits<'a> {
     pub fn new(code: &'a Code, sources: usize) -> Self {
-        Self { code, sources, rows: Vec::new() }
+        Self {
+            code,
+            sources,
+            rows: Vec::new(),
+        }
     }
 
     /// The parity of some shards' masked bytes as a row, less all that is known already.
@@ -70,14 +90,18 @@ impl<'a> KnownBits<'a> {
         }
         for (pivot, known) in &self.rows {
             if row[pivot / 8] >> (pivot % 8) & 1 == 1 {
-                row.iter_mut().zip(known).for_each(|(entry, known)| *entry ^= known);
+                row.iter_mut()
+                    .zip(known)
+                    .for_each(|(entry, known)| *entry ^= known);
             }
         }
         row
     }
 
     fn unknown_bit(&self, row: &[u8]) -> Option<usize> {
-        let byte = row[..self.code.data_shards()].iter().position(|&mask| mask != 0)?;
+        let byte = row[..self.code.data_shards()]
+            .iter()
+            .position(|&mask| mask != 0)?;
         Some(8 * byte + row[byte].trailing_zeros() as usize)
     }
 
@@ -97,6 +121,8 @@ impl<'a> KnownBits<'a> {
             return Err(Error::InsufficientQueries { shard });
         }
         let share = |column: usize| ByteMap::from_masks(&bits.each_ref().map(|row| row[column]));
-        Ok((self.code.data_shards()..bits[0].len()).map(share).collect())
+        Ok((self.code.data_shards()..bits[0].len())
+            .map(share)
+            .collect())
     }
 }

@@ -31,7 +31,10 @@ pub enum Verdict {
 impl Codec {
     /// Checks a stripe from one fingerprint for each of its `n` shards, `None` where one is
     /// missing. They must share their seed and shard length.
-    pub fn check_fingerprints(&self, fingerprints: &[Option<Fingerprint>]) -> Result<Verdict, Error> {
+    pub fn check_fingerprints(
+        &self,
+        fingerprints: &[Option<Fingerprint>],
+    ) -> Result<Verdict, Error> {
         let mut present = self.present(fingerprints)?;
         self.code().survivors(&[], &present)?;
         let checks = self.spare_checks(fingerprints, &present)?;
@@ -41,11 +44,17 @@ impl Codec {
         if all_pass(&checks) {
             return Ok(Verdict::Consistent);
         }
-        let Some(corrupt) = locate(checks, &present) else { return Ok(Verdict::Inconsistent) };
+        let Some(corrupt) = locate(checks, &present) else {
+            return Ok(Verdict::Inconsistent);
+        };
         // `locate` counts on the code being MDS, which a user's matrix need not be.
         present.retain(|shard| !corrupt.contains(shard));
         let explained = all_pass(&self.spare_checks(fingerprints, &present)?);
-        Ok(if explained { Verdict::Corrupt(corrupt) } else { Verdict::Inconsistent })
+        Ok(if explained {
+            Verdict::Corrupt(corrupt)
+        } else {
+            Verdict::Inconsistent
+        })
     }
 
     /// The fingerprints that the `wanted` shards must have, going by `k` of the others. Check those
@@ -58,26 +67,51 @@ impl Codec {
         let mut others = self.present(fingerprints)?;
         others.retain(|other| !wanted.contains(other));
         let digests = decode_digests(&self.decoder(wanted, &others)?, fingerprints)?;
-        let &Fingerprint { seed, shard_len, .. } = at(fingerprints, others[0]);
+        let &Fingerprint {
+            seed, shard_len, ..
+        } = at(fingerprints, others[0]);
         Ok(digests
             .into_iter()
-            .map(|digest| Fingerprint { seed, shard_len, digest: Box::new(digest) })
+            .map(|digest| Fingerprint {
+                seed,
+                shard_len,
+                digest: Box::new(digest),
+            })
             .collect())
     }
 
     /// The shards that have a fingerprint, once it is clear that those can be compared.
     fn present(&self, fingerprints: &[Option<Fingerprint>]) -> Result<Vec<usize>, Error> {
         Error::check_count("fingerprints", self.total_shards(), fingerprints.len())?;
-        let present: Vec<usize> =
-            (0..fingerprints.len()).filter(|&shard| fingerprints[shard].is_some()).collect();
-        let key = |shard| (at(fingerprints, shard).seed, at(fingerprints, shard).shard_len);
-        let rarity = |value: &(u64, u64)| present.iter().filter(|&&shard| key(shard) != *value).count();
-        let usual = present.iter().map(|&shard| key(shard)).min_by_key(rarity).unwrap_or_default();
+        let present: Vec<usize> = (0..fingerprints.len())
+            .filter(|&shard| fingerprints[shard].is_some())
+            .collect();
+        let key = |shard| {
+            (
+                at(fingerprints, shard).seed,
+                at(fingerprints, shard).shard_len,
+            )
+        };
+        let rarity = |value: &(u64, u64)| {
+            present
+                .iter()
+                .filter(|&&shard| key(shard) != *value)
+                .count()
+        };
+        let usual = present
+            .iter()
+            .map(|&shard| key(shard))
+            .min_by_key(rarity)
+            .unwrap_or_default();
         match present.iter().find(|&&shard| key(shard) != usual) {
-            Some(&shard) if key(shard).0 != usual.0 => {
-                Err(Error::FingerprintMismatch { shard, what: "seed" })
-            }
-            Some(&shard) => Err(Error::FingerprintMismatch { shard, what: "shard length" }),
+            Some(&shard) if key(shard).0 != usual.0 => Err(Error::FingerprintMismatch {
+                shard,
+                what: "seed",
+            }),
+            Some(&shard) => Err(Error::FingerprintMismatch {
+                shard,
+                what: "shard length",
+            }),
             None => Ok(present),
         }
     }
@@ -89,9 +123,13 @@ impl Codec {
         present: &[usize],
     ) -> Result<Vec<Check>, Error> {
         let checks = self.code().checks(present.iter().copied().collect());
-        let spare: Vec<usize> =
-            present.iter().copied().filter(|&shard| !checks.sources.contains(shard)).collect();
-        let predicted = decode_digests(&self.decoder_from(&checks, &spare, present)?, fingerprints)?;
+        let spare: Vec<usize> = present
+            .iter()
+            .copied()
+            .filter(|&shard| !checks.sources.contains(shard))
+            .collect();
+        let predicted =
+            decode_digests(&self.decoder_from(&checks, &spare, present)?, fingerprints)?;
         let check = |(&shard, mut syndrome): (&usize, [u8; DIGEST_LEN])| {
             add_multiple(&mut syndrome, 1, &at(fingerprints, shard).digest[..]);
             Ok([&syndrome[..], &checks.for_shard(shard)?].concat())
@@ -104,27 +142,36 @@ fn decode_digests(
     decoder: &Decoder,
     fingerprints: &[Option<Fingerprint>],
 ) -> Result<Vec<[u8; DIGEST_LEN]>, Error> {
-    let sources: Vec<&[u8]> =
-        decoder.sources().iter().map(|&shard| &at(fingerprints, shard).digest[..]).collect();
+    let sources: Vec<&[u8]> = decoder
+        .sources()
+        .iter()
+        .map(|&shard| &at(fingerprints, shard).digest[..])
+        .collect();
     let mut digests = vec![[0; DIGEST_LEN]; decoder.wanted().len()];
     decoder.decode(&sources, &mut digests)?;
     Ok(digests)
 }
 
 fn at(fingerprints: &[Option<Fingerprint>], shard: usize) -> &Fingerprint {
-    fingerprints[shard].as_ref().expect("the shard was found present")
+    fingerprints[shard]
+        .as_ref()
+        .expect("the shard was found present")
 }
 
 /// What a dual codeword sums the digests to, then the codeword itself.
 type Check = Vec<u8>;
 
 fn all_pass(checks: &[Check]) -> bool {
-    checks.iter().all(|check| check[..DIGEST_LEN].iter().all(|&byte| byte == 0))
+    checks
+        .iter()
+        .all(|check| check[..DIGEST_LEN].iter().all(|&byte| byte == 0))
 }
 
 /// Keeps the combinations of the rows that are zero in one column, and tells if that lost a row.
 fn eliminate(rows: &mut Vec<Vec<u8>>, column: usize) -> bool {
-    let Some(place) = rows.iter().position(|row| row[column] != 0) else { return false };
+    let Some(place) = rows.iter().position(|row| row[column] != 0) else {
+        return false;
+    };
     let pivot = rows.swap_remove(place);
     for row in rows {
         let factor = div(row[column], pivot[column]);
@@ -136,11 +183,24 @@ fn eliminate(rows: &mut Vec<Vec<u8>>, column: usize) -> bool {
 /// Finds the corrupt shards as those that no passing check involves (Metzner and Kapturowski).
 fn locate(mut checks: Vec<Check>, present: &[usize]) -> Option<Vec<usize>> {
     let spare = checks.len();
-    let failing = (0..DIGEST_LEN).filter(|&column| eliminate(&mut checks, column)).count();
-    let passing: Vec<Vec<u8>> = checks.iter().map(|check| check[DIGEST_LEN..].to_vec()).collect();
+    let failing = (0..DIGEST_LEN)
+        .filter(|&column| eliminate(&mut checks, column))
+        .count();
+    let passing: Vec<Vec<u8>> = checks
+        .iter()
+        .map(|check| check[DIGEST_LEN..].to_vec())
+        .collect();
     let mut budget = MAX_GUESSES;
-    (failing..=spare / 2)
-        .find_map(|count| guess(&passing, present, present, count - failing, count, &mut budget))
+    (failing..=spare / 2).find_map(|count| {
+        guess(
+            &passing,
+            present,
+            present,
+            count - failing,
+            count,
+            &mut budget,
+        )
+    })
 }
 
 /// Where the damage in some shards is proportional, checks can pass although they involve those
@@ -162,6 +222,13 @@ fn guess(
         *budget = budget.checked_sub(1)?;
         let mut without = passing.to_vec();
         eliminate(&mut without, shard);
-        guess(&without, present, &candidates[place + 1..], guesses - 1, count, budget)
+        guess(
+            &without,
+            present,
+            &candidates[place + 1..],
+            guesses - 1,
+            count,
+            budget,
+        )
     })
 }

@@ -30,23 +30,34 @@ pub struct Bounds {
 impl Bounds {
     /// The bounds for `k` data shards, when `helpers` shards can be reached.
     pub fn new(k: usize, helpers: usize, subfield: Subfield) -> Result<Self, Error> {
-        let spare = helpers.checked_sub(k).ok_or(Error::TooFewShards { needed: k, available: helpers })?;
+        let spare = helpers.checked_sub(k).ok_or(Error::TooFewShards {
+            needed: k,
+            available: helpers,
+        })?;
         if k == 0 || helpers >= MAX_SHARDS {
             let rule = "a repair has at least one data shard and at most 255 helpers";
-            return Err(Error::InvalidShape { data: k, parity: spare.saturating_add(1), rule });
+            return Err(Error::InvalidShape {
+                data: k,
+                parity: spare.saturating_add(1),
+                rule,
+            });
         }
         let (unit, t) = (subfield.bits(), subfield.degree());
         Ok(Self {
             trivial: (k + t - 1) * unit,
             cut_set: (t * helpers).div_ceil(spare + 1) * unit,
-            linear: ceil_log2_power(helpers as f64 / (spare + 1) as f64, helpers).next_multiple_of(unit),
+            linear: ceil_log2_power(helpers as f64 / (spare + 1) as f64, helpers)
+                .next_multiple_of(unit),
             integral: integral(helpers, spare, unit),
         })
     }
 
     /// The largest of the bounds.
     pub fn best(&self) -> usize {
-        self.trivial.max(self.cut_set).max(self.linear).max(self.integral)
+        self.trivial
+            .max(self.cut_set)
+            .max(self.linear)
+            .max(self.integral)
     }
 }
 
@@ -72,5 +83,8 @@ fn integral(helpers: usize, spare: usize, unit: usize) -> usize {
         let (each, wider) = (total / helpers, total % helpers);
         wider * zeros_at(each + 1) + (helpers - wider) * zeros_at(each)
     };
-    (0..).take_while(|&total| zeros(total) > 255 * spare).count() * unit
+    (0..)
+        .take_while(|&total| zeros(total) > 255 * spare)
+        .count()
+        * unit
 }

@@ -26,9 +26,14 @@ static ENTRIES: &[Entry] = &include!(concat!(env!("OUT_DIR"), "/schemes.rs"));
 /// Replaces `best` with a scheme from the catalogue, if one is cheaper.
 pub(super) fn improve(best: &mut Scheme, available: ShardSet) {
     let (code, lost) = (best.code.clone(), best.lost);
-    let carried = code.points().and_then(|points| carry_over(&code, points, lost, available));
+    let carried = code
+        .points()
+        .and_then(|points| carry_over(&code, points, lost, available));
     let nested = nested(&code, lost).filter(|scheme| scheme.needs_only(available));
-    carried.into_iter().chain(nested).for_each(|scheme| best.keep_cheaper(scheme));
+    carried
+        .into_iter()
+        .chain(nested)
+        .for_each(|scheme| best.keep_cheaper(scheme));
 }
 
 /// The `isal-rs` matrices are all corners of one matrix, so they share their dual codewords.
@@ -40,10 +45,15 @@ fn nested(code: &Code, lost: usize) -> impl Iterator<Item = Scheme> {
         };
         entry.family == Family::IsalRs && entry.m() <= code.parity_shards() && same_shard
     };
-    let entries = if code.family() == Some(Family::IsalRs) { ENTRIES } else { &[] };
+    let entries = if code.family() == Some(Family::IsalRs) {
+        ENTRIES
+    } else {
+        &[]
+    };
     let schemes = entries.iter().filter(applies);
-    schemes
-        .filter_map(move |entry| Scheme::from_parity_values(code, lost, entry.at_parity.iter().copied()).ok())
+    schemes.filter_map(move |entry| {
+        Scheme::from_parity_values(code, lost, entry.at_parity.iter().copied()).ok()
+    })
 }
 
 fn carry_over(code: &Code, points: &[Point], lost: usize, available: ShardSet) -> Option<Scheme> {
@@ -52,13 +62,16 @@ fn carry_over(code: &Code, points: &[Point], lost: usize, available: ShardSet) -
     let views: Vec<(Frame, [bool; Point::COUNT])> = (frames.into_iter().flatten())
         .map(|frame| {
             let mut occupied = [false; Point::COUNT];
-            available.iter().for_each(|shard| occupied[frame.to_local(points[shard]).point().index()] = true);
+            available
+                .iter()
+                .for_each(|shard| occupied[frame.to_local(points[shard]).point().index()] = true);
             (frame, occupied)
         })
         .collect();
 
     let mut best: Option<(Cost, &Entry, Frame)> = None;
-    let usable = |entry: &&Entry| entry.family.has_points(entry.m()) && k + entry.m() - 1 <= available.len();
+    let usable =
+        |entry: &&Entry| entry.family.has_points(entry.m()) && k + entry.m() - 1 <= available.len();
     let mut places = Vec::new();
     for entry in ENTRIES.iter().filter(usable) {
         places.clear();
@@ -77,13 +90,16 @@ fn carry_over(code: &Code, points: &[Point], lost: usize, available: ShardSet) -
 
     let (_, entry, frame) = best?;
     let mut widths = [8; Point::COUNT];
-    entry.places().for_each(|(place, width)| widths[place] = width);
+    entry
+        .places()
+        .for_each(|(place, width)| widths[place] = width);
     let mut helpers: Vec<usize> = available.iter().collect();
     helpers.sort_by_key(|&shard| widths[frame.to_local(points[shard]).point().index()]);
     let helpers = helpers.into_iter().take(k + entry.m() - 1).collect();
     let home = Code::new(entry.family, entry.k, entry.m()).ok()?;
     let multipliers = &home.geometry()?.dual_multipliers[entry.k..];
-    let forms = |point| entry.interpolate(multipliers, entry.frame().to_global(frame.to_local(point)));
+    let forms =
+        |point| entry.interpolate(multipliers, entry.frame().to_global(frame.to_local(point)));
     Scheme::from_forms(code, lost, helpers, forms).ok()
 }
 
@@ -99,8 +115,10 @@ impl Entry {
     /// The frame in which the other shards and shapes of the family look most like this one.
     fn frame(&self) -> Frame {
         let origin = self.point(self.lost);
-        let on_powers =
-            matches!(self.family, Family::HdfsRaid | Family::Zfec | Family::IsalRs | Family::IsalVandInv);
+        let on_powers = matches!(
+            self.family,
+            Family::HdfsRaid | Family::Zfec | Family::IsalRs | Family::IsalVandInv
+        );
         (Frame::scaled(origin).filter(|_| on_powers))
             .or(Frame::shifted(origin))
             .or(Frame::mirrored(origin))
@@ -111,7 +129,12 @@ impl Entry {
     fn places(&self) -> impl Iterator<Item = (usize, u8)> {
         let frame = self.frame();
         let helpers = (0..self.widths.len()).filter(|&shard| shard != self.lost);
-        helpers.map(move |shard| (frame.to_local(self.point(shard)).point().index(), self.widths[shard]))
+        helpers.map(move |shard| {
+            (
+                frame.to_local(self.point(shard)).point().index(),
+                self.widths[shard],
+            )
+        })
     }
 
     /// The eight polynomials at any point, by Lagrange's formula on the parity points.

@@ -12,7 +12,9 @@ pub(super) struct Cost {
 impl Cost {
     pub fn of(widths: impl IntoIterator<Item = u8>) -> Self {
         let mut cost = Self::default();
-        widths.into_iter().for_each(|width| cost.add(width.into(), 1));
+        widths
+            .into_iter()
+            .for_each(|width| cost.add(width.into(), 1));
         cost
     }
 

@@ -6,7 +6,12 @@ use crate::random::Random;
 
 /// One bit for each unknown's coefficient; the top bit is the right-hand side.
 pub(super) trait Word:
-    Copy + Eq + BitAnd<Output = Self> + BitOr<Output = Self> + BitXor<Output = Self> + Not<Output = Self>
+    Copy
+    + Eq
+    + BitAnd<Output = Self>
+    + BitOr<Output = Self>
+    + BitXor<Output = Self>
+    + Not<Output = Self>
 {
     const ZERO: Self;
     const RIGHT_SIDE: Self;
@@ -61,7 +66,10 @@ pub(super) struct Equations<W> {
 
 impl<W: Word> Equations<W> {
     pub fn new() -> Self {
-        Self { rows: [W::ZERO; 128], pivots: W::ZERO }
+        Self {
+            rows: [W::ZERO; 128],
+            pivots: W::ZERO,
+        }
     }
 
     pub fn clear(&mut self) {

@@ -15,7 +15,11 @@ pub(super) struct Frame {
 impl Frame {
     /// `None` when the two points coincide.
     pub fn new(origin: Point, pole: Point) -> Option<Self> {
-        (origin != pole).then_some(Self { origin, pole, scale: 1 })
+        (origin != pole).then_some(Self {
+            origin,
+            pole,
+            scale: 1,
+        })
     }
 
     /// `y = x − origin`, in which the shards of a code on `0..n` look alike.
@@ -26,7 +30,11 @@ impl Frame {
     /// `y = x / origin − 1`, in which the shards of a code on powers of α look alike.
     pub fn scaled(origin: Point) -> Option<Self> {
         match origin {
-            Point::Finite(scale @ 1..) => Some(Self { origin, pole: Point::Infinity, scale }),
+            Point::Finite(scale @ 1..) => Some(Self {
+                origin,
+                pole: Point::Infinity,
+                scale,
+            }),
             _ => None,
         }
     }
@@ -37,7 +45,10 @@ impl Frame {
     }
 
     pub fn to_local(self, point: Point) -> Ratio {
-        Ratio(point.difference(self.origin), mul(self.scale, point.difference(self.pole)))
+        Ratio(
+            point.difference(self.origin),
+            mul(self.scale, point.difference(self.pole)),
+        )
     }
 
     /// Undoes [`Self::to_local`], up to a factor that is the same for every point.

@@ -88,10 +88,21 @@ impl Scheme {
                 }
             }
         }
-        let mut widths: Vec<u8> = values.iter().map(|&at| Span::of(at).dimension() as u8).collect();
+        let mut widths: Vec<u8> = values
+            .iter()
+            .map(|&at| Span::of(at).dimension() as u8)
+            .collect();
         match core::mem::take(&mut widths[lost]) {
-            8 => Ok(Self { code: code.clone(), lost, values, widths }),
-            bits => Err(Error::RankTooLow { shard: lost, bits: bits.into() }),
+            8 => Ok(Self {
+                code: code.clone(),
+                lost,
+                values,
+                widths,
+            }),
+            bits => Err(Error::RankTooLow {
+                shard: lost,
+                bits: bits.into(),
+            }),
         }
     }
 
@@ -122,16 +133,30 @@ impl Scheme {
         let limit = code.parity_shards();
         let mut words = Vec::new();
         for (index, coefficients) in polynomials.iter().map(AsRef::as_ref).enumerate() {
-            let degree = coefficients.iter().rposition(|&coefficient| coefficient != 0);
+            let degree = coefficients
+                .iter()
+                .rposition(|&coefficient| coefficient != 0);
             if let Some(degree) = degree.filter(|&degree| degree >= limit) {
-                return Err(Error::DegreeTooHigh { index, degree, limit });
+                return Err(Error::DegreeTooHigh {
+                    index,
+                    degree,
+                    limit,
+                });
             }
             let evaluate = |point| match point {
-                Point::Finite(x) => coefficients.iter().rfold(0, |sum, &next| mul(sum, x) ^ next),
-                _ => degree.filter(|degree| degree + 1 == limit).map_or(0, |top| coefficients[top]),
+                Point::Finite(x) => coefficients
+                    .iter()
+                    .rfold(0, |sum, &next| mul(sum, x) ^ next),
+                _ => degree
+                    .filter(|degree| degree + 1 == limit)
+                    .map_or(0, |top| coefficients[top]),
             };
             let entries = geometry.points.iter().zip(&geometry.dual_multipliers);
-            words.push(entries.map(|(&point, &u)| mul(u, evaluate(point))).collect::<Vec<u8>>());
+            words.push(
+                entries
+                    .map(|(&point, &u)| mul(u, evaluate(point)))
+                    .collect::<Vec<u8>>(),
+            );
         }
         Self::from_dual_codewords(code, lost, subfield, &words)
     }
@@ -198,7 +223,12 @@ impl Scheme {
     ) -> Result<Self, Error> {
         let values: Vec<[u8; 8]> = values.collect();
         let words: [Vec<u8>; 8] = core::array::from_fn(|index| {
-            code.dual_codeword(&values.iter().map(|at_shard| at_shard[index]).collect::<Vec<u8>>())
+            code.dual_codeword(
+                &values
+                    .iter()
+                    .map(|at_shard| at_shard[index])
+                    .collect::<Vec<u8>>(),
+            )
         });
         Self::from_dual_codewords(code, lost, Subfield::Gf2, &words)
     }
@@ -211,10 +241,18 @@ impl Scheme {
         helpers: ShardSet,
         forms: impl Fn(Point) -> [u8; 8],
     ) -> Result<Self, Error> {
-        let Geometry { points, dual_multipliers, .. } = geometry_of(code)?;
+        let Geometry {
+            points,
+            dual_multipliers,
+            ..
+        } = geometry_of(code)?;
         let absent = (0..points.len()).filter(|&shard| shard != lost && !helpers.contains(shard));
         let values = (code.data_shards()..points.len()).map(|shard| {
-            let vanishing = product(absent.clone().map(|other| points[shard].difference(points[other])));
+            let vanishing = product(
+                absent
+                    .clone()
+                    .map(|other| points[shard].difference(points[other])),
+            );
             forms(points[shard]).map(|value| product([value, vanishing, dual_multipliers[shard]]))
         });
         Self::from_parity_values(code, lost, values)
@@ -253,5 +291,7 @@ impl Scheme {
 }
 
 fn geometry_of(code: &Code) -> Result<&Geometry, Error> {
-    code.geometry().ok_or(Error::NotApplicable { reason: "the code has no evaluation points" })
+    code.geometry().ok_or(Error::NotApplicable {
+        reason: "the code has no evaluation points",
+    })
 }

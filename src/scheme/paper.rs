@@ -21,10 +21,14 @@ pub fn full_length(code: &Code, lost: usize, subfield: Subfield) -> Result<Schem
     let origin = point_of(code, lost)?;
     let geometry = geometry_of(code)?;
     if geometry.points.contains(&Point::Infinity) {
-        return Err(Error::NotApplicable { reason: "the code has a point at infinity" });
+        return Err(Error::NotApplicable {
+            reason: "the code has a point at infinity",
+        });
     }
     if code.parity_shards() < 256 >> subfield.bits() {
-        return Err(Error::NotApplicable { reason: "it needs 256/|B| parity shards" });
+        return Err(Error::NotApplicable {
+            reason: "it needs 256/|B| parity shards",
+        });
     }
     let word = |exponent| -> Vec<u8> {
         let zeta = alpha_pow(exponent);
@@ -45,10 +49,20 @@ pub fn two_coset_code(k: usize, m: usize) -> Result<Code, Error> {
     let n = k.saturating_add(m);
     if m < 2 || n > 30 || n % 2 == 1 {
         let rule = "the two-coset code needs m ≥ 2 and an even k + m ≤ 30";
-        return Err(Error::InvalidShape { data: k, parity: m, rule });
+        return Err(Error::InvalidShape {
+            data: k,
+            parity: m,
+            rule,
+        });
     }
-    let coset = |leader| (0..n / 2).map(move |e| Point::Finite(mul(leader, Subfield::Gf16.generator_pow(e))));
-    Code::from_points(k, &coset(1).chain(coset(2)).collect::<Vec<_>>(), &vec![1; n])
+    let coset = |leader| {
+        (0..n / 2).map(move |e| Point::Finite(mul(leader, Subfield::Gf16.generator_pow(e))))
+    };
+    Code::from_points(
+        k,
+        &coset(1).chain(coset(2)).collect::<Vec<_>>(),
+        &vec![1; n],
+    )
 }
 
 /// The scheme of Theorem 10 for a [`two_coset_code`]: `4·(3n/2 − 2)` bits.
@@ -59,9 +73,15 @@ pub fn two_coset(code: &Code, lost: usize) -> Result<Scheme, Error> {
     point_of(code, lost)?;
     let expected = two_coset_code(code.data_shards(), code.parity_shards())?;
     if code.points() != expected.points() {
-        return Err(Error::NotApplicable { reason: "the code is not a two-coset code" });
+        return Err(Error::NotApplicable {
+            reason: "the code is not a two-coset code",
+        });
     }
-    let slope = if lost < code.total_shards() / 2 { div(1, 2) } else { 1 };
+    let slope = if lost < code.total_shards() / 2 {
+        div(1, 2)
+    } else {
+        1
+    };
     Scheme::from_polynomials(code, lost, Subfield::Gf16, &[[1, 0], [0, slope]])
 }
 
@@ -90,11 +110,13 @@ pub fn facebook(lost: usize) -> Result<Scheme, Error> {
     let code = Code::new(Family::HdfsRaid, 10, 4)?;
     point_of(&code, lost)?;
     let cubics = FACEBOOK_ROOTS[(lost + 4) % 14].map(|exponents| {
-        exponents.into_iter().fold([1, 0, 0, 0], |so_far, exponent| {
-            let mut times_x = [0, so_far[0], so_far[1], so_far[2]];
-            add_multiple(&mut times_x, alpha_pow(exponent), &so_far);
-            times_x
-        })
+        exponents
+            .into_iter()
+            .fold([1, 0, 0, 0], |so_far, exponent| {
+                let mut times_x = [0, so_far[0], so_far[1], so_far[2]];
+                add_multiple(&mut times_x, alpha_pow(exponent), &so_far);
+                times_x
+            })
     });
     Scheme::from_polynomials(&code, lost, Subfield::Gf16, &cubics)
 }

@@ -23,7 +23,12 @@ impl Scheme {
     }
 
     /// The best scheme that a search from this one finds.
-    pub(crate) fn improved(self, available: ShardSet, moves: u64, seed: u64) -> Result<Self, Error> {
+    pub(crate) fn improved(
+        self,
+        available: ShardSet,
+        moves: u64,
+        seed: u64,
+    ) -> Result<Self, Error> {
         if moves == 0 {
             return Ok(self);
         }

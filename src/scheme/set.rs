@@ -20,7 +20,9 @@ pub struct SchemeSet {
 impl SchemeSet {
     /// An empty set.
     pub const fn new() -> Self {
-        Self { schemes: Vec::new() }
+        Self {
+            schemes: Vec::new(),
+        }
     }
 
     /// Adds a scheme, unless the set has one for the same shard that costs no more and needs no
@@ -35,7 +37,10 @@ impl SchemeSet {
         if self.schemes.iter().any(|known| beats(known, &scheme)) {
             return false;
         }
-        let first = self.schemes.iter().position(|known| known.code == scheme.code);
+        let first = self
+            .schemes
+            .iter()
+            .position(|known| known.code == scheme.code);
         let first = first.unwrap_or(self.schemes.len());
         self.schemes.retain(|known| !beats(&scheme, known));
         let goes_before = |known: &&Scheme| known.code == scheme.code && known.lost <= scheme.lost;
@@ -49,9 +54,17 @@ impl SchemeSet {
         self.schemes.iter()
     }
 
-    pub(crate) fn cheapest(&self, code: &Code, lost: usize, available: ShardSet) -> Option<&Scheme> {
-        let applies =
-            |scheme: &&Scheme| scheme.lost == lost && scheme.code == *code && scheme.needs_only(available);
-        self.iter().filter(applies).min_by_key(|scheme| scheme.cost())
+    pub(crate) fn cheapest(
+        &self,
+        code: &Code,
+        lost: usize,
+        available: ShardSet,
+    ) -> Option<&Scheme> {
+        let applies = |scheme: &&Scheme| {
+            scheme.lost == lost && scheme.code == *code && scheme.needs_only(available)
+        };
+        self.iter()
+            .filter(applies)
+            .min_by_key(|scheme| scheme.cost())
     }
 }

@@ -34,8 +34,12 @@ pub(super) fn improve(best: &mut Scheme, available: ShardSet, tries: u64, random
         if layout.promise >= best.bandwidth() + LUCK {
             break;
         }
-        let found = (0..tries).filter_map(|_| layout.try_once(random)).min_by_key(|found| found.0);
-        let Some((_, maps)) = found.filter(|found| found.0 < best.cost()) else { continue };
+        let found = (0..tries)
+            .filter_map(|_| layout.try_once(random))
+            .min_by_key(|found| found.0);
+        let Some((_, maps)) = found.filter(|found| found.0 < best.cost()) else {
+            continue;
+        };
         let helpers = layout.helpers.iter().map(|&(shard, _)| shard).collect();
         let forms = |point| maps.map(|map| layout.form(map, layout.view.frame.to_local(point)));
         if let Ok(scheme) = Scheme::from_forms(&code, best.lost, helpers, forms) {
@@ -56,21 +60,39 @@ struct View {
 fn views(points: &[Point], lost: usize, available: ShardSet) -> Vec<View> {
     let origin = points[lost];
     let mut taken = [false; Point::COUNT];
-    available.iter().for_each(|shard| taken[points[shard].index()] = true);
+    available
+        .iter()
+        .for_each(|shard| taken[points[shard].index()] = true);
     let dimension = |frame: &Frame| {
         // Sixteen points nearly always show it when they span everything.
-        let local = available.iter().take(16).map(|shard| frame.to_local(points[shard]));
+        let local = available
+            .iter()
+            .take(16)
+            .map(|shard| frame.to_local(points[shard]));
         Span::of(local.map(|Ratio(numerator, denominator)| div(numerator, denominator))).dimension()
     };
     let free_poles = Point::all().filter(|pole| !taken[pole.index()]);
-    let flattest = free_poles.filter_map(|pole| Frame::new(origin, pole)).min_by_key(dimension);
+    let flattest = free_poles
+        .filter_map(|pole| Frame::new(origin, pole))
+        .min_by_key(dimension);
 
     let frames = [Frame::shifted(origin), flattest].into_iter().flatten();
-    let mut views: Vec<View> = frames.map(|frame| View { frame, lost_at_infinity: false }).collect();
+    let mut views: Vec<View> = frames
+        .map(|frame| View {
+            frame,
+            lost_at_infinity: false,
+        })
+        .collect();
     views.dedup();
     if origin == Point::Infinity {
-        let frame = available.iter().next().and_then(|first| Frame::shifted(points[first]));
-        views.extend(frame.map(|frame| View { frame, lost_at_infinity: true }));
+        let frame = available
+            .iter()
+            .next()
+            .and_then(|first| Frame::shifted(points[first]));
+        views.extend(frame.map(|frame| View {
+            frame,
+            lost_at_infinity: true,
+        }));
     }
     views
 }
@@ -86,9 +108,15 @@ struct Chain {
 
 impl Chain {
     fn new(view: &View, points: &[Point], available: ShardSet) -> Self {
-        let mut outside: Vec<(usize, Point)> =
-            available.iter().map(|shard| (shard, view.frame.to_local(points[shard]).point())).collect();
-        let mut chain = Self { basis: Vec::new(), helpers: Vec::new(), within: Vec::new() };
+        let mut outside: Vec<(usize, Point)> = available
+            .iter()
+            .map(|shard| (shard, view.frame.to_local(points[shard]).point()))
+            .collect();
+        let mut chain = Self {
+            basis: Vec::new(),
+            helpers: Vec::new(),
+            within: Vec::new(),
+        };
         let mut span = Span::default();
         loop {
             let mut crowd = [0_u16; 256];
@@ -101,8 +129,12 @@ impl Chain {
                 !span.contains(y)
             });
             chain.within.push(chain.helpers.len());
-            let cosets = (1..=255_u8).rev().filter(|&coset| crowd[usize::from(coset)] > 0);
-            let Some(coset) = cosets.max_by_key(|&coset| crowd[usize::from(coset)]) else { break };
+            let cosets = (1..=255_u8)
+                .rev()
+                .filter(|&coset| crowd[usize::from(coset)] > 0);
+            let Some(coset) = cosets.max_by_key(|&coset| crowd[usize::from(coset)]) else {
+                break;
+            };
             span.insert(coset);
             chain.basis.push(coset);
         }
@@ -130,7 +162,9 @@ impl Layout {
     /// The layout that saves most, and the even one, which is valid more often.
     fn all(view: View, chain: &Chain, k: usize, s: usize) -> Vec<Self> {
         let count = k + (1 << s) - usize::from(!view.lost_at_infinity);
-        let Some(helpers) = chain.helpers.get(..count) else { return Vec::new() };
+        let Some(helpers) = chain.helpers.get(..count) else {
+            return Vec::new();
+        };
         let silent = chain.within[0];
         let saving = |depth: usize| chain.within[depth].min(count) - silent;
         let full = (1..=chain.basis.len()).find(|&depth| chain.within[depth] >= count);
@@ -152,7 +186,11 @@ impl Layout {
                 }
             }
         }
-        let mut thrifty: Vec<usize> = plans[8 * s].1.into_iter().filter(|&depth| depth > 0).collect();
+        let mut thrifty: Vec<usize> = plans[8 * s]
+            .1
+            .into_iter()
+            .filter(|&depth| depth > 0)
+            .collect();
         thrifty.sort_unstable();
         let mut choices = vec![thrifty, vec![full; (8 * s / full).min(7)]];
         choices.dedup();
@@ -161,7 +199,8 @@ impl Layout {
             s,
             basis: chain.basis.clone(),
             helpers: helpers.to_vec(),
-            promise: 8 * (count - silent) - depths.iter().map(|&depth| saving(depth)).sum::<usize>(),
+            promise: 8 * (count - silent)
+                - depths.iter().map(|&depth| saving(depth)).sum::<usize>(),
             depths,
         };
         choices.into_iter().map(layout).collect()
@@ -169,7 +208,11 @@ impl Layout {
 
     /// Which coefficient is a check's value at the lost shard.
     fn fixed(&self) -> usize {
-        if self.view.lost_at_infinity { self.s } else { 0 }
+        if self.view.lost_at_infinity {
+            self.s
+        } else {
+            0
+        }
     }
 
     /// Eight linear polynomials whose fixed coefficients are a basis, if random bits allow it.
@@ -179,10 +222,13 @@ impl Layout {
         let mut equations: Vec<(u64, u8)> = Vec::with_capacity(8 * self.s);
         let mut chosen = Span::default();
         for &depth in &self.depths {
-            let mask = core::iter::repeat_with(|| random.next() as u8).find(|&mask| chosen.insert(mask))?;
+            let mask = core::iter::repeat_with(|| random.next() as u8)
+                .find(|&mask| chosen.insert(mask))?;
             for &y in &self.basis[..depth] {
                 let terms = squares(y).map(|power| ByteMap::times(power).transpose().apply(mask));
-                let left = unknown_terms.clone().rfold(0, |bits, term| bits << 8 | u64::from(terms[term]));
+                let left = unknown_terms
+                    .clone()
+                    .rfold(0, |bits, term| bits << 8 | u64::from(terms[term]));
                 equations.push((left, terms[self.fixed()]));
             }
         }
@@ -234,5 +280,7 @@ fn squares(y: u8) -> [u8; 8] {
 }
 
 fn evaluate(map: Linear, y: u8) -> u8 {
-    map.into_iter().zip(squares(y)).fold(0, |sum, (coefficient, power)| sum ^ mul(coefficient, power))
+    map.into_iter()
+        .zip(squares(y))
+        .fold(0, |sum, (coefficient, power)| sum ^ mul(coefficient, power))
 }

@@ -22,13 +22,16 @@ impl fmt::Display for SchemeSet {
             if current.replace(code) != Some(code) {
                 write!(f, "\ncode {code}")?;
                 if code.family().is_none() {
-                    code.parity_rows().try_for_each(|row| write!(f, " {}", Hex(row)))?;
+                    code.parity_rows()
+                        .try_for_each(|row| write!(f, " {}", Hex(row)))?;
                 }
                 writeln!(f)?;
             }
             write!(f, "{} {}", scheme.lost, widths_text(scheme))?;
             let at_parity = &scheme.values[code.data_shards()..];
-            at_parity.iter().try_for_each(|values| write!(f, " {}", Hex(values)))?;
+            at_parity
+                .iter()
+                .try_for_each(|values| write!(f, " {}", Hex(values)))?;
             writeln!(f)?;
         }
         Ok(())
@@ -36,8 +39,13 @@ impl fmt::Display for SchemeSet {
 }
 
 fn widths_text(scheme: &Scheme) -> String {
-    let symbol =
-        |(shard, width): (usize, &u8)| if shard == scheme.lost { '*' } else { char::from(b'0' + width) };
+    let symbol = |(shard, width): (usize, &u8)| {
+        if shard == scheme.lost {
+            '*'
+        } else {
+            char::from(b'0' + width)
+        }
+    };
     scheme.widths.iter().enumerate().map(symbol).collect()
 }
 
@@ -47,13 +55,22 @@ impl FromStr for SchemeSet {
     fn from_str(text: &str) -> Result<Self, Error> {
         let mut reader = Reader::default();
         for (line, content) in (1..).zip(text.lines()) {
-            let content = content.trim_start_matches('\u{feff}').split('#').next().unwrap_or_default();
+            let content = content
+                .trim_start_matches('\u{feff}')
+                .split('#')
+                .next()
+                .unwrap_or_default();
             // No valid line has this many fields, so the cut changes only the message.
             let fields: Vec<&str> = content.split_whitespace().take(300).collect();
-            reader.read_line(&fields).map_err(|reason| Error::SchemeText { line, reason })?;
+            reader
+                .read_line(&fields)
+                .map_err(|reason| Error::SchemeText { line, reason })?;
         }
         if !reader.header_seen {
-            return Err(Error::SchemeText { line: 1, reason: missing_header() });
+            return Err(Error::SchemeText {
+                line: 1,
+                reason: missing_header(),
+            });
         }
         Ok(reader.set)
     }
@@ -80,7 +97,10 @@ impl Reader {
             _ if !self.header_seen => return Err(missing_header()),
             ["code", name, shape, ref rows @ ..] => self.code = Some(read_code(name, shape, rows)?),
             [lost, widths, ref values @ ..] if lost != "code" => {
-                let code = self.code.as_ref().ok_or("a scheme comes before any `code` line")?;
+                let code = self
+                    .code
+                    .as_ref()
+                    .ok_or("a scheme comes before any `code` line")?;
                 self.count += 1;
                 if self.count > MAX_SCHEMES {
                     return Err(format!("a file holds at most {MAX_SCHEMES} schemes"));
@@ -94,18 +114,25 @@ impl Reader {
 }
 
 fn number(text: &str) -> Result<usize, String> {
-    text.parse().map_err(|_| format!("{text:?} is not a number"))
+    text.parse()
+        .map_err(|_| format!("{text:?} is not a number"))
 }
 
 fn read_code(name: &str, shape: &str, rows: &[&str]) -> Result<Code, String> {
-    let (k, m) = shape.split_once('+').ok_or_else(|| format!("{shape:?} is not a shape such as 10+4"))?;
+    let (k, m) = shape
+        .split_once('+')
+        .ok_or_else(|| format!("{shape:?} is not a shape such as 10+4"))?;
     let (k, m) = (number(k)?, number(m)?);
-    let rows = rows.iter().map(|row| hex::decode(row).ok_or_else(|| format!("{row:?} is not hex")));
+    let rows = rows
+        .iter()
+        .map(|row| hex::decode(row).ok_or_else(|| format!("{row:?} is not hex")));
     let rows: Vec<Vec<u8>> = rows.collect::<Result<_, _>>()?;
     let code = if name.eq_ignore_ascii_case("custom") {
-        Error::check_count("matrix rows", m, rows.len()).and_then(|()| Code::from_parity_matrix(k, &rows))
+        Error::check_count("matrix rows", m, rows.len())
+            .and_then(|()| Code::from_parity_matrix(k, &rows))
     } else {
-        Error::check_count("matrix rows", 0, rows.len()).and_then(|()| Code::new(name.parse()?, k, m))
+        Error::check_count("matrix rows", 0, rows.len())
+            .and_then(|()| Code::new(name.parse()?, k, m))
     };
     code.map_err(|error| error.to_string())
 }

@@ -39,9 +39,14 @@ impl Bit {
             bytes
                 .into_iter()
                 .zip((0..).step_by(8))
-                .fold(0, |bits, (byte, at): (u8, u32)| bits | u128::from(byte) << at)
+                .fold(0, |bits, (byte, at): (u8, u32)| {
+                    bits | u128::from(byte) << at
+                })
         }
-        Self { row: joined(row) as u64, checks: joined(checks) }
+        Self {
+            row: joined(row) as u64,
+            checks: joined(checks),
+        }
     }
 }
 
@@ -54,7 +59,9 @@ impl Change {
         self.0
             .iter()
             .enumerate()
-            .fold(bit.row, |row, (check, &added)| row ^ added.when(bit.checks >> check & 1 == 1))
+            .fold(bit.row, |row, (check, &added)| {
+                row ^ added.when(bit.checks >> check & 1 == 1)
+            })
     }
 }
 
@@ -91,8 +98,12 @@ struct Site<W> {
 
 impl<W: Word> Site<W> {
     fn new(bits: &[Bit]) -> Self {
-        let mut site = Self { sent: Vec::new(), unsent: Vec::new() };
-        bits.iter().for_each(|bit| site.insert(bit.row, W::truncate(bit.checks)));
+        let mut site = Self {
+            sent: Vec::new(),
+            unsent: Vec::new(),
+        };
+        bits.iter()
+            .for_each(|bit| site.insert(bit.row, W::truncate(bit.checks)));
         let mut known = Equations::new();
         site.unsent.retain(|&checks| known.is_extended_by(checks));
         site
@@ -102,7 +113,10 @@ impl<W: Word> Site<W> {
     fn reduce(&self, row: u64, checks: W) -> (u64, W) {
         self.sent.iter().fold((row, checks), |rest, sent| {
             let is_used = row & sent.pivot != 0;
-            (rest.0 ^ sent.row.when(is_used), rest.1 ^ sent.checks.when(is_used))
+            (
+                rest.0 ^ sent.row.when(is_used),
+                rest.1 ^ sent.checks.when(is_used),
+            )
         })
     }
 
@@ -114,7 +128,10 @@ impl<W: Word> Site<W> {
         let pivot = row & row.wrapping_neg();
         for sent in &mut self.sent {
             let has_pivot = sent.row & pivot != 0;
-            (sent.row, sent.checks) = (sent.row ^ row.when(has_pivot), sent.checks ^ checks.when(has_pivot));
+            (sent.row, sent.checks) = (
+                sent.row ^ row.when(has_pivot),
+                sent.checks ^ checks.when(has_pivot),
+            );
         }
         self.sent.push(Sent { pivot, row, checks });
     }
@@ -135,18 +152,24 @@ impl<W: Word> Site<W> {
     /// Changes the basis so that one sum alone is in `δ`, and adds `h` to that.
     fn apply(&mut self, h: u64, delta: W) {
         let is_in = |checks: W| (checks & delta).parity();
-        let (row, checks) = if let Some(place) = self.unsent.iter().position(|&checks| is_in(checks)) {
-            (0, self.unsent.swap_remove(place))
-        } else if let Some(place) = self.sent.iter().position(|sent| is_in(sent.checks)) {
-            let sent = self.sent.swap_remove(place);
-            (sent.row, sent.checks)
-        } else {
-            return;
-        };
-        self.unsent.iter_mut().for_each(|other| *other = *other ^ checks.when(is_in(*other)));
+        let (row, checks) =
+            if let Some(place) = self.unsent.iter().position(|&checks| is_in(checks)) {
+                (0, self.unsent.swap_remove(place))
+            } else if let Some(place) = self.sent.iter().position(|sent| is_in(sent.checks)) {
+                let sent = self.sent.swap_remove(place);
+                (sent.row, sent.checks)
+            } else {
+                return;
+            };
+        self.unsent
+            .iter_mut()
+            .for_each(|other| *other = *other ^ checks.when(is_in(*other)));
         for other in &mut self.sent {
             let is_in = is_in(other.checks);
-            (other.row, other.checks) = (other.row ^ row.when(is_in), other.checks ^ checks.when(is_in));
+            (other.row, other.checks) = (
+                other.row ^ row.when(is_in),
+                other.checks ^ checks.when(is_in),
+            );
         }
         self.insert(row ^ h, checks);
     }
@@ -184,7 +207,10 @@ impl<W: Word> Walk<W> {
         let (mut best_cost, mut best) = (cost_of(&self.sites), self.added.clone());
         let (mut above_best, quarter) = (0, moves.div_ceil(4));
         for done in 0..moves {
-            let (odds, h) = (UPHILL_ODDS[(done / quarter) as usize], self.choose_row(random));
+            let (odds, h) = (
+                UPHILL_ODDS[(done / quarter) as usize],
+                self.choose_row(random),
+            );
             if h == 0 {
                 continue;
             }
@@ -197,8 +223,9 @@ impl<W: Word> Walk<W> {
                 *added ^= h.when(delta & W::bit(check) != W::ZERO);
             }
             above_best += increase;
-            if let Some(cost) =
-                (above_best <= 0).then(|| cost_of(&self.sites)).filter(|cost| *cost < best_cost)
+            if let Some(cost) = (above_best <= 0)
+                .then(|| cost_of(&self.sites))
+                .filter(|cost| *cost < best_cost)
             {
                 (best_cost, above_best) = (cost, 0);
                 best.copy_from_slice(&self.added);
@@ -213,7 +240,11 @@ impl<W: Word> Walk<W> {
         for _ in 0..DRAWS {
             let (site, chosen) = (&self.sites[random.below(self.sites.len())], random.next());
             let h = site.reduce(chosen, W::ZERO).0 ^ chosen;
-            let sharing = self.sites.iter().filter(|site| h != 0 && site.saving(h) != W::ZERO).count();
+            let sharing = self
+                .sites
+                .iter()
+                .filter(|site| h != 0 && site.saving(h) != W::ZERO)
+                .count();
             if sharing > best.0 {
                 best = (sharing, h);
             }
@@ -241,7 +272,11 @@ impl<W: Word> Walk<W> {
         self.system.clear();
         let mut queue = self.order.iter().map(|&key| usize::from(key as u8));
         for place in queue.by_ref() {
-            increase += isize::from(!self.system.add_all(self.sites[place].equations(self.savings[place])));
+            increase += isize::from(
+                !self
+                    .system
+                    .add_all(self.sites[place].equations(self.savings[place])),
+            );
             if self.system.determine(self.unknowns) {
                 break;
             }

@@ -158,20 +158,30 @@ fn large_jobs_equal_their_pieces() {
         let codec = support::codec(Family::Cauchy, k, m);
         let mut shards = noises(3, k + m, len);
         for start in (0..len).step_by(8192) {
-            let mut pieces: Vec<&mut [u8]> =
-                shards.iter_mut().map(|shard| &mut shard[start..len.min(start + 8192)]).collect();
+            let mut pieces: Vec<&mut [u8]> = shards
+                .iter_mut()
+                .map(|shard| &mut shard[start..len.min(start + 8192)])
+                .collect();
             let (data, parity) = pieces.split_at_mut(k);
             codec.encode(data, parity).unwrap();
         }
-        for (backend, place) in Backend::available().zip([(0, 0), (16, 0), (5, 8)].into_iter().cycle()) {
+        for (backend, place) in
+            Backend::available().zip([(0, 0), (16, 0), (5, 8)].into_iter().cycle())
+        {
             let codec = codec.clone().with_backend(backend);
             let mut parity = Placed::new(&vec![shards[0].clone(); m], place);
             codec.encode(&shards[..k], &mut parity.slices()).unwrap();
             assert!(
-                parity.contents() == shards[k..] && codec.verify(&shards[..k], &shards[k..]).unwrap(),
+                parity.contents() == shards[k..]
+                    && codec.verify(&shards[..k], &shards[k..]).unwrap(),
                 "{codec:?}"
             );
-            support::assert_repairs(&codec.plan_repair(1, &support::all_but(k + m, &[1])).unwrap(), &shards);
+            support::assert_repairs(
+                &codec
+                    .plan_repair(1, &support::all_but(k + m, &[1]))
+                    .unwrap(),
+                &shards,
+            );
         }
     }
 }
@@ -180,33 +190,54 @@ fn large_jobs_equal_their_pieces() {
 fn large_repairs_equal_their_pieces() {
     const LEN: usize = (40 << 20) + 333;
     let shard = noise(4, LEN);
-    let queries = [(1, Query::new(&[1, 2, 7]).unwrap()), (2, Query::new(&[9, 16, 32, 64, 128]).unwrap())];
-    let by_pieces =
-        |query| shard.chunks(8192).flat_map(|piece| support::respond(query, piece)).collect::<Vec<u8>>();
+    let queries = [
+        (1, Query::new(&[1, 2, 7]).unwrap()),
+        (2, Query::new(&[9, 16, 32, 64, 128]).unwrap()),
+    ];
+    let by_pieces = |query| {
+        shard
+            .chunks(8192)
+            .flat_map(|piece| support::respond(query, piece))
+            .collect::<Vec<u8>>()
+    };
     let responses = queries.each_ref().map(|(_, query)| by_pieces(query));
     for backend in Backend::available() {
         let codec = support::codec(Family::Vandermonde, 1, 2).with_backend(backend);
         let plan = codec.plan_from_queries(&[0], &queries).unwrap();
         let mut outputs = Placed::new(&[vec![0; responses[0].len()], vec![0; LEN]], (0, 0));
-        plan.helpers()[0].query().respond(&shard, outputs.slices()[0]).unwrap();
+        plan.helpers()[0]
+            .query()
+            .respond(&shard, outputs.slices()[0])
+            .unwrap();
         plan.rebuild(&responses, outputs.slices()[1]).unwrap();
-        assert!(outputs.slices()[0] == responses[0] && outputs.slices()[1] == shard, "{backend}");
+        assert!(
+            outputs.slices()[0] == responses[0] && outputs.slices()[1] == shard,
+            "{backend}"
+        );
     }
 }
 
 #[test]
 fn only_backends_of_this_cpu_can_be_had() {
     let available: Vec<&str> = Backend::available().map(Backend::name).collect();
-    assert_eq!((available[0], available[available.len() - 1]), (Backend::best().name(), "scalar"));
+    assert_eq!(
+        (available[0], available[available.len() - 1]),
+        (Backend::best().name(), "scalar")
+    );
     for name in Backend::NAMES {
         match name.to_uppercase().parse::<Backend>() {
             Ok(backend) => assert!(available.contains(name) && backend.name() == *name),
             Err(error) => {
-                assert!(!available.contains(name) && matches!(error, Error::UnsupportedBackend { .. }))
+                assert!(
+                    !available.contains(name) && matches!(error, Error::UnsupportedBackend { .. })
+                )
             }
         }
     }
-    assert!(matches!("avx3".parse::<Backend>(), Err(Error::UnknownBackend { .. })));
+    assert!(matches!(
+        "avx3".parse::<Backend>(),
+        Err(Error::UnknownBackend { .. })
+    ));
     // The emulation scripts say what the CPU that they chose should offer.
     if let Ok(expected) = std::env::var("TRACEMEND_TEST_BACKENDS") {
         assert_eq!(available.join(","), expected);

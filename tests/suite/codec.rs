@@ -7,11 +7,15 @@ use crate::support::{self, all_but, codec, config, noise, noises, shuffled};
 
 fn every_erasure_pattern(family: Family) {
     for (k, m) in (1..=16).flat_map(|n| (1..=n).map(move |k| (k, n - k))) {
-        let Ok(codec) = Codec::new(family, k, m) else { continue };
+        let Ok(codec) = Codec::new(family, k, m) else {
+            continue;
+        };
         let shards = support::stripe(&codec, 9);
         let mut damaged = shards.clone();
         for pattern in (0..1_u32 << (k + m)).filter(|pattern| pattern.count_ones() as usize <= m) {
-            let missing: Vec<usize> = (0..k + m).filter(|shard| pattern >> shard & 1 == 1).collect();
+            let missing: Vec<usize> = (0..k + m)
+                .filter(|shard| pattern >> shard & 1 == 1)
+                .collect();
             missing.iter().for_each(|&shard| damaged[shard].fill(0xEE));
             codec.reconstruct(&mut damaged, &missing).unwrap();
             assert!(damaged == shards, "{codec:?} without {missing:?}");
@@ -41,8 +45,19 @@ exhaustive! {
 #[test]
 fn the_widest_codes_lose_all_that_they_can() {
     for &family in Family::ALL {
-        for (k, m) in [(128, 128), (127, 128), (1, 255), (3, 252), (255, 1), (252, 3), (256, 0), (29, 51)] {
-            let Ok(codec) = Codec::new(family, k, m) else { continue };
+        for (k, m) in [
+            (128, 128),
+            (127, 128),
+            (1, 255),
+            (3, 252),
+            (255, 1),
+            (252, 3),
+            (256, 0),
+            (29, 51),
+        ] {
+            let Ok(codec) = Codec::new(family, k, m) else {
+                continue;
+            };
             let shards = support::stripe(&codec, 1300);
             let missing = &shuffled(7, k + m)[..m];
             let mut damaged = shards.clone();
@@ -110,23 +125,38 @@ proptest! {
 #[test]
 fn seven_bytes_split_six_ways() {
     let mut data = [[0xEE; 2]; 6];
-    codec(Family::Vandermonde, 6, 1).split(b"abcdefg", &mut data).unwrap();
+    codec(Family::Vandermonde, 6, 1)
+        .split(b"abcdefg", &mut data)
+        .unwrap();
     assert_eq!(data, [*b"ab", *b"cd", *b"ef", *b"g\0", [0; 2], [0; 2]]);
 }
 
 #[test]
 fn a_decoder_reads_data_before_parity() {
-    let decoder = codec(Family::Cauchy, 3, 3).decoder(&[1], &all_but(6, &[1])).unwrap();
+    let decoder = codec(Family::Cauchy, 3, 3)
+        .decoder(&[1], &all_but(6, &[1]))
+        .unwrap();
     assert_eq!(decoder.sources(), [0, 2, 3]);
 }
 
 #[test]
 fn types_cross_threads() {
     use tracemend::scheme::{Scheme, SchemeSet};
-    use tracemend::{Backend, Decoder, Error, Fingerprint, Fingerprinter, PartialSum, Query, RepairPlan};
+    use tracemend::{
+        Backend, Decoder, Error, Fingerprint, Fingerprinter, PartialSum, Query, RepairPlan,
+    };
     // The compiler checks this one.
     fn shared<T: Send + Sync>() {}
-    shared::<(Backend, Code, Codec, Decoder, Error, Fingerprint, Fingerprinter, PartialSum<'_>)>();
+    shared::<(
+        Backend,
+        Code,
+        Codec,
+        Decoder,
+        Error,
+        Fingerprint,
+        Fingerprinter,
+        PartialSum<'_>,
+    )>();
     shared::<(Query, RepairPlan, Scheme, SchemeSet, Stripe)>();
 
     let codec = codec(Family::Cauchy, 5, 2);
@@ -142,14 +172,26 @@ fn survivors_may_be_borrowed_and_sums_taken_up_again() {
     for family in [Family::Jerasure, Family::IsalRs] {
         let codec = crate::support::codec(family, 5, 3);
         let (shards, mut rebuilt) = (crate::support::stripe(&codec, 777), [[0; 777]; 2]);
-        let present =
-            Vec::from_iter(shards.iter().enumerate().map(|(shard, bytes)| (shard % 3 != 0).then_some(bytes)));
-        codec.reconstruct_into(&present, &[6, 0], &mut rebuilt).unwrap();
+        let present = Vec::from_iter(
+            shards
+                .iter()
+                .enumerate()
+                .map(|(shard, bytes)| (shard % 3 != 0).then_some(bytes)),
+        );
+        codec
+            .reconstruct_into(&present, &[6, 0], &mut rebuilt)
+            .unwrap();
         assert!(rebuilt[0][..] == shards[6] && rebuilt[1][..] == shards[0]);
         let mut refused = |count, wanted| {
-            codec.reconstruct_into(&present[..count], wanted, &mut rebuilt).unwrap_err().to_string()
+            codec
+                .reconstruct_into(&present[..count], wanted, &mut rebuilt)
+                .unwrap_err()
+                .to_string()
         };
-        assert_eq!(refused(8, &[6, 1]), "shard 1 is listed both as lost and as available");
+        assert_eq!(
+            refused(8, &[6, 1]),
+            "shard 1 is listed both as lost and as available"
+        );
         assert_eq!(refused(7, &[6, 0]), "expected 8 shards, got 7");
 
         let mut parity = vec![vec![9; 777]; 3];

@@ -16,14 +16,21 @@ fn lower_bound(k: usize, m: usize) -> usize {
 }
 
 fn tables() -> Result<String, std::fmt::Error> {
-    let mut text =
-        String::from("\n| k+m | classical | Dinh et al. | rs-repair | tracemend | saving | lower bound |\n");
+    let mut text = String::from(
+        "\n| k+m | classical | Dinh et al. | rs-repair | tracemend | saving | lower bound |\n",
+    );
     writeln!(text, "|---|{}", "--:|".repeat(6))?;
     for record in records() {
-        let (k, m, dinh) = (record.k, record.m, record.dinh.map(|bits| bits.to_string()).unwrap_or_default());
+        let (k, m, dinh) = (
+            record.k,
+            record.m,
+            record.dinh.map(|bits| bits.to_string()).unwrap_or_default(),
+        );
         let ours = worst(Family::Vandermonde, k, m).max(worst(Family::Cauchy, k, m));
-        let (mark, saving) =
-            (if ours < record.best { "**" } else { "" }, (100 * (8 * k - ours) + 4 * k) / (8 * k));
+        let (mark, saving) = (
+            if ours < record.best { "**" } else { "" },
+            (100 * (8 * k - ours) + 4 * k) / (8 * k),
+        );
         writeln!(
             text,
             "| {k}+{m} | {} | {dinh} | {} | {mark}{ours}{mark} | {saving}% | {} |",
@@ -33,7 +40,10 @@ fn tables() -> Result<String, std::fmt::Error> {
         )?;
     }
 
-    let names: Vec<String> = Family::ALL.iter().map(|family| format!("`{family}`")).collect();
+    let names: Vec<String> = Family::ALL
+        .iter()
+        .map(|family| format!("`{family}`"))
+        .collect();
     writeln!(text, "\nEvery family, on common and on wide shapes:\n")?;
     writeln!(
         text,
@@ -41,33 +51,79 @@ fn tables() -> Result<String, std::fmt::Error> {
         names.join(" | "),
         "--:|".repeat(names.len() + 2)
     )?;
-    let common = [(3, 2), (4, 2), (6, 2), (8, 2), (6, 3), (8, 3), (8, 4), (10, 4), (12, 4)];
-    for (k, m) in common.into_iter().chain([(3, 7), (8, 8), (20, 4), (10, 20), (29, 51)]) {
-        let cell =
-            |&family| Codec::new(family, k, m).map(|_| worst(family, k, m).to_string()).unwrap_or_default();
+    let common = [
+        (3, 2),
+        (4, 2),
+        (6, 2),
+        (8, 2),
+        (6, 3),
+        (8, 3),
+        (8, 4),
+        (10, 4),
+        (12, 4),
+    ];
+    for (k, m) in common
+        .into_iter()
+        .chain([(3, 7), (8, 8), (20, 4), (10, 20), (29, 51)])
+    {
+        let cell = |&family| {
+            Codec::new(family, k, m)
+                .map(|_| worst(family, k, m).to_string())
+                .unwrap_or_default()
+        };
         let cells: Vec<String> = Family::ALL.iter().map(cell).collect();
-        writeln!(text, "| {k}+{m} | {} | {} | {} |", 8 * k, cells.join(" | "), lower_bound(k, m))?;
+        writeln!(
+            text,
+            "| {k}+{m} | {} | {} | {} |",
+            8 * k,
+            cells.join(" | "),
+            lower_bound(k, m)
+        )?;
     }
     Ok(text + "\n")
 }
 
 fn layouts() -> Result<String, std::fmt::Error> {
-    let mut text =
-        String::from("\n| k+m | hosts | lost | whole shards | partial sums | tracemend | cut-set bound |\n");
+    let mut text = String::from(
+        "\n| k+m | hosts | lost | whole shards | partial sums | tracemend | cut-set bound |\n",
+    );
     writeln!(text, "|---|--:|---|{}", "--:|".repeat(4))?;
-    for (k, m, hosts) in
-        [(10, 4, 14), (10, 4, 7), (10, 4, 5), (10, 4, 4), (12, 4, 8), (8, 4, 6), (6, 3, 3), (8, 8, 4)]
-    {
-        let (codec, fullest) = (Codec::new(Family::Vandermonde, k, m).unwrap(), fullest_hosts(k + m, hosts));
+    for (k, m, hosts) in [
+        (10, 4, 14),
+        (10, 4, 7),
+        (10, 4, 5),
+        (10, 4, 4),
+        (12, 4, 8),
+        (8, 4, 6),
+        (6, 3, 3),
+        (8, 8, 4),
+    ] {
+        let (codec, fullest) = (
+            Codec::new(Family::Vandermonde, k, m).unwrap(),
+            fullest_hosts(k + m, hosts),
+        );
         let several = match fullest[0].len() {
-            1 => ("two shards".into(), Vec::from_iter((1..k + m).map(|other| vec![0, other]))),
+            1 => (
+                "two shards".into(),
+                Vec::from_iter((1..k + m).map(|other| vec![0, other])),
+            ),
             count => (format!("a host of {count}"), fullest.clone()),
         };
         for (what, losses) in [("one shard".to_owned(), one_at_a_time(&fullest)), several] {
             let plan = dearest(&codec, hosts, &losses, 20_000);
-            let (ours, mark) = (plan.bits(), if plan.bits() < plan.partial_sum_bits() { "**" } else { "" });
-            let [whole, sums, bound] =
-                [plan.whole_shard_bits(), plan.partial_sum_bits(), plan.cut_set_bits()];
+            let (ours, mark) = (
+                plan.bits(),
+                if plan.bits() < plan.partial_sum_bits() {
+                    "**"
+                } else {
+                    ""
+                },
+            );
+            let [whole, sums, bound] = [
+                plan.whole_shard_bits(),
+                plan.partial_sum_bits(),
+                plan.cut_set_bits(),
+            ];
             writeln!(
                 text,
                 "| {k}+{m} | {hosts} | {what} | {whole} | {sums} | {mark}{ours}{mark} | {bound} |"
@@ -84,7 +140,14 @@ fn the_traffic_tables_are_current() {
     for (name, tables) in [("codes", tables()), ("layouts", layouts())] {
         let start = format!("<!-- {name}: generated by tests/suite/docs.rs -->\n");
         let (before, rest) = current.split_once(&start).unwrap();
-        current = [before, &start, &tables.unwrap(), END, rest.split_once(END).unwrap().1].concat();
+        current = [
+            before,
+            &start,
+            &tables.unwrap(),
+            END,
+            rest.split_once(END).unwrap().1,
+        ]
+        .concat();
     }
     if std::env::var_os("UPDATE_DOCS").is_some() {
         std::fs::write(path, &current).unwrap();

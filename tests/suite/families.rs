@@ -19,9 +19,17 @@ fn parity_is_what_the_real_libraries_wrote() {
             let fields: Vec<&str> = line.split(' ').collect();
             let (k, m) = (fields[0].parse().unwrap(), fields[1].parse().unwrap());
             let expected: Vec<Vec<u8>> = fields[2..].iter().map(|row| from_hex(row)).collect();
-            assert_eq!(reference::parity_rows(family.name(), k, m), expected, "reference {family} {k}+{m}");
+            assert_eq!(
+                reference::parity_rows(family.name(), k, m),
+                expected,
+                "reference {family} {k}+{m}"
+            );
             let shards = support::stripe(&support::codec(family, k, m), 70);
-            assert_eq!(shards[k..], reference::encode(&expected, &shards[..k]), "{family} {k}+{m}");
+            assert_eq!(
+                shards[k..],
+                reference::encode(&expected, &shards[..k]),
+                "{family} {k}+{m}"
+            );
         }
     }
 }
@@ -30,7 +38,12 @@ fn parity_is_what_the_real_libraries_wrote() {
 fn reed_solomon_erasure_accepts_vandermonde_stripes() {
     for (k, m) in [(1, 1), (10, 4), (17, 3), (128, 128)] {
         let shards = support::stripe(&support::codec(Family::Vandermonde, k, m), 333);
-        assert_eq!(reed_solomon_erasure::galois_8::ReedSolomon::new(k, m).unwrap().verify(&shards), Ok(true));
+        assert_eq!(
+            reed_solomon_erasure::galois_8::ReedSolomon::new(k, m)
+                .unwrap()
+                .verify(&shards),
+            Ok(true)
+        );
     }
 }
 
@@ -58,9 +71,15 @@ fn matrices_follow_the_definitions_up_to_the_widest_shapes() {
             };
             match Code::new(family, k, m) {
                 Ok(code) => {
-                    assert!(allowed && rows(&code) == reference::parity_rows(family.name(), k, m), "{code}")
+                    assert!(
+                        allowed && rows(&code) == reference::parity_rows(family.name(), k, m),
+                        "{code}"
+                    )
                 }
-                Err(error) => assert!(!allowed && matches!(error, Error::InvalidShape { .. }), "{error}"),
+                Err(error) => assert!(
+                    !allowed && matches!(error, Error::InvalidShape { .. }),
+                    "{error}"
+                ),
             }
         }
     }
@@ -81,7 +100,10 @@ fn names_parse_in_any_case() {
     for &family in Family::ALL {
         assert_eq!(family.name().to_uppercase().parse(), Ok(family));
     }
-    assert_eq!("rs".parse::<Family>().unwrap_err().to_string(), "no code family is called \"rs\"");
+    assert_eq!(
+        "rs".parse::<Family>().unwrap_err().to_string(),
+        "no code family is called \"rs\""
+    );
 }
 
 #[test]
@@ -89,7 +111,8 @@ fn own_points_and_multipliers_give_that_code() {
     let points = [9, 200, 0, 77, 31, 1, 254, 128];
     let multipliers = [3, 1, 250, 17, 99, 2, 8, 61];
     let codec =
-        Codec::from_code(Code::from_points(5, &points.map(Point::Finite), &multipliers).unwrap()).unwrap();
+        Codec::from_code(Code::from_points(5, &points.map(Point::Finite), &multipliers).unwrap())
+            .unwrap();
     let polynomials = noises(1, 40, 5);
     let shard = |i: usize| -> Vec<u8> {
         polynomials
@@ -104,11 +127,22 @@ fn own_points_and_multipliers_give_that_code() {
 
 #[test]
 fn the_point_at_infinity_holds_the_leading_coefficient() {
-    let points = [Point::Finite(4), Point::Infinity, Point::Finite(0), Point::Finite(9), Point::Finite(1)];
+    let points = [
+        Point::Finite(4),
+        Point::Infinity,
+        Point::Finite(0),
+        Point::Finite(9),
+        Point::Finite(1),
+    ];
     let codec = Codec::from_code(Code::from_points(3, &points, &[1; 5]).unwrap()).unwrap();
     let f = noise(2, 3);
-    let shards =
-        points.map(|point| if let Point::Finite(x) = point { [reference::evaluate(&f, x)] } else { [f[2]] });
+    let shards = points.map(|point| {
+        if let Point::Finite(x) = point {
+            [reference::evaluate(&f, x)]
+        } else {
+            [f[2]]
+        }
+    });
     assert!(codec.verify(&shards[..3], &shards[3..]).unwrap());
     proven_bits(&codec);
 }
@@ -125,8 +159,10 @@ fn an_own_matrix_works_like_the_family_that_it_copies() {
 fn a_matrix_that_is_not_mds_gives_errors_or_right_bytes() {
     let (mut refused, mut rebuilt) = (0, 0);
     for seed in 0..40 {
-        let matrix: Vec<Vec<u8>> =
-            noises(seed, 3, 4).iter().map(|row| row.iter().map(|x| x % 3).collect()).collect();
+        let matrix: Vec<Vec<u8>> = noises(seed, 3, 4)
+            .iter()
+            .map(|row| row.iter().map(|x| x % 3).collect())
+            .collect();
         let codec = Codec::from_code(Code::from_parity_matrix(4, &matrix).unwrap()).unwrap();
         let shards = support::stripe(&codec, 40);
         for pattern in (1..128_u32).filter(|pattern| pattern.count_ones() <= 3) {

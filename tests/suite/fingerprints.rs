@@ -6,7 +6,10 @@ use tracemend::{Code, Codec, Family, Fingerprint, Verdict};
 use crate::support::{self, codec, config, shuffled};
 
 fn fingerprints(seed: u64, shards: &[Vec<u8>]) -> Vec<Option<Fingerprint>> {
-    shards.iter().map(|shard| Some(Fingerprint::of(seed, shard).unwrap())).collect()
+    shards
+        .iter()
+        .map(|shard| Some(Fingerprint::of(seed, shard).unwrap()))
+        .collect()
 }
 
 proptest! {
@@ -58,7 +61,10 @@ fn every_flipped_byte_and_swapped_block_shows() {
     }
     let swapped = [&shard[512..1024], &shard[..512], &shard[1024..]].concat();
     assert_ne!(Fingerprint::of(9, &swapped).unwrap(), sound);
-    assert_ne!(Fingerprint::of(9, &[&shard[..], &[0]].concat()).unwrap(), sound);
+    assert_ne!(
+        Fingerprint::of(9, &[&shard[..], &[0]].concat()).unwrap(),
+        sound
+    );
 }
 
 /// Without shards 1 and 2, which this matrix cannot tell apart, the rest do not determine the data.
@@ -71,13 +77,19 @@ fn a_matrix_that_is_not_mds_gets_a_verdict() {
     (seen[1], seen[2]) = (None, None);
     assert_eq!(codec.check_fingerprints(&seen), Ok(Verdict::Consistent));
     shards[1].iter_mut().for_each(|byte| *byte ^= 0x55);
-    assert_eq!(codec.check_fingerprints(&fingerprints(1, &shards)), Ok(Verdict::Corrupt(vec![1, 2])));
+    assert_eq!(
+        codec.check_fingerprints(&fingerprints(1, &shards)),
+        Ok(Verdict::Corrupt(vec![1, 2]))
+    );
 }
 
 #[test]
 fn another_family_is_inconsistent() {
     let written = fingerprints(1, &support::stripe(&codec(Family::Cauchy, 10, 4), 900));
-    assert_eq!(codec(Family::Vandermonde, 10, 4).check_fingerprints(&written), Ok(Verdict::Inconsistent));
+    assert_eq!(
+        codec(Family::Vandermonde, 10, 4).check_fingerprints(&written),
+        Ok(Verdict::Inconsistent)
+    );
 }
 
 #[test]
@@ -89,11 +101,25 @@ fn fingerprints_that_cannot_be_compared_are_refused() {
         codec.check_fingerprints(&all).unwrap_err().to_string()
     };
     let prefix = "the fingerprint of shard 0 differs from the others in its";
-    assert_eq!(message(Fingerprint::of(2, &shards[0]).ok()), format!("{prefix} seed"));
-    assert_eq!(message(Fingerprint::of(1, &shards[0][..99]).ok()), format!("{prefix} shard length"));
+    assert_eq!(
+        message(Fingerprint::of(2, &shards[0]).ok()),
+        format!("{prefix} seed")
+    );
+    assert_eq!(
+        message(Fingerprint::of(1, &shards[0][..99]).ok()),
+        format!("{prefix} shard length")
+    );
     assert!(codec.check_fingerprints(&[None, None, None, None]).is_err());
-    assert!(codec.predict_fingerprints(&[0], &[None, None, None, None]).is_err());
-    assert!(codec.predict_fingerprints(&[4], &fingerprints(1, &shards)).is_err());
+    assert!(
+        codec
+            .predict_fingerprints(&[0], &[None, None, None, None])
+            .is_err()
+    );
+    assert!(
+        codec
+            .predict_fingerprints(&[4], &fingerprints(1, &shards))
+            .is_err()
+    );
 }
 
 #[test]
@@ -102,7 +128,12 @@ fn the_wire_form_is_small_and_strict() {
     let bytes = fingerprint.to_bytes();
     assert!(bytes.len() == Fingerprint::ENCODED_LEN && bytes.len() <= 4096);
     assert_eq!(Fingerprint::from_bytes(&bytes), Ok(fingerprint));
-    for wrong in [&bytes[1..], &bytes[..10], &bytes[..bytes.len() - 1], &[&bytes[..], &[0]].concat()] {
+    for wrong in [
+        &bytes[1..],
+        &bytes[..10],
+        &bytes[..bytes.len() - 1],
+        &[&bytes[..], &[0]].concat(),
+    ] {
         assert!(Fingerprint::from_bytes(wrong).is_err());
     }
 }

@@ -13,7 +13,10 @@ pub fn round_robin(shards: usize, hosts: usize) -> Vec<usize> {
 pub fn responses(plan: &HostPlan, shards: &[Vec<u8>]) -> Vec<Vec<u8>> {
     let answer = |helper: &tracemend::HostHelper| {
         let held = Vec::from_iter(helper.shards().iter().map(|&shard| &shards[shard]));
-        let lens = helper.queries().iter().map(|query| query.response_len(shards[0].len()));
+        let lens = helper
+            .queries()
+            .iter()
+            .map(|query| query.response_len(shards[0].len()));
         let mut responses = Vec::from_iter(lens.map(|len| vec![0xA5; len]));
         JointQuery::respond_all(helper.queries(), &held, &mut responses).unwrap();
         responses
@@ -23,14 +26,23 @@ pub fn responses(plan: &HostPlan, shards: &[Vec<u8>]) -> Vec<Vec<u8>> {
 
 fn reference_response<'a>(terms: impl Iterator<Item = (&'a [u8], &'a Vec<u8>)>) -> Vec<u8> {
     let xor = |sum: Vec<u8>, term: Vec<u8>| sum.iter().zip(term).map(|(a, b)| a ^ b).collect();
-    terms.map(|(masks, shard)| reference::respond(masks, shard)).reduce(xor).unwrap()
+    terms
+        .map(|(masks, shard)| reference::respond(masks, shard))
+        .reduce(xor)
+        .unwrap()
 }
 
 #[track_caller]
 fn assert_repairs(plan: &HostPlan, shards: &[Vec<u8>]) {
     let mut rebuilt = vec![vec![0x5A; shards[0].len()]; plan.lost().len()];
-    plan.rebuild(&responses(plan, shards), &mut rebuilt).unwrap();
-    assert!(rebuilt.iter().eq(plan.lost().iter().map(|&lost| &shards[lost])), "{plan:?}");
+    plan.rebuild(&responses(plan, shards), &mut rebuilt)
+        .unwrap();
+    assert!(
+        rebuilt
+            .iter()
+            .eq(plan.lost().iter().map(|&lost| &shards[lost])),
+        "{plan:?}"
+    );
 }
 
 /// The dearest plan for these losses, each rebuilt on the host of its first shard and tried on real bytes.
@@ -38,8 +50,12 @@ pub fn dearest(codec: &Codec, hosts: usize, losses: &[Vec<usize>], moves: u64) -
     let (n, shards) = (codec.total_shards(), support::stripe(codec, 523));
     let plan = |lost: &Vec<usize>| {
         let layout = Layout::new(&round_robin(n, hosts), lost[0] % hosts);
-        let plan =
-            codec.plan_for_hosts(lost, &all_but(n, lost), &layout, &PlanOptions::new().search(moves, 0));
+        let plan = codec.plan_for_hosts(
+            lost,
+            &all_but(n, lost),
+            &layout,
+            &PlanOptions::new().search(moves, 0),
+        );
         plan.inspect(|plan| assert_repairs(plan, &shards)).unwrap()
     };
     losses.iter().map(plan).max_by_key(HostPlan::bits).unwrap()
@@ -48,7 +64,8 @@ pub fn dearest(codec: &Codec, hosts: usize, losses: &[Vec<usize>], moves: u64) -
 /// The shards of each of the fullest hosts.
 pub fn fullest_hosts(shards: usize, hosts: usize) -> Vec<Vec<usize>> {
     let held = (0..hosts).map(|host| Vec::from_iter((host..shards).step_by(hosts)));
-    held.filter(|held| held.len() == shards.div_ceil(hosts)).collect()
+    held.filter(|held| held.len() == shards.div_ceil(hosts))
+        .collect()
 }
 
 pub fn one_at_a_time(losses: &[Vec<usize>]) -> Vec<Vec<usize>> {
@@ -57,13 +74,23 @@ pub fn one_at_a_time(losses: &[Vec<usize>]) -> Vec<Vec<usize>> {
 
 #[test]
 fn twenty_thousand_moves_meet_the_targets() {
-    for (k, hosts, one_shard, one_host) in
-        [(10, 7, 33, 67), (10, 5, 24, 72), (10, 4, 16, 80), (12, 8, 36, 81), (8, 6, 25, 53)]
-    {
-        let (codec, losses) = (codec(Family::Vandermonde, k, 4), fullest_hosts(k + 4, hosts));
-        let bits =
-            [one_at_a_time(&losses), losses].map(|losses| dearest(&codec, hosts, &losses, 20_000).bits());
-        assert!(bits[0] <= one_shard && bits[1] <= one_host, "{k}+4 on {hosts} hosts costs {bits:?}");
+    for (k, hosts, one_shard, one_host) in [
+        (10, 7, 33, 67),
+        (10, 5, 24, 72),
+        (10, 4, 16, 80),
+        (12, 8, 36, 81),
+        (8, 6, 25, 53),
+    ] {
+        let (codec, losses) = (
+            codec(Family::Vandermonde, k, 4),
+            fullest_hosts(k + 4, hosts),
+        );
+        let bits = [one_at_a_time(&losses), losses]
+            .map(|losses| dearest(&codec, hosts, &losses, 20_000).bits());
+        assert!(
+            bits[0] <= one_shard && bits[1] <= one_host,
+            "{k}+4 on {hosts} hosts costs {bits:?}"
+        );
     }
 }
 
@@ -79,20 +106,48 @@ fn the_targets_for_long_searches_are_met_sooner() {
 #[test]
 fn a_plan_reports_what_other_methods_cost() {
     let codec = codec(Family::Cauchy, 10, 4);
-    for (hosts, lost, expected) in
-        [(7, vec![0], [72, 40, 24]), (7, vec![0, 7], [80, 80, 48]), (4, vec![0], [56, 16, 16])]
-    {
+    for (hosts, lost, expected) in [
+        (7, vec![0], [72, 40, 24]),
+        (7, vec![0, 7], [80, 80, 48]),
+        (4, vec![0], [56, 16, 16]),
+    ] {
         let plan = dearest(&codec, hosts, &[lost], 0);
-        assert_eq!([plan.whole_shard_bits(), plan.partial_sum_bits(), plan.cut_set_bits()], expected);
+        assert_eq!(
+            [
+                plan.whole_shard_bits(),
+                plan.partial_sum_bits(),
+                plan.cut_set_bits()
+            ],
+            expected
+        );
     }
 }
 
 /// With `d` helpers of one shard each and `e` lost, it is `8·e·d / (d − k + e)`.
 #[test]
 fn the_cut_set_bound_is_the_known_one_for_single_shards() {
-    for (k, m, e) in [(10, 4, 1), (10, 4, 2), (10, 4, 4), (6, 3, 1), (3, 7, 2), (20, 12, 5)] {
-        let (plan, d) = (dearest(&codec(Family::Cauchy, k, m), k + m, &[Vec::from_iter(0..e)], 0), k + m - e);
-        assert_eq!(plan.cut_set_bits(), (8 * e * d).div_ceil(d - k + e), "{k}+{m} with {e} lost");
+    for (k, m, e) in [
+        (10, 4, 1),
+        (10, 4, 2),
+        (10, 4, 4),
+        (6, 3, 1),
+        (3, 7, 2),
+        (20, 12, 5),
+    ] {
+        let (plan, d) = (
+            dearest(
+                &codec(Family::Cauchy, k, m),
+                k + m,
+                &[Vec::from_iter(0..e)],
+                0,
+            ),
+            k + m - e,
+        );
+        assert_eq!(
+            plan.cut_set_bits(),
+            (8 * e * d).div_ceil(d - k + e),
+            "{k}+{m} with {e} lost"
+        );
     }
 }
 
@@ -117,23 +172,55 @@ fn a_matrix_that_is_not_mds_is_planned_where_it_can_be() {
 #[test]
 fn bad_layouts_and_queries_are_refused() {
     let (codec, layout) = (codec(Family::Cauchy, 2, 2), Layout::new(&[0, 1, 1, 2], 0));
-    let plan =
-        |lost: &[usize], layout: &Layout| codec.plan_for_hosts(lost, &[1, 2, 3], layout, &PlanOptions::new());
-    assert!(matches!(plan(&[0], &Layout::new(&[0; 3], 0)), Err(Error::WrongCount { .. })));
+    let plan = |lost: &[usize], layout: &Layout| {
+        codec.plan_for_hosts(lost, &[1, 2, 3], layout, &PlanOptions::new())
+    };
+    assert!(matches!(
+        plan(&[0], &Layout::new(&[0; 3], 0)),
+        Err(Error::WrongCount { .. })
+    ));
     assert!(matches!(plan(&[], &layout), Err(Error::WrongCount { .. })));
-    assert!(matches!(plan(&[1], &layout), Err(Error::LostAndAvailable { .. })));
-    for masks in [vec![], vec![vec![]], vec![vec![1], vec![1, 2]], vec![vec![1; 9]], vec![vec![1]; 257]] {
-        assert!(matches!(JointQuery::new(&masks), Err(Error::InvalidQuery { .. })));
+    assert!(matches!(
+        plan(&[1], &layout),
+        Err(Error::LostAndAvailable { .. })
+    ));
+    for masks in [
+        vec![],
+        vec![vec![]],
+        vec![vec![1], vec![1, 2]],
+        vec![vec![1; 9]],
+        vec![vec![1]; 257],
+    ] {
+        assert!(matches!(
+            JointQuery::new(&masks),
+            Err(Error::InvalidQuery { .. })
+        ));
     }
     let query = JointQuery::new(&[[1], [1]]).unwrap();
-    assert!(matches!(query.respond(&[[0; 8]], &mut [0]), Err(Error::WrongCount { .. })));
-    assert!(matches!(query.respond(&[&[0; 8][..], &[0; 7]], &mut [0]), Err(Error::ShardLength { .. })));
-    assert!(matches!(query.respond(&[[0; 8]; 2], &mut [0; 2]), Err(Error::ResponseLength { .. })));
-    let restore =
-        |shards: [usize; 2]| codec.plan_from_joint_queries(&[0], &layout, &[(shards.into(), query.clone())]);
-    assert!(matches!(restore([1, 2]), Err(Error::InsufficientQueries { .. })));
+    assert!(matches!(
+        query.respond(&[[0; 8]], &mut [0]),
+        Err(Error::WrongCount { .. })
+    ));
+    assert!(matches!(
+        query.respond(&[&[0; 8][..], &[0; 7]], &mut [0]),
+        Err(Error::ShardLength { .. })
+    ));
+    assert!(matches!(
+        query.respond(&[[0; 8]; 2], &mut [0; 2]),
+        Err(Error::ResponseLength { .. })
+    ));
+    let restore = |shards: [usize; 2]| {
+        codec.plan_from_joint_queries(&[0], &layout, &[(shards.into(), query.clone())])
+    };
+    assert!(matches!(
+        restore([1, 2]),
+        Err(Error::InsufficientQueries { .. })
+    ));
     assert!(matches!(restore([1, 3]), Err(Error::InvalidQuery { .. })));
-    assert!(matches!(restore([1, 4]), Err(Error::ShardOutOfRange { .. })));
+    assert!(matches!(
+        restore([1, 4]),
+        Err(Error::ShardOutOfRange { .. })
+    ));
 }
 
 proptest! {

@@ -7,13 +7,23 @@ use crate::reference;
 use crate::support::{self, Placed, config, lengths, noises, placements};
 
 fn programmed() -> Vec<Code> {
-    let headings = include_str!("../../catalogue/programs.txt").lines().filter(|line| !line.starts_with('#'));
+    let headings = include_str!("../../catalogue/programs.txt")
+        .lines()
+        .filter(|line| !line.starts_with('#'));
     let code = |(name, _): (&str, &str)| {
         let (family, shape) = name.split_once(' ').unwrap();
         let (k, m) = shape.split_once('+').unwrap();
-        Code::new(family.parse().unwrap(), k.parse().unwrap(), m.parse().unwrap()).unwrap()
+        Code::new(
+            family.parse().unwrap(),
+            k.parse().unwrap(),
+            m.parse().unwrap(),
+        )
+        .unwrap()
     };
-    headings.filter_map(|line| line.split_once(" for ")).map(code).collect()
+    headings
+        .filter_map(|line| line.split_once(" for "))
+        .map(code)
+        .collect()
 }
 
 fn rows(code: &Code) -> Vec<Vec<u8>> {
@@ -23,26 +33,49 @@ fn rows(code: &Code) -> Vec<Vec<u8>> {
 /// Encoding is linear and treats each byte alike, so its result on every bit of every shard proves it.
 fn prove(code: &Code, backends: impl Iterator<Item = Backend>) {
     let (k, len) = (code.data_shards(), (8 * code.data_shards()).max(256));
-    let unit = |shard: usize| Vec::from_iter((0..len).map(|at| u8::from(at / 8 % k == shard) << (at % 8)));
+    let unit =
+        |shard: usize| Vec::from_iter((0..len).map(|at| u8::from(at / 8 % k == shard) << (at % 8)));
     let data = Vec::from_iter((0..k).map(unit));
-    let expected =
-        |row: &[u8]| Vec::from_iter((0..len).map(|at| tracemend::field::mul(row[at / 8 % k], 1 << (at % 8))));
-    let (codec, expected) =
-        (Codec::from_code(code.clone()).unwrap(), Vec::from_iter(code.parity_rows().map(expected)));
+    let expected = |row: &[u8]| {
+        Vec::from_iter((0..len).map(|at| tracemend::field::mul(row[at / 8 % k], 1 << (at % 8))))
+    };
+    let (codec, expected) = (
+        Codec::from_code(code.clone()).unwrap(),
+        Vec::from_iter(code.parity_rows().map(expected)),
+    );
     for codec in backends.map(|backend| codec.clone().with_backend(backend)) {
         let mut parity = vec![vec![0xEE; len]; code.parity_shards()];
         codec.encode(&data, &mut parity).unwrap();
-        assert!(parity == expected && codec.verify(&data, &parity).unwrap(), "{codec:?}");
+        assert!(
+            parity == expected && codec.verify(&data, &parity).unwrap(),
+            "{codec:?}"
+        );
     }
 }
 
 #[test]
 fn every_program_is_its_matrix() {
     let codes = programmed();
-    for (k, m) in [(4, 2), (6, 2), (14, 2), (13, 3), (4, 4), (8, 4), (10, 4), (12, 4), (16, 4), (8, 8)] {
-        assert!(codes.contains(&Code::new(Family::Vandermonde, k, m).unwrap()), "{k}+{m} has no program");
+    for (k, m) in [
+        (4, 2),
+        (6, 2),
+        (14, 2),
+        (13, 3),
+        (4, 4),
+        (8, 4),
+        (10, 4),
+        (12, 4),
+        (16, 4),
+        (8, 8),
+    ] {
+        assert!(
+            codes.contains(&Code::new(Family::Vandermonde, k, m).unwrap()),
+            "{k}+{m} has no program"
+        );
     }
-    codes.iter().for_each(|code| prove(code, Backend::available()));
+    codes
+        .iter()
+        .for_each(|code| prove(code, Backend::available()));
 }
 
 #[test]
@@ -74,8 +107,15 @@ fn wide_codes_are_their_matrices() {
 #[test]
 fn wide_codes_of_every_data_count_are_their_matrices() {
     for k in 1..=140 {
-        let family = if k % 5 == 0 { Family::Cauchy } else { Family::Vandermonde };
-        prove(&Code::new(family, k, 40 + k % 27).unwrap(), [Backend::best()].into_iter());
+        let family = if k % 5 == 0 {
+            Family::Cauchy
+        } else {
+            Family::Vandermonde
+        };
+        prove(
+            &Code::new(family, k, 40 + k % 27).unwrap(),
+            [Backend::best()].into_iter(),
+        );
     }
 }
 
@@ -86,18 +126,32 @@ fn large_jobs_of_programs_and_networks_equal_their_progressive_sums() {
         let (codec, data) = (support::codec(Family::Vandermonde, k, m), noises(5, k, len));
         let mut expected = vec![vec![0; len]; m];
         let mut sum = codec.begin_encode(&mut expected).unwrap();
-        data.iter().enumerate().for_each(|(shard, bytes)| sum.add(shard, bytes).unwrap());
+        data.iter()
+            .enumerate()
+            .for_each(|(shard, bytes)| sum.add(shard, bytes).unwrap());
         sum.finish().unwrap();
-        for (backend, place) in Backend::available().zip([(16, 0), (0, 0), (5, 8)].into_iter().cycle()) {
-            let (codec, mut parity) = (codec.clone().with_backend(backend), Placed::new(&data[..m], place));
+        for (backend, place) in
+            Backend::available().zip([(16, 0), (0, 0), (5, 8)].into_iter().cycle())
+        {
+            let (codec, mut parity) = (
+                codec.clone().with_backend(backend),
+                Placed::new(&data[..m], place),
+            );
             codec.encode(&data, &mut parity.slices()).unwrap();
-            assert!(parity.contents() == expected && codec.verify(&data, &expected).unwrap(), "{codec:?}");
+            assert!(
+                parity.contents() == expected && codec.verify(&data, &expected).unwrap(),
+                "{codec:?}"
+            );
         }
     }
 }
 
 fn with_shortcuts() -> impl Strategy<Value = Code> {
-    let wide = (prop::sample::select(&[Family::Vandermonde, Family::Cauchy][..]), 4..70_usize, 8..50_usize);
+    let wide = (
+        prop::sample::select(&[Family::Vandermonde, Family::Cauchy][..]),
+        4..70_usize,
+        8..50_usize,
+    );
     let with_ones = (1..12_usize, 1..9_usize, any::<u64>()).prop_map(|(k, m, seed)| {
         let mut rows = noises(seed, m, k);
         rows[seed as usize % m].fill(1);

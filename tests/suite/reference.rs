@@ -14,7 +14,10 @@ pub fn mul(mut a: u8, b: u8) -> u8 {
 pub fn pow(base: u8, exponent: usize) -> u8 {
     match exponent {
         0 => 1,
-        _ => mul(pow(mul(base, base), exponent / 2), if exponent % 2 == 1 { base } else { 1 }),
+        _ => mul(
+            pow(mul(base, base), exponent / 2),
+            if exponent % 2 == 1 { base } else { 1 },
+        ),
     }
 }
 
@@ -38,31 +41,47 @@ pub fn subfield(bits: usize) -> Vec<u8> {
 
 /// Coefficients are listed from the constant up.
 pub fn evaluate(polynomial: &[u8], x: u8) -> u8 {
-    sum(polynomial.iter().enumerate().map(|(degree, &coefficient)| mul(coefficient, pow(x, degree))))
+    sum(polynomial
+        .iter()
+        .enumerate()
+        .map(|(degree, &coefficient)| mul(coefficient, pow(x, degree))))
 }
 
 /// `∏ (x − points[l])` over all `l` but `skipped`.
 fn vanishing(points: &[u8], skipped: usize, x: u8) -> u8 {
-    (0..points.len()).filter(|&l| l != skipped).fold(1, |product, l| mul(product, x ^ points[l]))
+    (0..points.len())
+        .filter(|&l| l != skipped)
+        .fold(1, |product, l| mul(product, x ^ points[l]))
 }
 
 /// The parity rows of the code whose shard `i` is `f(points[i])`, by Lagrange's formula.
 pub fn evaluation_rows(k: usize, points: &[u8]) -> Vec<Vec<u8>> {
-    let scales: Vec<u8> = (0..k).map(|j| inverse(vanishing(&points[..k], j, points[j]))).collect();
+    let scales: Vec<u8> = (0..k)
+        .map(|j| inverse(vanishing(&points[..k], j, points[j])))
+        .collect();
     points[k..]
         .iter()
-        .map(|&x| (0..k).map(|j| mul(vanishing(&points[..k], j, x), scales[j])).collect())
+        .map(|&x| {
+            (0..k)
+                .map(|j| mul(vanishing(&points[..k], j, x), scales[j]))
+                .collect()
+        })
         .collect()
 }
 
 pub fn parity_rows(family: &str, k: usize, m: usize) -> Vec<Vec<u8>> {
     let table = |entry: &dyn Fn(usize, usize) -> u8| -> Vec<Vec<u8>> {
-        (0..m).map(|row| (0..k).map(|column| entry(row, column)).collect()).collect()
+        (0..m)
+            .map(|row| (0..k).map(|column| entry(row, column)).collect())
+            .collect()
     };
     let cauchy = |row: usize, column: usize| inverse(((k + row) ^ column) as u8);
     match family {
         "vandermonde" => evaluation_rows(k, &(0..k + m).map(|i| i as u8).collect::<Vec<_>>()),
-        "zfec" => evaluation_rows(k, &[vec![0], (0..k + m - 1).map(|i| pow(2, i)).collect()].concat()),
+        "zfec" => evaluation_rows(
+            k,
+            &[vec![0], (0..k + m - 1).map(|i| pow(2, i)).collect()].concat(),
+        ),
         "isal-vand-inv" => evaluation_rows(k, &(0..k + m).map(|i| pow(2, i)).collect::<Vec<_>>()),
         "cauchy" => table(&cauchy),
         "isal-rs" => table(&|row, column| pow(2, row * column)),
@@ -83,7 +102,9 @@ pub fn parity_rows(family: &str, k: usize, m: usize) -> Vec<Vec<u8>> {
 fn remainders(k: usize, m: usize) -> Vec<Vec<u8>> {
     let times_x = |polynomial: &[u8]| [&[0], polynomial].concat();
     let add_multiple = |to: &mut [u8], factor: u8, other: &[u8]| {
-        to.iter_mut().zip(other).for_each(|(entry, &other)| *entry ^= mul(factor, other));
+        to.iter_mut()
+            .zip(other)
+            .for_each(|(entry, &other)| *entry ^= mul(factor, other));
     };
     let mut generator = vec![1];
     for t in 0..m {
@@ -97,25 +118,40 @@ fn remainders(k: usize, m: usize) -> Vec<Vec<u8>> {
         add_multiple(&mut shifted, top, &generator);
         Some(shifted[..m].to_vec())
     };
-    std::iter::successors(Some(generator[..m].to_vec()), next).take(k).collect()
+    std::iter::successors(Some(generator[..m].to_vec()), next)
+        .take(k)
+        .collect()
 }
 
 pub fn encode(rows: &[Vec<u8>], data: &[Vec<u8>]) -> Vec<Vec<u8>> {
-    let byte =
-        |row: &[u8], at: usize| sum(row.iter().zip(data).map(|(&factor, shard)| mul(factor, shard[at])));
-    rows.iter().map(|row| (0..data[0].len()).map(|at| byte(row, at)).collect()).collect()
+    let byte = |row: &[u8], at: usize| {
+        sum(row
+            .iter()
+            .zip(data)
+            .map(|(&factor, shard)| mul(factor, shard[at])))
+    };
+    rows.iter()
+        .map(|row| (0..data[0].len()).map(|at| byte(row, at)).collect())
+        .collect()
 }
 
 /// The response format, as `docs/formats.md` gives it.
 pub fn respond(masks: &[u8], shard: &[u8]) -> Vec<u8> {
     let bits = masks.len();
-    let symbol =
-        |byte: u8| (0..bits).map(|i| u64::from((byte & masks[i]).count_ones() % 2) << i).sum::<u64>();
+    let symbol = |byte: u8| {
+        (0..bits)
+            .map(|i| u64::from((byte & masks[i]).count_ones() % 2) << i)
+            .sum::<u64>()
+    };
     let (mut response, mut rest) = (Vec::new(), shard);
     while !rest.is_empty() {
         let width = (rest.len() / 8).clamp(1, 64);
         let at = |row: usize, column: usize| rest.get(row * width + column).copied().unwrap_or(0);
-        let number = |column| (0..8).map(|row| symbol(at(row, column)) << (row * bits)).sum::<u64>();
+        let number = |column| {
+            (0..8)
+                .map(|row| symbol(at(row, column)) << (row * bits))
+                .sum::<u64>()
+        };
         let numbers: Vec<u64> = (0..width).map(number).collect();
         for row in 0..bits {
             response.extend(numbers.iter().map(|number| number.to_le_bytes()[row]));
@@ -134,10 +170,18 @@ pub fn fingerprint(seed: u64, shard: &[u8]) -> Vec<u8> {
         let z = (state ^ (state >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
         let z = (z ^ (z >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
         for (row, factor) in rows.iter_mut().zip((z ^ (z >> 31)).to_le_bytes()) {
-            row.iter_mut().zip(block).for_each(|(entry, &byte)| *entry ^= mul(factor, byte));
+            row.iter_mut()
+                .zip(block)
+                .for_each(|(entry, &byte)| *entry ^= mul(factor, byte));
         }
     }
-    [b"TMF1", &seed.to_le_bytes()[..], &(shard.len() as u64).to_le_bytes(), rows.as_flattened()].concat()
+    [
+        b"TMF1",
+        &seed.to_le_bytes()[..],
+        &(shard.len() as u64).to_le_bytes(),
+        rows.as_flattened(),
+    ]
+    .concat()
 }
 
 /// The paper's Algorithm 1, for the code whose shard `i` is `f(points[i])`.
@@ -150,9 +194,16 @@ pub struct Repair {
 
 impl Repair {
     pub fn new(points: &[u8], lost: usize, bits: usize, polynomials: &[Vec<u8>]) -> Self {
-        let entry =
-            |p: &[u8], i: usize| mul(evaluate(p, points[i]), inverse(vanishing(points, i, points[i])));
-        let words = polynomials.iter().map(|p| (0..points.len()).map(|i| entry(p, i)).collect()).collect();
+        let entry = |p: &[u8], i: usize| {
+            mul(
+                evaluate(p, points[i]),
+                inverse(vanishing(points, i, points[i])),
+            )
+        };
+        let words = polynomials
+            .iter()
+            .map(|p| (0..points.len()).map(|i| entry(p, i)).collect())
+            .collect();
         Self { bits, lost, words }
     }
 
@@ -173,15 +224,21 @@ impl Repair {
     /// The lost shard, from traces of the others. The values at the lost shard must be a basis.
     pub fn rebuild(&self, shards: &[Vec<u8>]) -> Vec<u8> {
         let dual = |i: usize| {
-            let pairs =
-                |x: u8, j: usize| trace(self.bits, mul(x, self.words[j][self.lost])) == u8::from(i == j);
-            (0..=255).find(|&x| (0..self.words.len()).all(|j| pairs(x, j))).expect("a basis has a dual")
+            let pairs = |x: u8, j: usize| {
+                trace(self.bits, mul(x, self.words[j][self.lost])) == u8::from(i == j)
+            };
+            (0..=255)
+                .find(|&x| (0..self.words.len()).all(|j| pairs(x, j)))
+                .expect("a basis has a dual")
         };
         let dual_basis: Vec<u8> = (0..self.words.len()).map(dual).collect();
         let byte = |at: usize| {
             sum(self.words.iter().zip(&dual_basis).map(|(word, &dual)| {
                 let helpers = (0..shards.len()).filter(|&shard| shard != self.lost);
-                mul(dual, sum(helpers.map(|shard| trace(self.bits, mul(word[shard], shards[shard][at])))))
+                mul(
+                    dual,
+                    sum(helpers.map(|shard| trace(self.bits, mul(word[shard], shards[shard][at])))),
+                )
             }))
         };
         (0..shards[0].len()).map(byte).collect()

@@ -82,6 +82,9 @@ fn traces_match_the_definition() {
     }
     for a in 0..=255 {
         assert!((0..=255).all(|b| tracemend::field::mul(a, b) == reference::mul(a, b)));
-        assert_eq!(tracemend::field::inverse(a), (a != 0).then(|| reference::inverse(a)));
+        assert_eq!(
+            tracemend::field::inverse(a),
+            (a != 0).then(|| reference::inverse(a))
+        );
     }
 }

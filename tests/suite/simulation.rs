@@ -12,7 +12,10 @@ struct Dice(u64);
 
 impl Dice {
     fn below(&mut self, bound: usize) -> usize {
-        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        self.0 = self
+            .0
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1_442_695_040_888_963_407);
         (self.0 >> 33) as usize % bound
     }
 
@@ -44,8 +47,12 @@ struct World {
 
 impl World {
     fn deliver(&mut self, repair: &mut CheckedRepair, host: usize, request: &Request) {
-        let is_readable =
-            |shard| !self.bad_sectors.iter().any(|(bad, at)| *bad == shard && request.range().contains(at));
+        let is_readable = |shard| {
+            !self
+                .bad_sectors
+                .iter()
+                .any(|(bad, at)| *bad == shard && request.range().contains(at))
+        };
         let mut reply = answer(request, &self.disks, is_readable);
         let at = self.dice.below(reply.len());
         match &mut self.tempers[host] {
@@ -75,7 +82,11 @@ impl World {
 /// Tells whether all was rebuilt, and whether anything was amiss.
 fn play(seed: u64) -> (bool, bool) {
     let mut dice = Dice(seed);
-    let (k, m, len) = (1 + dice.below(10), 2 + dice.below(6), [0, 1, 700, 20_000, 90_001][dice.below(5)]);
+    let (k, m, len) = (
+        1 + dice.below(10),
+        2 + dice.below(6),
+        [0, 1, 700, 20_000, 90_001][dice.below(5)],
+    );
     let codec = Codec::new(Family::ALL[dice.below(Family::ALL.len())], k, m)
         .or_else(|_| Codec::new(Family::Cauchy, k, m))
         .unwrap();
@@ -96,7 +107,10 @@ fn play(seed: u64) -> (bool, bool) {
     let (mut rotten, mut at_fault) = (BTreeSet::new(), BTreeSet::new());
     for _ in 0..world.dice.below(5) {
         let dice = &mut world.dice;
-        let (shard, at) = (available[dice.below(available.len())], dice.below(len.max(1)));
+        let (shard, at) = (
+            available[dice.below(available.len())],
+            dice.below(len.max(1)),
+        );
         match dice.below(7) {
             0 | 1 if (at + 8 < len || rotten.is_empty()) && len > 0 && !world.checksummed => {
                 // Several random bytes: errors in proportion can make another stripe, which no check can see.
@@ -116,15 +130,18 @@ fn play(seed: u64) -> (bool, bool) {
                     Temper::Miscomputes,
                 ][kind - 3];
                 at_fault.extend(
-                    (0..n).filter(|&other| hosts[other] == hosts[shard] && available.contains(&other)),
+                    (0..n).filter(|&other| {
+                        hosts[other] == hosts[shard] && available.contains(&other)
+                    }),
                 );
             }
         }
         at_fault.insert(shard);
     }
 
-    let options =
-        Options::new().segment_len(16 << 10 << world.dice.below(3)).window(world.dice.below(1 << 20));
+    let options = Options::new()
+        .segment_len(16 << 10 << world.dice.below(3))
+        .window(world.dice.below(1 << 20));
     let options = options
         .checksummed(world.checksummed)
         .classical(world.dice.one_in(6))
@@ -136,7 +153,9 @@ fn play(seed: u64) -> (bool, bool) {
         match step {
             Step::Ask(host, request) => {
                 assert!(
-                    request.shards().all(|shard| hosts[shard] == host && available.contains(&shard)),
+                    request
+                        .shards()
+                        .all(|shard| hosts[shard] == host && available.contains(&shard)),
                     "seed {seed}"
                 );
                 in_flight.push((host, request));
@@ -145,15 +164,21 @@ fn play(seed: u64) -> (bool, bool) {
                 assert_eq!(segment.range().start, done as u64, "seed {seed}");
                 let range = done..segment.range().end as usize;
                 let is_right = |shards: &[Vec<u8>]| {
-                    shards.iter().eq(lost.iter().map(|&lost| &stripe[lost][range.clone()]))
+                    shards
+                        .iter()
+                        .eq(lost.iter().map(|&lost| &stripe[lost][range.clone()]))
                 };
-                assert!(segment.shards().map_or(true, is_right), "seed {seed} gave wrong bytes");
+                assert!(
+                    segment.shards().map_or(true, is_right),
+                    "seed {seed} gave wrong bytes"
+                );
                 (done, is_whole) = (range.end, is_whole && segment.shards().is_ok());
             }
             _ => {
                 let choices = [(); 3].map(|()| world.dice.below(in_flight.len()));
-                let place =
-                    choices.into_iter().find(|&place| world.tempers[in_flight[place].0] != Temper::Slow);
+                let place = choices
+                    .into_iter()
+                    .find(|&place| world.tempers[in_flight[place].0] != Temper::Slow);
                 let (host, request) = in_flight.swap_remove(place.unwrap_or(choices[0]));
                 world.deliver(&mut repair, host, &request);
             }
@@ -165,13 +190,20 @@ fn play(seed: u64) -> (bool, bool) {
     if 2 * at_fault.len() < spare {
         assert!(is_whole, "seed {seed} gave up: {report:?}");
         assert!(
-            report.corrupt_shards.iter().all(|shard| at_fault.contains(shard)),
+            report
+                .corrupt_shards
+                .iter()
+                .all(|shard| at_fault.contains(shard)),
             "seed {seed}: {report:?}"
         );
     }
     let is_sound = |host: &usize| world.tempers[*host] == Temper::Sound;
     assert!(
-        !report.garbling_hosts.iter().chain(&report.failed_hosts).any(is_sound),
+        !report
+            .garbling_hosts
+            .iter()
+            .chain(&report.failed_hosts)
+            .any(is_sound),
         "seed {seed}: {report:?}"
     );
     (is_whole, !at_fault.is_empty())
@@ -183,5 +215,9 @@ fn no_mix_of_faults_gives_a_wrong_byte() {
     let count = std::env::var("SIMULATIONS").map_or(1500, |count| count.parse().unwrap());
     let troubled = Vec::from_iter((0..count).map(play).filter(|&(_, is_amiss)| is_amiss));
     let survived = troubled.iter().filter(|(is_whole, _)| *is_whole).count();
-    assert!(2 * survived > troubled.len() && survived < troubled.len(), "{survived} of {}", troubled.len());
+    assert!(
+        2 * survived > troubled.len() && survived < troubled.len(),
+        "{survived} of {}",
+        troubled.len()
+    );
 }

@@ -5,7 +5,12 @@ use proptest::test_runner::RngSeed;
 use tracemend::{Backend, Code, Codec, Family, Query, RepairPlan};
 
 pub fn config(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1509), failure_persistence: None, ..Default::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1509),
+        failure_persistence: None,
+        ..Default::default()
+    }
 }
 
 /// Bytes that depend on the seed alone.
@@ -21,7 +26,9 @@ pub fn noise(seed: u64, len: usize) -> Vec<u8> {
 }
 
 pub fn noises(seed: u64, count: usize, len: usize) -> Vec<Vec<u8>> {
-    (0..count as u64).map(|index| noise(seed.wrapping_mul(257).wrapping_add(index + 1), len)).collect()
+    (0..count as u64)
+        .map(|index| noise(seed.wrapping_mul(257).wrapping_add(index + 1), len))
+        .collect()
 }
 
 /// The numbers below `count`, in an order that depends on the seed.
@@ -57,19 +64,26 @@ pub fn respond(query: &Query, shard: &[u8]) -> Vec<u8> {
 }
 
 pub fn responses(plan: &RepairPlan, shards: &[Vec<u8>]) -> Vec<Vec<u8>> {
-    plan.helpers().iter().map(|helper| respond(helper.query(), &shards[helper.shard()])).collect()
+    plan.helpers()
+        .iter()
+        .map(|helper| respond(helper.query(), &shards[helper.shard()]))
+        .collect()
 }
 
 pub fn rebuild(plan: &RepairPlan, shards: &[Vec<u8>]) -> Vec<Vec<u8>> {
     let mut rebuilt = vec![vec![0x5A; shards[0].len()]; plan.lost().len()];
-    plan.rebuild_all(&responses(plan, shards), &mut rebuilt).unwrap();
+    plan.rebuild_all(&responses(plan, shards), &mut rebuilt)
+        .unwrap();
     rebuilt
 }
 
 #[track_caller]
 pub fn assert_repairs(plan: &RepairPlan, shards: &[Vec<u8>]) {
     for (rebuilt, &lost) in rebuild(plan, shards).iter().zip(plan.lost()) {
-        assert!(*rebuilt == shards[lost], "shard {lost} is wrong after {plan:?}");
+        assert!(
+            *rebuilt == shards[lost],
+            "shard {lost} is wrong after {plan:?}"
+        );
     }
 }
 
@@ -87,7 +101,9 @@ pub fn proven_bits(codec: &Codec) -> Vec<usize> {
 
 /// Lengths that crowd around the sizes of vectors, tiles and blocks.
 pub fn lengths() -> impl Strategy<Value = usize> {
-    let boundaries = [0_usize, 8, 16, 32, 64, 128, 192, 256, 320, 384, 512, 576, 768, 1024, 1536, 16384];
+    let boundaries = [
+        0_usize, 8, 16, 32, 64, 128, 192, 256, 320, 384, 512, 576, 768, 1024, 1536, 16384,
+    ];
     let near = (prop::sample::select(boundaries.to_vec()), -9..=9_isize);
     prop_oneof![3 => near.prop_map(|(boundary, step)| boundary.saturating_add_signed(step)), 1 => 0..2200_usize]
 }
@@ -95,7 +111,9 @@ pub fn lengths() -> impl Strategy<Value = usize> {
 pub fn codes() -> impl Strategy<Value = Code> {
     let shapes = prop_oneof![8 => (1..=14_usize, 0..=7_usize), 1 => (1..=40_usize, 0..=20_usize)];
     (prop::sample::select(Family::ALL), shapes)
-        .prop_filter_map("the family has no such shape", |(family, (k, m))| Code::new(family, k, m).ok())
+        .prop_filter_map("the family has no such shape", |(family, (k, m))| {
+            Code::new(family, k, m).ok()
+        })
 }
 
 /// Independent masks of every width, each as likely as another.
@@ -129,13 +147,19 @@ impl Placed {
     }
 
     pub fn slices(&mut self) -> Vec<&mut [u8]> {
-        self.0.iter_mut().map(|(bytes, range)| &mut bytes[range.clone()]).collect()
+        self.0
+            .iter_mut()
+            .map(|(bytes, range)| &mut bytes[range.clone()])
+            .collect()
     }
 
     pub fn contents(&self) -> Vec<Vec<u8>> {
         let content = |(bytes, range): &(Vec<u8>, std::ops::Range<usize>)| {
             let mut margins = bytes[..range.start].iter().chain(&bytes[range.end..]);
-            assert!(margins.all(|&byte| byte == MARGIN), "a write fell outside its buffer");
+            assert!(
+                margins.all(|&byte| byte == MARGIN),
+                "a write fell outside its buffer"
+            );
             bytes[range.clone()].to_vec()
         };
         self.0.iter().map(content).collect()
@@ -143,9 +167,16 @@ impl Placed {
 }
 
 pub fn placements() -> impl Strategy<Value = (usize, usize)> {
-    prop_oneof![Just((0, 0)), (0..64_usize, Just(0)), (0..64_usize, 0..64_usize)]
+    prop_oneof![
+        Just((0, 0)),
+        (0..64_usize, Just(0)),
+        (0..64_usize, 0..64_usize)
+    ]
 }
 
 pub fn from_hex(text: &str) -> Vec<u8> {
-    (0..text.len()).step_by(2).map(|at| u8::from_str_radix(&text[at..at + 2], 16).unwrap()).collect()
+    (0..text.len())
+        .step_by(2)
+        .map(|at| u8::from_str_radix(&text[at..at + 2], 16).unwrap())
+        .collect()
 }

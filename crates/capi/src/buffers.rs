@@ -23,21 +23,38 @@ pub(crate) struct List<'a> {
 impl<'a> List<'a> {
     #[inline(always)]
     pub fn of(name: &'static str, starts: &'a [*mut u8], len: usize) -> Self {
-        Self { name, starts: &starts[..starts.len().min(MAX_SHARDS)], len, lens: None }
+        Self {
+            name,
+            starts: &starts[..starts.len().min(MAX_SHARDS)],
+            len,
+            lens: None,
+        }
     }
 
     /// From C's list of pointers, which may be `const`.
     #[inline(always)]
-    pub unsafe fn new<P>(name: &'static str, starts: *const P, count: usize, len: usize) -> Result<Self> {
+    pub unsafe fn new<P>(
+        name: &'static str,
+        starts: *const P,
+        count: usize,
+        len: usize,
+    ) -> Result<Self> {
         const { assert!(size_of::<P>() == size_of::<*mut u8>()) };
         // SAFETY: the module's contract.
-        Ok(Self::of(name, unsafe { list(starts.cast(), count, &name[..name.len() - 2]) }?, len))
+        Ok(Self::of(
+            name,
+            unsafe { list(starts.cast(), count, &name[..name.len() - 2]) }?,
+            len,
+        ))
     }
 
     /// One for each buffer.
     #[inline(always)]
     pub fn with_lens(self, lens: &'a [usize]) -> Self {
-        Self { lens: Some(&lens[..self.starts.len()]), ..self }
+        Self {
+            lens: Some(&lens[..self.starts.len()]),
+            ..self
+        }
     }
 
     #[inline(always)]
@@ -61,7 +78,11 @@ impl<'a> List<'a> {
 /// overlap each other.
 #[inline(always)]
 pub(crate) fn check(inputs: List<'_>, outputs: List<'_>) -> Result {
-    if is_plainly_sound(inputs, outputs) { Ok(()) } else { check_exactly(inputs, outputs) }
+    if is_plainly_sound(inputs, outputs) {
+        Ok(())
+    } else {
+        check_exactly(inputs, outputs)
+    }
 }
 
 /// True only of buffers that pass [`check`] and are not null, and of nearly all those. An input that lies
@@ -70,13 +91,17 @@ pub(crate) fn check(inputs: List<'_>, outputs: List<'_>) -> Result {
 fn is_plainly_sound(inputs: List<'_>, outputs: List<'_>) -> bool {
     let longest = inputs.len.max(outputs.len);
     if !(1..usize::MAX / 4).contains(&longest)
-        || inputs.lens.is_some_and(|lens| lens.iter().any(|&len| len > longest))
+        || inputs
+            .lens
+            .is_some_and(|lens| lens.iter().any(|&len| len > longest))
     {
         return false;
     }
     let is_valid = |start: usize| start.wrapping_sub(1) < usize::MAX / 2 - longest;
     let is_apart = |start: usize, others: &[*mut u8]| {
-        others.iter().all(|other| (start + longest - 1).wrapping_sub(other.addr()) > 2 * longest - 2)
+        others
+            .iter()
+            .all(|other| (start + longest - 1).wrapping_sub(other.addr()) > 2 * longest - 2)
     };
     let (mut low, mut high) = (usize::MAX, 0);
     let is_clear = |start: usize, low: usize, high: usize, others| {
@@ -88,7 +113,10 @@ fn is_plainly_sound(inputs: List<'_>, outputs: List<'_>) -> bool {
         }
         (low, high) = (low.min(output.addr()), high.max(output.addr() + longest));
     }
-    inputs.starts.iter().all(|input| is_clear(input.addr(), low, high, outputs.starts))
+    inputs
+        .starts
+        .iter()
+        .all(|input| is_clear(input.addr(), low, high, outputs.starts))
 }
 
 /// Hands buffers that are plainly sound to one of the library's quick ways, and tells if that did the job.
@@ -103,7 +131,8 @@ pub(crate) unsafe fn try_quickly(
     inputs.len == outputs.len
         && is_plainly_sound(inputs, outputs)
         && unsafe {
-            let sources = std::slice::from_raw_parts(inputs.starts.as_ptr().cast(), inputs.starts.len());
+            let sources =
+                std::slice::from_raw_parts(inputs.starts.as_ptr().cast(), inputs.starts.len());
             action(Raw::new(sources, inputs.lens, outputs.starts, outputs.len))
         }
 }
@@ -112,15 +141,24 @@ pub(crate) unsafe fn try_quickly(
 fn check_exactly(inputs: List<'_>, outputs: List<'_>) -> Result {
     for list in [inputs, outputs] {
         for (place, (start, len)) in list.regions().enumerate() {
-            check_extent(start, len, || list.name.replace("[]", &format!("[{place}]")))?;
+            check_extent(start, len, || {
+                list.name.replace("[]", &format!("[{place}]"))
+            })?;
         }
     }
     for (place, (output, output_len)) in outputs.regions().enumerate() {
         let overlaps = |(other, len): (*mut u8, usize)| {
             other.addr().max(output.addr()) < (other.addr() + len).min(output.addr() + output_len)
         };
-        if inputs.regions().chain(outputs.regions().take(place)).any(overlaps) {
-            return Err(Failure(TRACEMEND_ERROR_OVERLAP, format!("output {place} overlaps another buffer")));
+        if inputs
+            .regions()
+            .chain(outputs.regions().take(place))
+            .any(overlaps)
+        {
+            return Err(Failure(
+                TRACEMEND_ERROR_OVERLAP,
+                format!("output {place} overlaps another buffer"),
+            ));
         }
     }
     Ok(())
@@ -133,7 +171,10 @@ pub(crate) unsafe fn with<T>(
     action: impl FnOnce(&[&[u8]], &mut [&mut [u8]]) -> std::result::Result<T, tracemend::Error>,
 ) -> Result<T> {
     check(inputs, outputs)?;
-    let (mut read, mut written) = (ArrayVec::<_, MAX_SHARDS>::new(), ArrayVec::<_, MAX_SHARDS>::new());
+    let (mut read, mut written) = (
+        ArrayVec::<_, MAX_SHARDS>::new(),
+        ArrayVec::<_, MAX_SHARDS>::new(),
+    );
     // SAFETY: each extent is checked, the outputs overlap nothing, and the caller vouches for the memory.
     unsafe {
         read.extend(inputs.slices().map(|bytes| bytes.as_ref()));

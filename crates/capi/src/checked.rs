@@ -113,17 +113,37 @@ pub struct tracemend_report {
 
 impl tracemend_repair_options {
     fn to_options(self) -> crate::status::Result<Options> {
-        let Self { flags, moves, segment_len, window } = self;
+        let Self {
+            flags,
+            moves,
+            segment_len,
+            window,
+        } = self;
         if flags >= 2 * TRACEMEND_REPAIR_ALLOW_UNCHECKED {
-            return Err(Failure(TRACEMEND_ERROR_SIZE, format!("the flags {flags:#x} are not all known")));
+            return Err(Failure(
+                TRACEMEND_ERROR_SIZE,
+                format!("the flags {flags:#x} are not all known"),
+            ));
         }
         let mut options = Options::new()
             .classical(flags & TRACEMEND_REPAIR_CLASSICAL != 0)
             .checksummed(flags & TRACEMEND_REPAIR_CHECKSUMMED != 0)
             .allow_unchecked(flags & TRACEMEND_REPAIR_ALLOW_UNCHECKED != 0);
-        options = if moves == 0 { options } else { options.search(moves) };
-        options = if segment_len == 0 { options } else { options.segment_len(segment_len) };
-        Ok(if window == 0 { options } else { options.window(window) })
+        options = if moves == 0 {
+            options
+        } else {
+            options.search(moves)
+        };
+        options = if segment_len == 0 {
+            options
+        } else {
+            options.segment_len(segment_len)
+        };
+        Ok(if window == 0 {
+            options
+        } else {
+            options.window(window)
+        })
     }
 }
 
@@ -147,11 +167,21 @@ pub unsafe extern "C" fn tracemend_repair_new(
     // SAFETY: the header's contract.
     guarded(|| unsafe {
         create(out, || {
-            let (codec, hosts) = (&borrow(codec, "codec")?.codec, list(hosts, host_count, "hosts")?);
-            let layout =
-                Layout::new(hosts, rebuilder).bytes_only(list(bytes_only, bytes_only_count, "bytes_only")?);
-            let options = if options.is_null() { Default::default() } else { *borrow(options, "options")? }
-                .to_options()?;
+            let (codec, hosts) = (
+                &borrow(codec, "codec")?.codec,
+                list(hosts, host_count, "hosts")?,
+            );
+            let layout = Layout::new(hosts, rebuilder).bytes_only(list(
+                bytes_only,
+                bytes_only_count,
+                "bytes_only",
+            )?);
+            let options = if options.is_null() {
+                Default::default()
+            } else {
+                *borrow(options, "options")?
+            }
+            .to_options()?;
             let machine = CheckedRepair::new(
                 codec,
                 &layout,
@@ -159,7 +189,12 @@ pub unsafe extern "C" fn tracemend_repair_new(
                 options,
                 seed,
             )?;
-            Ok(tracemend_repair { machine, hosts: hosts.into(), lent: Vec::new(), pointers: Vec::new() })
+            Ok(tracemend_repair {
+                machine,
+                hosts: hosts.into(),
+                lent: Vec::new(),
+                pointers: Vec::new(),
+            })
         })
     })
 }
@@ -182,7 +217,9 @@ pub unsafe extern "C" fn tracemend_repair_add(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        Ok(borrow_mut(repair, "repair")?.machine.rebuild(list(lost, lost_count, "lost")?, start..end)?)
+        Ok(borrow_mut(repair, "repair")?
+            .machine
+            .rebuild(list(lost, lost_count, "lost")?, start..end)?)
     })
 }
 
@@ -227,11 +264,22 @@ impl tracemend_repair {
             Some(Step::Store(segment)) => {
                 let range = segment.range();
                 (step.checked, self.lent) = (segment.is_checked().into(), Vec::new());
-                step.status = guarded(|| Ok(segment.into_shards().map(|shards| self.lent = shards)?));
+                step.status =
+                    guarded(|| Ok(segment.into_shards().map(|shards| self.lent = shards)?));
                 self.pointers = self.lent.iter().map(|shard| shard.as_ptr()).collect();
-                step.action = if step.status == 0 { TRACEMEND_STORE } else { TRACEMEND_GIVE_UP };
-                (step.shards, step.shard_count) =
-                    (if self.lent.is_empty() { null() } else { self.pointers.as_ptr() }, self.lent.len());
+                step.action = if step.status == 0 {
+                    TRACEMEND_STORE
+                } else {
+                    TRACEMEND_GIVE_UP
+                };
+                (step.shards, step.shard_count) = (
+                    if self.lent.is_empty() {
+                        null()
+                    } else {
+                        self.pointers.as_ptr()
+                    },
+                    self.lent.len(),
+                );
                 range
             }
             Some(_) => {
@@ -239,7 +287,11 @@ impl tracemend_repair {
                 0..0
             }
         };
-        tracemend_step { start: range.start, len: (range.end - range.start) as usize, ..step }
+        tracemend_step {
+            start: range.start,
+            len: (range.end - range.start) as usize,
+            ..step
+        }
     }
 }
 
@@ -256,7 +308,11 @@ pub unsafe extern "C" fn tracemend_repair_reply(
     guarded(|| unsafe {
         let reply = slice(reply, len, "reply")?;
         // One that is too long is garbled, and need not be copied to show it.
-        let bytes = if len > tracemend::checked::Request::MAX_REPLY_LEN { Vec::new() } else { reply.into() };
+        let bytes = if len > tracemend::checked::Request::MAX_REPLY_LEN {
+            Vec::new()
+        } else {
+            reply.into()
+        };
         borrow_mut(repair, "repair")?.machine.reply(id, bytes);
         Ok(())
     })
@@ -264,7 +320,10 @@ pub unsafe extern "C" fn tracemend_repair_reply(
 
 /// Says that a request will not be answered. Its host is not asked again, and its other requests fail too.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn tracemend_repair_fail(repair: *mut tracemend_repair, id: u64) -> tracemend_status {
+pub unsafe extern "C" fn tracemend_repair_fail(
+    repair: *mut tracemend_repair,
+    id: u64,
+) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe { borrow_mut(repair, "repair").map(|repair| repair.machine.fail(id)) })
 }
@@ -280,7 +339,9 @@ pub unsafe extern "C" fn tracemend_repair_report(
         let tracemend_repair { machine, hosts, .. } = borrow(repair, "repair")?;
         let found = machine.report();
         let flags = |shard: usize| {
-            let Some(host) = hosts.get(shard) else { return 0 };
+            let Some(host) = hosts.get(shard) else {
+                return 0;
+            };
             (u8::from(found.corrupt_shards.contains(&shard)) * TRACEMEND_SHARD_CORRUPT)
                 | (u8::from(found.unreadable_shards.contains(&shard)) * TRACEMEND_SHARD_UNREADABLE)
                 | (u8::from(found.garbling_hosts.contains(host)) * TRACEMEND_SHARD_HOST_GARBLED)

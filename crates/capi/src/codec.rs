@@ -20,7 +20,10 @@ pub struct tracemend_codec {
 impl tracemend_codec {
     fn new(code: Code) -> crate::status::Result<Self> {
         let codec = Codec::from_code(code)?;
-        Ok(Self { backend: CString::new(codec.backend().name()).unwrap_or_default(), codec })
+        Ok(Self {
+            backend: CString::new(codec.backend().name()).unwrap_or_default(),
+            codec,
+        })
     }
 }
 
@@ -38,7 +41,9 @@ pub unsafe extern "C" fn tracemend_codec_new(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        create(out, || tracemend_codec::new(Code::new(text(family, "family")?.parse()?, k, m)?))
+        create(out, || {
+            tracemend_codec::new(Code::new(text(family, "family")?.parse()?, k, m)?)
+        })
     })
 }
 
@@ -90,8 +95,10 @@ pub unsafe extern "C" fn tracemend_encode(
         let codec = &borrow(codec, "codec")?.codec;
         check_count("data shards", codec.data_shards(), data_count)?;
         check_count("parity shards", codec.parity_shards(), parity_count)?;
-        let (data, parity) =
-            (List::new("data[]", data, data_count, len)?, List::new("parity[]", parity, parity_count, len)?);
+        let (data, parity) = (
+            List::new("data[]", data, data_count, len)?,
+            List::new("parity[]", parity, parity_count, len)?,
+        );
         if buffers::try_quickly(data, parity, |raw| try_encode(codec, raw)) {
             return Ok(());
         }
@@ -116,8 +123,10 @@ pub unsafe extern "C" fn tracemend_update(
         let codec = &borrow(codec, "codec")?.codec;
         check_count("parity shards", codec.parity_shards(), parity_count)?;
         check_extent(before, len, || "before".into())?;
-        let (change, parity) =
-            ([before.cast_mut(), after.cast_mut()], List::new("parity[]", parity, parity_count, len)?);
+        let (change, parity) = (
+            [before.cast_mut(), after.cast_mut()],
+            List::new("parity[]", parity, parity_count, len)?,
+        );
         buffers::with(List::of("after", &change, len), parity, |change, parity| {
             codec.update(shard, 0, change[0], change[1], parity)
         })
@@ -137,7 +146,10 @@ pub unsafe extern "C" fn tracemend_verify(
     guarded(|| unsafe {
         let codec = &borrow(codec, "codec")?.codec;
         check_count("shards", codec.total_shards(), shard_count)?;
-        let (shards, k) = (List::new("shards[]", shards, shard_count, len)?, codec.data_shards());
+        let (shards, k) = (
+            List::new("shards[]", shards, shard_count, len)?,
+            codec.data_shards(),
+        );
         let found = buffers::with(shards, List::of("", &[], 0), |shards, _| {
             codec.verify(&shards[..k], &shards[k..])
         })?;
@@ -161,14 +173,21 @@ pub unsafe extern "C" fn tracemend_reconstruct(
     guarded(|| unsafe {
         let codec = &borrow(codec, "codec")?.codec;
         check_count("shards", codec.total_shards(), shard_count)?;
-        let (shards, mut wanted) =
-            (list(shards, shard_count, "shards")?, ArrayVec::<usize, MAX_SHARDS>::new());
+        let (shards, mut wanted) = (
+            list(shards, shard_count, "shards")?,
+            ArrayVec::<usize, MAX_SHARDS>::new(),
+        );
         // Copied, since the list may lie in a buffer that is written.
         wanted.extend(list(missing, missing_count, "missing")?.iter().copied());
-        let (all, mut present) = (List::of("shards[]", shards, len), ArrayVec::<_, MAX_SHARDS>::new());
+        let (all, mut present) = (
+            List::of("shards[]", shards, len),
+            ArrayVec::<_, MAX_SHARDS>::new(),
+        );
         present.extend(all.slices().map(Some));
-        let (mut outputs, mut survivors) =
-            (ArrayVec::<_, MAX_SHARDS>::new(), ArrayVec::<_, MAX_SHARDS>::new());
+        let (mut outputs, mut survivors) = (
+            ArrayVec::<_, MAX_SHARDS>::new(),
+            ArrayVec::<_, MAX_SHARDS>::new(),
+        );
         for &shard in &wanted {
             if present.get_mut(shard).and_then(Option::take).is_none() {
                 // It names the index that is out of range or repeated.
@@ -176,13 +195,25 @@ pub unsafe extern "C" fn tracemend_reconstruct(
             }
             outputs.push(shards[shard]);
         }
-        survivors.extend(shards.iter().zip(&present).filter_map(|(&start, present)| present.map(|_| start)));
+        survivors.extend(
+            shards
+                .iter()
+                .zip(&present)
+                .filter_map(|(&start, present)| present.map(|_| start)),
+        );
         let outputs = List::of("shards[]", &outputs, len);
         if let Err(overlap) = buffers::check(List::of("shards[]", &survivors, len), outputs) {
             return buffers::check(all, List::of("", &[], 0)).and(Err(overlap));
         }
-        let (mut read, mut written) = (ArrayVec::<_, MAX_SHARDS>::new(), ArrayVec::<_, MAX_SHARDS>::new());
-        read.extend(present.iter().map(|bytes| bytes.map(|bytes| bytes.as_ref())));
+        let (mut read, mut written) = (
+            ArrayVec::<_, MAX_SHARDS>::new(),
+            ArrayVec::<_, MAX_SHARDS>::new(),
+        );
+        read.extend(
+            present
+                .iter()
+                .map(|bytes| bytes.map(|bytes| bytes.as_ref())),
+        );
         written.extend(outputs.slices().map(|mut bytes| bytes.as_mut()));
         Ok(codec.reconstruct_into(&read, &wanted, &mut written)?)
     })
@@ -202,8 +233,10 @@ pub unsafe extern "C" fn tracemend_decoder_new(
     guarded(|| unsafe {
         create(out, || {
             let codec = &borrow(codec, "codec")?.codec;
-            let decoder = codec
-                .decoder(list(wanted, wanted_count, "wanted")?, list(sources, source_count, "sources")?)?;
+            let decoder = codec.decoder(
+                list(wanted, wanted_count, "wanted")?,
+                list(sources, source_count, "sources")?,
+            )?;
             check_count("sources", decoder.sources().len(), source_count)?;
             Ok(tracemend_decoder(decoder))
         })
@@ -238,6 +271,8 @@ pub unsafe extern "C" fn tracemend_decode(
         if buffers::try_quickly(sources, outputs, |raw| try_decode(decoder, raw)) {
             return Ok(());
         }
-        buffers::with(sources, outputs, |sources, outputs| decoder.decode(sources, outputs))
+        buffers::with(sources, outputs, |sources, outputs| {
+            decoder.decode(sources, outputs)
+        })
     })
 }

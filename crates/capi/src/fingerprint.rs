@@ -35,7 +35,11 @@ pub unsafe extern "C" fn tracemend_fingerprinter_new(
     out: *mut *mut tracemend_fingerprinter,
 ) -> tracemend_status {
     // SAFETY: the header's contract.
-    guarded(|| unsafe { create(out, || Ok(tracemend_fingerprinter(Fingerprinter::new(seed)?))) })
+    guarded(|| unsafe {
+        create(out, || {
+            Ok(tracemend_fingerprinter(Fingerprinter::new(seed)?))
+        })
+    })
 }
 
 /// Frees a fingerprinter.
@@ -54,7 +58,9 @@ pub unsafe extern "C" fn tracemend_fingerprinter_update(
 ) -> tracemend_status {
     // SAFETY: the header's contract, under which no other thread has this handle.
     guarded(|| unsafe {
-        borrow_mut(fingerprinter, "fingerprinter")?.0.update(slice(bytes, len, "bytes")?);
+        borrow_mut(fingerprinter, "fingerprinter")?
+            .0
+            .update(slice(bytes, len, "bytes")?);
         Ok(())
     })
 }
@@ -67,7 +73,14 @@ pub unsafe extern "C" fn tracemend_fingerprinter_finish(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        store(fingerprint, &borrow(fingerprinter, "fingerprinter")?.0.finish().to_bytes(), "fingerprint")
+        store(
+            fingerprint,
+            &borrow(fingerprinter, "fingerprinter")?
+                .0
+                .finish()
+                .to_bytes(),
+            "fingerprint",
+        )
     })
 }
 
@@ -79,8 +92,13 @@ unsafe fn read_all(
     check_count("fingerprints", codec.total_shards(), count)?;
     // SAFETY: the header's contract.
     unsafe {
-        let read =
-            |bytes| Ok(Fingerprint::from_bytes(slice(bytes, TRACEMEND_FINGERPRINT_LEN, "a fingerprint")?)?);
+        let read = |bytes| {
+            Ok(Fingerprint::from_bytes(slice(
+                bytes,
+                TRACEMEND_FINGERPRINT_LEN,
+                "a fingerprint",
+            )?)?)
+        };
         list(fingerprints, count, "fingerprints")?
             .iter()
             .map(|&bytes| (!bytes.is_null()).then(|| read(bytes)).transpose())
@@ -102,15 +120,18 @@ pub unsafe extern "C" fn tracemend_check_fingerprints(
     guarded(|| unsafe {
         let codec = &borrow(codec, "codec")?.codec;
         check_pointer(verdict, "verdict")?;
-        let (found, shards) = match codec.check_fingerprints(&read_all(codec, fingerprints, count)?)? {
-            Verdict::Consistent => (TRACEMEND_CONSISTENT, Vec::new()),
-            Verdict::Unchecked => (TRACEMEND_UNCHECKED, Vec::new()),
-            Verdict::Corrupt(shards) => (TRACEMEND_CORRUPT, shards),
-            _ => (TRACEMEND_INCONSISTENT, Vec::new()),
-        };
+        let (found, shards) =
+            match codec.check_fingerprints(&read_all(codec, fingerprints, count)?)? {
+                Verdict::Consistent => (TRACEMEND_CONSISTENT, Vec::new()),
+                Verdict::Unchecked => (TRACEMEND_UNCHECKED, Vec::new()),
+                Verdict::Corrupt(shards) => (TRACEMEND_CORRUPT, shards),
+                _ => (TRACEMEND_INCONSISTENT, Vec::new()),
+            };
         store(
             corrupt,
-            &(0..count).map(|shard| shards.contains(&shard).into()).collect::<Vec<u8>>(),
+            &(0..count)
+                .map(|shard| shards.contains(&shard).into())
+                .collect::<Vec<u8>>(),
             "corrupt",
         )?;
         store(verdict, &[found], "verdict")
@@ -132,7 +153,8 @@ pub unsafe extern "C" fn tracemend_predict_fingerprint(
         let codec = &borrow(codec, "codec")?.codec;
         store(
             predicted,
-            &codec.predict_fingerprints(&[shard], &read_all(codec, fingerprints, count)?)?[0].to_bytes(),
+            &codec.predict_fingerprints(&[shard], &read_all(codec, fingerprints, count)?)?[0]
+                .to_bytes(),
             "predicted",
         )
     })

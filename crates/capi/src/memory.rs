@@ -8,7 +8,9 @@ use std::ffi::{CStr, c_char};
 
 use tracemend::MAX_SHARDS;
 
-use crate::status::{Failure, Result, TRACEMEND_ERROR_POINTER, TRACEMEND_ERROR_SIZE, tracemend_status};
+use crate::status::{
+    Failure, Result, TRACEMEND_ERROR_POINTER, TRACEMEND_ERROR_SIZE, tracemend_status,
+};
 
 /// Out of line, so that a call that is right spends nothing on its messages.
 #[cold]
@@ -20,10 +22,12 @@ fn refuse(status: tracemend_status, message: impl FnOnce() -> String) -> Failure
 #[inline(always)]
 pub(crate) fn check_pointer<T>(pointer: *const T, what: &str) -> Result {
     match pointer {
-        _ if pointer.is_null() => Err(refuse(TRACEMEND_ERROR_POINTER, move || format!("{what} is NULL"))),
-        _ if !pointer.is_aligned() => {
-            Err(refuse(TRACEMEND_ERROR_POINTER, move || format!("{what} is misaligned")))
-        }
+        _ if pointer.is_null() => Err(refuse(TRACEMEND_ERROR_POINTER, move || {
+            format!("{what} is NULL")
+        })),
+        _ if !pointer.is_aligned() => Err(refuse(TRACEMEND_ERROR_POINTER, move || {
+            format!("{what} is misaligned")
+        })),
         _ => Ok(()),
     }
 }
@@ -31,16 +35,24 @@ pub(crate) fn check_pointer<T>(pointer: *const T, what: &str) -> Result {
 /// Whether a slice could have this extent.
 #[inline(always)]
 pub(crate) fn check_extent<T>(start: *const T, count: usize, what: impl Fn() -> String) -> Result {
-    let bytes = count.checked_mul(size_of::<T>()).filter(|&bytes| isize::try_from(bytes).is_ok());
+    let bytes = count
+        .checked_mul(size_of::<T>())
+        .filter(|&bytes| isize::try_from(bytes).is_ok());
     if count > 0 && (start.is_null() || !start.is_aligned()) {
-        let fault = if start.is_null() { "NULL" } else { "misaligned" };
-        return Err(refuse(TRACEMEND_ERROR_POINTER, move || format!("{} is {fault}", what())));
+        let fault = if start.is_null() {
+            "NULL"
+        } else {
+            "misaligned"
+        };
+        return Err(refuse(TRACEMEND_ERROR_POINTER, move || {
+            format!("{} is {fault}", what())
+        }));
     }
     match bytes.and_then(|bytes| start.addr().checked_add(bytes)) {
         Some(_) => Ok(()),
-        None => {
-            Err(refuse(TRACEMEND_ERROR_SIZE, move || format!("{} cannot have a length of {count}", what())))
-        }
+        None => Err(refuse(TRACEMEND_ERROR_SIZE, move || {
+            format!("{} cannot have a length of {count}", what())
+        })),
     }
 }
 
@@ -49,14 +61,20 @@ pub(crate) fn check_count(what: &str, expected: usize, actual: usize) -> Result 
     if actual == expected {
         return Ok(());
     }
-    Err(refuse(TRACEMEND_ERROR_SIZE, move || format!("expected {expected} {what}, got {actual}")))
+    Err(refuse(TRACEMEND_ERROR_SIZE, move || {
+        format!("expected {expected} {what}, got {actual}")
+    }))
 }
 
 #[inline(always)]
 pub(crate) unsafe fn slice<'a, T>(start: *const T, count: usize, what: &str) -> Result<&'a [T]> {
     check_extent(start, count, move || what.into())?;
     // SAFETY: it is aligned, not null and not too long, and the caller vouches for the rest.
-    Ok(if count == 0 { &[] } else { unsafe { std::slice::from_raw_parts(start, count) } })
+    Ok(if count == 0 {
+        &[]
+    } else {
+        unsafe { std::slice::from_raw_parts(start, count) }
+    })
 }
 
 /// A list with at most one entry for each shard.

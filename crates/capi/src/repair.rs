@@ -78,12 +78,21 @@ pub unsafe extern "C" fn tracemend_plan_search(
     // SAFETY: the header's contract.
     guarded(|| unsafe {
         create(out, || {
-            let schemes =
-                if schemes.is_null() { SchemeSet::new() } else { text(schemes, "schemes")?.parse()? };
-            let (lost, available) =
-                (list(lost, lost_count, "lost")?, list(available, available_count, "available")?);
+            let schemes = if schemes.is_null() {
+                SchemeSet::new()
+            } else {
+                text(schemes, "schemes")?.parse()?
+            };
+            let (lost, available) = (
+                list(lost, lost_count, "lost")?,
+                list(available, available_count, "available")?,
+            );
             let options = PlanOptions::new().search(moves, seed).schemes(&schemes);
-            Ok(tracemend_plan(borrow(codec, "codec")?.codec.plan_repair_with(lost, available, &options)?))
+            Ok(tracemend_plan(
+                borrow(codec, "codec")?
+                    .codec
+                    .plan_repair_with(lost, available, &options)?,
+            ))
         })
     })
 }
@@ -100,17 +109,27 @@ pub unsafe extern "C" fn tracemend_plan_from_helpers(
 ) -> tracemend_status {
     let query = |helper: &tracemend_helper| {
         let too_many = || {
-            Failure(TRACEMEND_ERROR_QUERY, format!("shard {} is asked for more than 8 bits", helper.shard))
+            Failure(
+                TRACEMEND_ERROR_QUERY,
+                format!("shard {} is asked for more than 8 bits", helper.shard),
+            )
         };
-        Ok((helper.shard, Query::new(helper.masks.get(..helper.bits).ok_or_else(too_many)?)?))
+        Ok((
+            helper.shard,
+            Query::new(helper.masks.get(..helper.bits).ok_or_else(too_many)?)?,
+        ))
     };
     // SAFETY: the header's contract.
     guarded(|| unsafe {
         create(out, || {
-            let queries: Vec<_> =
-                list(helpers, helper_count, "helpers")?.iter().map(query).collect::<Result<_>>()?;
+            let queries: Vec<_> = list(helpers, helper_count, "helpers")?
+                .iter()
+                .map(query)
+                .collect::<Result<_>>()?;
             Ok(tracemend_plan(
-                borrow(codec, "codec")?.codec.plan_from_queries(list(lost, lost_count, "lost")?, &queries)?,
+                borrow(codec, "codec")?
+                    .codec
+                    .plan_from_queries(list(lost, lost_count, "lost")?, &queries)?,
             ))
         })
     })
@@ -152,12 +171,22 @@ pub unsafe extern "C" fn tracemend_plan_helpers(
     helper_count: usize,
 ) -> tracemend_status {
     let describe = |helper: &tracemend::Helper| {
-        let masks = std::array::from_fn(|place| helper.query().masks().get(place).copied().unwrap_or(0));
-        tracemend_helper { shard: helper.shard(), bits: helper.query().bits(), masks }
+        let masks =
+            std::array::from_fn(|place| helper.query().masks().get(place).copied().unwrap_or(0));
+        tracemend_helper {
+            shard: helper.shard(),
+            bits: helper.query().bits(),
+            masks,
+        }
     };
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        let described: Vec<_> = borrow(plan, "plan")?.0.helpers().iter().map(describe).collect();
+        let described: Vec<_> = borrow(plan, "plan")?
+            .0
+            .helpers()
+            .iter()
+            .map(describe)
+            .collect();
         check_count("helpers", described.len(), helper_count)?;
         store(helpers, &described, "helpers")
     })
@@ -171,7 +200,11 @@ pub unsafe extern "C" fn tracemend_query_new(
     out: *mut *mut tracemend_query,
 ) -> tracemend_status {
     // SAFETY: the header's contract.
-    guarded(|| unsafe { create(out, || Ok(tracemend_query(Query::new(list(masks, bits, "masks")?)?))) })
+    guarded(|| unsafe {
+        create(out, || {
+            Ok(tracemend_query(Query::new(list(masks, bits, "masks")?)?))
+        })
+    })
 }
 
 /// Frees a query.
@@ -184,7 +217,11 @@ pub unsafe extern "C" fn tracemend_query_free(query: *mut tracemend_query) {
 /// The length of the response to `len` bytes: len * bits / 8, rounded up. 0 if `bits` is above 8.
 #[unsafe(no_mangle)]
 pub extern "C" fn tracemend_response_len(bits: usize, len: usize) -> usize {
-    if bits > 8 { 0 } else { (len as u128 * bits as u128).div_ceil(8) as usize }
+    if bits > 8 {
+        0
+    } else {
+        (len as u128 * bits as u128).div_ceil(8) as usize
+    }
 }
 
 /// Overwrites `response` with the answer for `len` bytes of a shard. `response_len` must be exact.
@@ -202,9 +239,13 @@ pub unsafe extern "C" fn tracemend_respond(
         let query = &borrow(query, "query")?.0;
         check_count("bytes of response", query.response_len(len), response_len)?;
         let (shard, response) = ([shard.cast_mut()], [response]);
-        let (shard, response) =
-            (List::of("shard", &shard, len), List::of("response", &response, response_len));
-        buffers::with(shard, response, |shard, response| query.respond(shard[0], response[0]))
+        let (shard, response) = (
+            List::of("shard", &shard, len),
+            List::of("response", &response, response_len),
+        );
+        buffers::with(shard, response, |shard, response| {
+            query.respond(shard[0], response[0])
+        })
     })
 }
 
@@ -231,6 +272,8 @@ pub unsafe extern "C" fn tracemend_rebuild(
         if buffers::try_quickly(responses, outputs, |raw| try_rebuild(plan, raw)) {
             return Ok(());
         }
-        buffers::with(responses, outputs, |responses, outputs| plan.rebuild_all(responses, outputs))
+        buffers::with(responses, outputs, |responses, outputs| {
+            plan.rebuild_all(responses, outputs)
+        })
     })
 }

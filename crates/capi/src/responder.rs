@@ -44,7 +44,10 @@ pub unsafe extern "C" fn tracemend_responder_new(
     guarded(|| unsafe {
         create(out, || {
             let request = Request::from_bytes(slice(request, len, "request")?)?;
-            Ok(tracemend_responder { responder: Some(Responder::new(&request)?), request })
+            Ok(tracemend_responder {
+                responder: Some(Responder::new(&request)?),
+                request,
+            })
         })
     })
 }
@@ -88,7 +91,10 @@ pub unsafe extern "C" fn tracemend_responder_feed(
 ) -> tracemend_status {
     // SAFETY: the header's contract.
     guarded(|| unsafe {
-        let responder = borrow_mut(responder, "responder")?.responder.as_mut().ok_or_else(finished)?;
+        let responder = borrow_mut(responder, "responder")?
+            .responder
+            .as_mut()
+            .ok_or_else(finished)?;
         Ok(responder.feed(shard, slice(bytes, len, "bytes")?)?)
     })
 }
@@ -105,6 +111,10 @@ pub unsafe extern "C" fn tracemend_responder_finish(
         let tracemend_responder { request, responder } = borrow_mut(responder, "responder")?;
         check_count("bytes of reply", request.reply_len(), reply_len)?;
         check_pointer(reply, "reply")?;
-        store(reply, &responder.take().ok_or_else(finished)?.finish(), "reply")
+        store(
+            reply,
+            &responder.take().ok_or_else(finished)?.finish(),
+            "reply",
+        )
     })
 }

@@ -61,7 +61,9 @@ impl From<Error> for Failure {
             | UnexpectedShard { .. }
             | MissingShard { .. } => TRACEMEND_ERROR_SHARD,
             TooFewShards { .. } => TRACEMEND_ERROR_TOO_FEW,
-            InvalidQuery { .. } | DependentMask { .. } | InsufficientQueries { .. } => TRACEMEND_ERROR_QUERY,
+            InvalidQuery { .. } | DependentMask { .. } | InsufficientQueries { .. } => {
+                TRACEMEND_ERROR_QUERY
+            }
             InvalidFingerprint { .. } | FingerprintMismatch { .. } => TRACEMEND_ERROR_FINGERPRINT,
             UnknownBackend { .. } | UnsupportedBackend { .. } => TRACEMEND_ERROR_BACKEND,
             SchemeText { .. } => TRACEMEND_ERROR_SCHEME,
@@ -80,8 +82,15 @@ thread_local! {
 /// Runs the body of a call.
 #[inline]
 pub(crate) fn guarded(body: impl FnOnce() -> Result) -> tracemend_status {
-    let panicked = |_| Err(Failure(TRACEMEND_ERROR_INTERNAL, "an internal error: please report it".into()));
-    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(panicked).map_or_else(remember, |()| TRACEMEND_OK)
+    let panicked = |_| {
+        Err(Failure(
+            TRACEMEND_ERROR_INTERNAL,
+            "an internal error: please report it".into(),
+        ))
+    };
+    catch_unwind(AssertUnwindSafe(body))
+        .unwrap_or_else(panicked)
+        .map_or_else(remember, |()| TRACEMEND_OK)
 }
 
 #[cold]
@@ -99,7 +108,9 @@ fn remember(Failure(status, message): Failure) -> tracemend_status {
 /// tracemend_status_text works anywhere.
 #[unsafe(no_mangle)]
 pub extern "C" fn tracemend_last_error() -> *const c_char {
-    LAST_ERROR.try_with(|last| last.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+    LAST_ERROR
+        .try_with(|last| last.borrow().as_ptr())
+        .unwrap_or(c"".as_ptr())
 }
 
 /// A fixed description of a status. Never NULL.

@@ -34,21 +34,42 @@ unsafe fn add<T>(
     // SAFETY: the header's contract. The state is copied, so it may lie anywhere.
     unsafe {
         let (mut state, mut added) = (*borrow(sum, "sum")?, ArrayVec::<_, MAX_SHARDS>::new());
-        added.extend((0..MAX_SHARDS).filter(|shard| state.added[shard / 64] >> (shard % 64) & 1 == 1));
+        added.extend(
+            (0..MAX_SHARDS).filter(|shard| state.added[shard / 64] >> (shard % 64) & 1 == 1),
+        );
         check_count(
             "bytes in each output, as before",
-            if added.is_empty() { len } else { state.len as usize },
+            if added.is_empty() {
+                len
+            } else {
+                state.len as usize
+            },
             len,
         )?;
-        let (input, outputs) = ([input.cast_mut()], List::new("outputs[]", outputs, output_count, len)?);
-        let is_complete =
-            buffers::with(List::of("the input", &input, input_len), outputs, |input, outputs| {
+        let (input, outputs) = (
+            [input.cast_mut()],
+            List::new("outputs[]", outputs, output_count, len)?,
+        );
+        let is_complete = buffers::with(
+            List::of("the input", &input, input_len),
+            outputs,
+            |input, outputs| {
                 let mut sum = begin(operation, outputs)?;
                 sum.assume(&added)?;
-                sum.add(shard, input[0]).map(|()| sum.missing().next().is_none())
-            })?;
+                sum.add(shard, input[0])
+                    .map(|()| sum.missing().next().is_none())
+            },
+        )?;
         state.added[shard / 64] |= 1 << (shard % 64);
-        store(sum, &[tracemend_sum { complete: is_complete.into(), len: len as u64, ..state }], "sum")
+        store(
+            sum,
+            &[tracemend_sum {
+                complete: is_complete.into(),
+                len: len as u64,
+                ..state
+            }],
+            "sum",
+        )
     }
 }
 

@@ -18,5 +18,8 @@ fn the_header_is_current() {
     if std::env::var_os("UPDATE_HEADER").is_some() {
         std::fs::write(&path, &generated).unwrap();
     }
-    assert!(std::fs::read(path).unwrap() == generated, "run: UPDATE_HEADER=1 cargo test -p tracemend-capi");
+    assert!(
+        std::fs::read(path).unwrap() == generated,
+        "run: UPDATE_HEADER=1 cargo test -p tracemend-capi"
+    );
 }

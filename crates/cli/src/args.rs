@@ -114,10 +114,15 @@ impl Command {
                 std::slice::from_ref(output)
             }
             Self::Rebuild(args) => &args.output,
-            Self::Query(_) | Self::Serve { .. } | Self::Completions { .. } => return vec![Stream::Output],
+            Self::Query(_) | Self::Serve { .. } | Self::Completions { .. } => {
+                return vec![Stream::Output];
+            }
             _ => &[],
         };
-        outputs.iter().filter_map(|path| Stream::named(path)).collect()
+        outputs
+            .iter()
+            .filter_map(|path| Stream::named(path))
+            .collect()
     }
 }
 
@@ -141,7 +146,9 @@ pub struct CodeArgs {
 
 impl CodeArgs {
     pub fn codec(&self) -> Result<Codec> {
-        Ok(Codec::from_code(Code::new(self.code, self.k, self.m).map_err(usage)?)?)
+        Ok(Codec::from_code(
+            Code::new(self.code, self.k, self.m).map_err(usage)?,
+        )?)
     }
 }
 
@@ -164,20 +171,35 @@ pub struct RawArgs {
     #[arg(long, value_name = "BYTES", requires = "raw", value_parser = value_parser!(u64).range(..=1 << 60))]
     data_len: Option<u64>,
     /// How much of that data goes to one shard at a time
-    #[arg(long, value_name = "BYTES", requires = "data_len", default_value = "1048576")]
+    #[arg(
+        long,
+        value_name = "BYTES",
+        requires = "data_len",
+        default_value = "1048576"
+    )]
     cell: NonZeroU64,
 }
 
 impl RawArgs {
     pub fn cells(&self) -> Option<Cells> {
-        self.data_len.map(|data_len| Cells { data_len, cell_len: self.cell })
+        self.data_len.map(|data_len| Cells {
+            data_len,
+            cell_len: self.cell,
+        })
     }
 
     /// `None` without `--raw`.
     pub fn codec(&self) -> Result<Option<Codec>> {
         self.k
             .zip(self.m)
-            .map(|(k, m)| CodeArgs { code: self.code.unwrap_or_default(), k, m }.codec())
+            .map(|(k, m)| {
+                CodeArgs {
+                    code: self.code.unwrap_or_default(),
+                    k,
+                    m,
+                }
+                .codec()
+            })
             .transpose()
     }
 }
@@ -189,13 +211,23 @@ pub struct RemoteShell {
 }
 
 fn remote_shell(text: &str) -> Result<RemoteShell, &'static str> {
-    let mut words = shlex::split(text).ok_or("a quote is not closed")?.into_iter();
-    Ok(RemoteShell { program: words.next().ok_or("expected a command")?, arguments: words.collect() })
+    let mut words = shlex::split(text)
+        .ok_or("a quote is not closed")?
+        .into_iter();
+    Ok(RemoteShell {
+        program: words.next().ok_or("expected a command")?,
+        arguments: words.collect(),
+    })
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.filter(|duration| !duration.is_zero()).ok_or("expected a number of seconds above 0")
+    let duration = text
+        .parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration
+        .filter(|duration| !duration.is_zero())
+        .ok_or("expected a number of seconds above 0")
 }
 
 #[derive(Args)]
@@ -238,7 +270,10 @@ impl ShardArgs {
     }
 
     pub fn inventory(&self, hosts: &Hosts, observer: &dyn Observer) -> Result<Inventory> {
-        Inventory::new(Listing::new(self.locations()?, self.recursive, hosts, observer), observer)
+        Inventory::new(
+            Listing::new(self.locations()?, self.recursive, hosts, observer),
+            observer,
+        )
     }
 }
 
@@ -259,9 +294,13 @@ pub struct PlanningArgs {
 
 impl PlanningArgs {
     pub fn for_repair(&self) -> Result<checked::Options> {
-        let options =
-            checked::Options::new().classical(self.classical).schemes(read_schemes(self.schemes.as_deref())?);
-        Ok(self.search.into_iter().fold(options, checked::Options::search))
+        let options = checked::Options::new()
+            .classical(self.classical)
+            .schemes(read_schemes(self.schemes.as_deref())?);
+        Ok(self
+            .search
+            .into_iter()
+            .fold(options, checked::Options::search))
     }
 }
 

@@ -20,7 +20,9 @@ const MIN_BAR_BYTES: u64 = 1 << 20;
 
 /// A path for JSON: exact where it is UTF-8, and escaped where it is not.
 pub fn json_path(path: impl AsRef<OsStr>) -> String {
-    path.as_ref().to_str().map_or_else(|| shown(&path), str::to_owned)
+    path.as_ref()
+        .to_str()
+        .map_or_else(|| shown(&path), str::to_owned)
 }
 
 /// The fields that every report on a code starts with, and then `more`.
@@ -48,9 +50,23 @@ pub struct Console {
 impl Console {
     /// Nothing is printed to a stream that carries the command's data, if the other is free.
     pub fn new(json: bool, taken: &[Stream]) -> Self {
-        let results = if taken.contains(&Stream::Output) { Stream::Error } else { Stream::Output };
-        let remarks = if taken.contains(&Stream::Error) { results } else { Stream::Error };
-        Self { json, results, remarks, warnings: Mutex::default(), bars: MultiProgress::new() }
+        let results = if taken.contains(&Stream::Output) {
+            Stream::Error
+        } else {
+            Stream::Output
+        };
+        let remarks = if taken.contains(&Stream::Error) {
+            results
+        } else {
+            Stream::Error
+        };
+        Self {
+            json,
+            results,
+            remarks,
+            warnings: Mutex::default(),
+            bars: MultiProgress::new(),
+        }
     }
 
     /// Prints a command's result, which is an object if it is JSON.
@@ -61,7 +77,8 @@ impl Console {
         } else {
             text.lines().flat_map(|line| [line, "\n"]).collect()
         };
-        self.print(self.results, &printed).context("cannot print the result")
+        self.print(self.results, &printed)
+            .context("cannot print the result")
     }
 
     pub fn is_json(&self) -> bool {
@@ -76,8 +93,15 @@ impl Console {
     }
 
     /// Prints the result of work that may have failed in part.
-    pub fn conclude(&self, text: &str, mut json: Value, failure: Option<anyhow::Error>) -> Result<Status> {
-        let Some(error) = failure else { return self.report(text, json).map(|()| Status::Sound) };
+    pub fn conclude(
+        &self,
+        text: &str,
+        mut json: Value,
+        failure: Option<anyhow::Error>,
+    ) -> Result<Status> {
+        let Some(error) = failure else {
+            return self.report(text, json).map(|()| Status::Sound);
+        };
         json["error"] = json!(format!("{error:#}"));
         self.report(text, json)?;
         self.complain(&error);
@@ -91,22 +115,37 @@ impl Console {
     }
 
     fn print(&self, stream: Stream, text: &str) -> io::Result<()> {
-        self.bars.suspend(|| stream.open()?.write_all(text.as_bytes()))
+        self.bars
+            .suspend(|| stream.open()?.write_all(text.as_bytes()))
     }
 
     /// A bar that shows only on a terminal, and clears itself when it is dropped.
     pub fn steps(&self, action: &'static str, count: usize) -> Progress {
-        self.bar(Some(count as u64), action, "{msg} {wide_bar} {pos}/{len} {eta}", count > 1)
+        self.bar(
+            Some(count as u64),
+            action,
+            "{msg} {wide_bar} {pos}/{len} {eta}",
+            count > 1,
+        )
     }
 
-    fn bar(&self, len: Option<u64>, action: &'static str, template: &str, is_worthwhile: bool) -> Progress {
+    fn bar(
+        &self,
+        len: Option<u64>,
+        action: &'static str,
+        template: &str,
+        is_worthwhile: bool,
+    ) -> Progress {
         let is_shown = is_worthwhile && !self.json && self.remarks == Stream::Error;
         let Some(Ok(style)) = is_shown.then(|| ProgressStyle::with_template(template)) else {
             return Arc::new(|_| ());
         };
         let bar = len.map_or_else(ProgressBar::no_length, ProgressBar::new);
-        let bar =
-            self.bars.add(bar.with_style(style).with_message(action).with_finish(ProgressFinish::AndClear));
+        let bar = self.bars.add(
+            bar.with_style(style)
+                .with_message(action)
+                .with_finish(ProgressFinish::AndClear),
+        );
         Arc::new(move |done| bar.inc(done))
     }
 }
@@ -125,6 +164,11 @@ impl Observer for Console {
             Some(_) => "{msg} {wide_bar} {bytes}/{total_bytes} {eta}",
             None => "{msg} {bytes} {bytes_per_sec}",
         };
-        self.bar(bytes, action, template, bytes.is_none_or(|bytes| bytes >= MIN_BAR_BYTES))
+        self.bar(
+            bytes,
+            action,
+            template,
+            bytes.is_none_or(|bytes| bytes >= MIN_BAR_BYTES),
+        )
     }
 }

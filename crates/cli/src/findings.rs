@@ -42,8 +42,18 @@ pub struct Finding {
 }
 
 impl Finding {
-    pub fn new(shard: Option<usize>, source: &Source, state: State, detail: impl Into<String>) -> Self {
-        Self { shard, location: Some(source.location.clone()), state, detail: detail.into() }
+    pub fn new(
+        shard: Option<usize>,
+        source: &Source,
+        state: State,
+        detail: impl Into<String>,
+    ) -> Self {
+        Self {
+            shard,
+            location: Some(source.location.clone()),
+            state,
+            detail: detail.into(),
+        }
     }
 
     /// Why a source could not be read, if it could not.

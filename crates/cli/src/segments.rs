@@ -20,7 +20,8 @@ pub fn by_segments<T: Send>(
     mut take: impl FnMut(Range<u64>, T) -> Result<()>,
 ) -> Result<()> {
     let step = segment_len as u64;
-    let segments = || (0..len.div_ceil(step)).map(|index| index * step..len.min((index + 1) * step));
+    let segments =
+        || (0..len.div_ceil(step)).map(|index| index * step..len.min((index + 1) * step));
     if len <= step {
         return segments().try_for_each(|range| take(range.clone(), make(range)?));
     }
@@ -29,18 +30,27 @@ pub fn by_segments<T: Send>(
         for worker in 0..WORKERS {
             let (sender, receiver) = mpsc::sync_channel(0);
             let (make, mut share) = (&make, segments().skip(worker).step_by(WORKERS));
-            thread::Builder::new()
-                .spawn_scoped(scope, move || share.all(|range| sender.send(make(range)).is_ok()))?;
+            thread::Builder::new().spawn_scoped(scope, move || {
+                share.all(|range| sender.send(make(range)).is_ok())
+            })?;
             results.push(receiver);
         }
-        segments().zip(results.iter().cycle()).try_for_each(|(range, results)| take(range, results.recv()??))
+        segments()
+            .zip(results.iter().cycle())
+            .try_for_each(|(range, results)| take(range, results.recv()??))
     })
 }
 
 /// How much of each of `shards` shards to handle at a time. This bounds the memory in use. Over a
 /// network, longer segments keep the link full.
 pub fn segment_len(shards: usize, members: &[Member<'_>]) -> usize {
-    let budget =
-        if members.iter().all(|member| member.source.location.is_local()) { 4 << 20 } else { 16 << 20 };
+    let budget = if members
+        .iter()
+        .all(|member| member.source.location.is_local())
+    {
+        4 << 20
+    } else {
+        16 << 20
+    };
     (budget / shards / BLOCK_LEN).clamp(4, 128) * BLOCK_LEN
 }

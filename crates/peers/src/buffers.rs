@@ -22,7 +22,9 @@ impl Buffer {
         let mut buffer = Self::new(len, offset);
         let mut state = (seed as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let mut next = || {
-            state = (state ^ (state >> 29)).wrapping_mul(0x5851_F42D_4C95_7F2D).wrapping_add(1);
+            state = (state ^ (state >> 29))
+                .wrapping_mul(0x5851_F42D_4C95_7F2D)
+                .wrapping_add(1);
             state.to_be_bytes()
         };
         let (words, rest) = buffer.as_mut().as_chunks_mut();

@@ -79,15 +79,27 @@ pub struct Pointers<'a> {
 
 impl<'a> Pointers<'a> {
     pub fn new(buffers: impl IntoIterator<Item = &'a mut [u8]>) -> Self {
-        let (starts, lens): (Vec<_>, Vec<_>) =
-            buffers.into_iter().map(|buffer| (buffer.as_mut_ptr(), buffer.len())).unzip();
+        let (starts, lens): (Vec<_>, Vec<_>) = buffers
+            .into_iter()
+            .map(|buffer| (buffer.as_mut_ptr(), buffer.len()))
+            .unzip();
         let len = lens.iter().copied().max().unwrap_or(0);
-        Self { starts, is_even: lens.iter().all(|&other| other == len), lens, len, borrowed: PhantomData }
+        Self {
+            starts,
+            is_even: lens.iter().all(|&other| other == len),
+            lens,
+            len,
+            borrowed: PhantomData,
+        }
     }
 
     /// The same buffers again. They stay borrowed for both, and only C code touches them.
     pub fn alias(&self) -> Self {
-        Self { starts: self.starts.clone(), lens: self.lens.clone(), ..*self }
+        Self {
+            starts: self.starts.clone(),
+            lens: self.lens.clone(),
+            ..*self
+        }
     }
 
     /// The buffers at these places, which must differ, and then all others.
@@ -134,7 +146,9 @@ impl Codec {
     pub fn new(family: Family, k: usize, m: usize) -> Self {
         let name = CString::new(family.name()).unwrap();
         // SAFETY: the name ends in a NUL.
-        Self(Owned::new(tracemend_codec_free, |out| unsafe { tracemend_codec_new(name.as_ptr(), k, m, out) }))
+        Self(Owned::new(tracemend_codec_free, |out| unsafe {
+            tracemend_codec_new(name.as_ptr(), k, m, out)
+        }))
     }
 
     pub fn decoder(&self, wanted: usize, sources: &[usize]) -> Decoder {
@@ -156,7 +170,14 @@ impl Codec {
         let (len, data, parity) = (data.shared_len(parity), &data.starts, &parity.starts);
         // SAFETY: the lists have their counts, and every buffer has that length.
         let status = unsafe {
-            tracemend_encode(self.0.0, data.as_ptr(), data.len(), parity.as_ptr(), parity.len(), len)
+            tracemend_encode(
+                self.0.0,
+                data.as_ptr(),
+                data.len(),
+                parity.as_ptr(),
+                parity.len(),
+                len,
+            )
         };
         assert_eq!(status, 0);
     }
@@ -165,8 +186,9 @@ impl Codec {
     pub fn reconstruct(&self, shards: &mut Pointers<'_>, missing: usize) {
         let (len, shards) = (shards.shared_len(shards), &shards.starts);
         // SAFETY: the lists have their counts, and every buffer has that length.
-        let status =
-            unsafe { tracemend_reconstruct(self.0.0, shards.as_ptr(), shards.len(), &missing, 1, len) };
+        let status = unsafe {
+            tracemend_reconstruct(self.0.0, shards.as_ptr(), shards.len(), &missing, 1, len)
+        };
         assert_eq!(status, 0);
     }
 }
@@ -175,10 +197,22 @@ impl Decoder {
     /// Reads the first `k` of the sources.
     #[inline]
     pub fn decode<'a>(&self, sources: &Pointers<'a>, k: usize, output: &mut Pointers<'a>) {
-        let (len, sources, output) = (sources.shared_len(output), &sources.starts[..k], &output.starts);
+        let (len, sources, output) = (
+            sources.shared_len(output),
+            &sources.starts[..k],
+            &output.starts,
+        );
         // SAFETY: the lists have their counts, and every buffer has that length.
-        let status =
-            unsafe { tracemend_decode(self.0.0, sources.as_ptr(), k, output.as_ptr(), output.len(), len) };
+        let status = unsafe {
+            tracemend_decode(
+                self.0.0,
+                sources.as_ptr(),
+                k,
+                output.as_ptr(),
+                output.len(),
+                len,
+            )
+        };
         assert_eq!(status, 0);
     }
 }

@@ -15,13 +15,23 @@ fn text(x: f64, y: f64, attributes: &str, words: &str) -> String {
 }
 
 fn bar(x: f64, y: f64, len: f64, colour: &str) -> String {
-    format!(r#"<rect x="{x:.0}" y="{y:.0}" width="{len:.0}" height="{}" fill="{colour}"/>"#, BAR - 1.0)
+    format!(
+        r#"<rect x="{x:.0}" y="{y:.0}" width="{len:.0}" height="{}" fill="{colour}"/>"#,
+        BAR - 1.0
+    )
 }
 
 pub fn draw(lens: &[usize], rows: &[Measured]) -> String {
     let group = BAR * lens.len() as f64 + GAP;
-    let longest = rows.iter().flat_map(|row| &row.outcomes).map(|outcome| outcome.ratio).fold(2.0, f64::max);
-    let (width, bottom) = (LEFT + UNIT * longest + 50.0, TOP + group * rows.len() as f64);
+    let longest = rows
+        .iter()
+        .flat_map(|row| &row.outcomes)
+        .map(|outcome| outcome.ratio)
+        .fold(2.0, f64::max);
+    let (width, bottom) = (
+        LEFT + UNIT * longest + 50.0,
+        TOP + group * rows.len() as f64,
+    );
 
     let mut parts = vec![
         format!(
@@ -38,7 +48,10 @@ pub fn draw(lens: &[usize], rows: &[Measured]) -> String {
     ];
     for (place, (&len, colour)) in lens.iter().zip(COLOURS).enumerate() {
         let x = LEFT + 90.0 * place as f64;
-        parts.extend([bar(x, 34.0, BAR, colour), text(x + 18.0, 44.0, "", &size_name(len))]);
+        parts.extend([
+            bar(x, 34.0, BAR, colour),
+            text(x + 18.0, 44.0, "", &size_name(len)),
+        ]);
     }
     for (place, row) in rows.iter().enumerate() {
         let top = TOP + group * place as f64;

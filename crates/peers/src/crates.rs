@@ -31,7 +31,13 @@ pub struct Match {
 
 impl fmt::Display for Match {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { rival, family, k, m, on_vecs } = *self;
+        let Self {
+            rival,
+            family,
+            k,
+            m,
+            on_vecs,
+        } = *self;
         match rival {
             Rival::RustyDecode => write!(f, "one shard of {k}+{m}"),
             _ => write!(f, "encode `{family}` {k}+{m}"),
@@ -45,7 +51,11 @@ impl Match {
         let aligned = (0..self.k + self.m).map(|shard| Buffer::noise(len, 0, shard));
         match self.on_vecs {
             true => self.race(
-                &mut Vec::from_iter(Vec::from_iter(aligned).iter().map(|buffer| buffer.as_ref().to_vec())),
+                &mut Vec::from_iter(
+                    Vec::from_iter(aligned)
+                        .iter()
+                        .map(|buffer| buffer.as_ref().to_vec()),
+                ),
                 budget,
             ),
             false => self.race(&mut Vec::from_iter(aligned), budget),
@@ -53,9 +63,17 @@ impl Match {
     }
 
     fn race(self, shards: &mut [impl AsMut<[u8]>], budget: Duration) -> Outcome {
-        let Self { rival, family, k, m, .. } = self;
-        let (codec, mut shards) =
-            (Codec::new(family, k, m).unwrap(), Vec::from_iter(shards.iter_mut().map(AsMut::as_mut)));
+        let Self {
+            rival,
+            family,
+            k,
+            m,
+            ..
+        } = self;
+        let (codec, mut shards) = (
+            Codec::new(family, k, m).unwrap(),
+            Vec::from_iter(shards.iter_mut().map(AsMut::as_mut)),
+        );
         let (data, parity) = shards.split_at_mut(k);
         codec.encode(data, parity).unwrap();
         if rival == Rival::SimdEncode {
@@ -63,7 +81,8 @@ impl Match {
             return race(budget, SHORT_TURN, |side| match side {
                 Side::Ours => codec.encode(data, black_box(parity)).unwrap(),
                 Side::Theirs => {
-                    data.iter().for_each(|shard| theirs.add_original_shard(shard).unwrap());
+                    data.iter()
+                        .for_each(|shard| theirs.add_original_shard(shard).unwrap());
                     black_box(theirs.encode().unwrap().recovery(0));
                 }
             });
@@ -73,10 +92,15 @@ impl Match {
         let matrix = rusty_erasure::Matrix::from_bytes(
             k + m,
             k,
-            identity.chain(codec.code().parity_rows().flatten().copied()).collect(),
+            identity
+                .chain(codec.code().parity_rows().flatten().copied())
+                .collect(),
         );
-        let kernels =
-            rusty_erasure::kernels_named(if codec.backend().name() == "avx2" { "avx2" } else { "auto" });
+        let kernels = rusty_erasure::kernels_named(if codec.backend().name() == "avx2" {
+            "avx2"
+        } else {
+            "auto"
+        });
         let theirs = rusty_erasure::Coder::with_kernels(matrix.unwrap(), kernels.unwrap()).unwrap();
         let (outputs, sources) = match rival {
             Rival::RustyEncode => (parity, data),
@@ -88,7 +112,9 @@ impl Match {
         );
         let present = Vec::from_iter([None].into_iter().chain(sources.iter().copied().map(Some)));
         let decoder = codec.decoder(&[0], &Vec::from_iter(1..k + m)).unwrap();
-        let plan = theirs.decode_plan(&Vec::from_iter((0..k + m).map(|shard| shard > 0)), &[0]).unwrap();
+        let plan = theirs
+            .decode_plan(&Vec::from_iter((0..k + m).map(|shard| shard > 0)), &[0])
+            .unwrap();
         let work = |side, outputs: &mut [&mut [u8]]| match (side, rival) {
             (Side::Ours, Rival::RustyEncode) => codec.encode(&sources, outputs).unwrap(),
             (Side::Theirs, Rival::RustyEncode) => theirs.encode(&sources, outputs).unwrap(),
@@ -98,7 +124,10 @@ impl Match {
         for side in [Side::Ours, Side::Theirs] {
             outputs.iter_mut().for_each(|output| output.fill(0xEE));
             work(side, outputs);
-            assert!(outputs.iter().map(|output| &**output).eq(&expected), "wrong bytes: {self}");
+            assert!(
+                outputs.iter().map(|output| &**output).eq(&expected),
+                "wrong bytes: {self}"
+            );
         }
         race(budget, SHORT_TURN, |side| work(side, black_box(outputs)))
     }

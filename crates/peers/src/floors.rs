@@ -48,11 +48,18 @@ impl Floor {
             Call::Rebuild => (0..n).map(|lost| vec![lost]).collect(),
             _ => vec![vec![0]],
         };
-        let mut storage =
-            Vec::from_iter((1..n).map(|_| Buffer::new(if call == Call::Rebuild { len } else { 0 }, 0)));
-        let each = losses
-            .iter()
-            .map(|lost| self.race(&codec, &mut shards, &mut storage, lost, budget / losses.len() as u32));
+        let mut storage = Vec::from_iter(
+            (1..n).map(|_| Buffer::new(if call == Call::Rebuild { len } else { 0 }, 0)),
+        );
+        let each = losses.iter().map(|lost| {
+            self.race(
+                &codec,
+                &mut shards,
+                &mut storage,
+                lost,
+                budget / losses.len() as u32,
+            )
+        });
         Outcome::mean(&Vec::from_iter(each))
     }
 
@@ -69,17 +76,31 @@ impl Floor {
             Vec::from_iter((0..k + m).filter(|shard| !lost.contains(shard))),
             capi::Codec::new(family, k, m),
         );
-        let path = if codec.backend().name() == "avx2" { Path::Avx2 } else { Path::Best };
-        let mut theirs =
-            isal::Code::with_parity(k, codec.code().parity_rows()).decoder(path, lost, &others[..k]);
-        let prepared = (call != Call::Encode)
-            .then(|| (ours.decoder(lost[0], &others[..k]), ours.plan(lost[0], &others)));
+        let path = if codec.backend().name() == "avx2" {
+            Path::Avx2
+        } else {
+            Path::Best
+        };
+        let mut theirs = isal::Code::with_parity(k, codec.code().parity_rows()).decoder(
+            path,
+            lost,
+            &others[..k],
+        );
+        let prepared = (call != Call::Encode).then(|| {
+            (
+                ours.decoder(lost[0], &others[..k]),
+                ours.plan(lost[0], &others),
+            )
+        });
         let plan = (call == Call::Rebuild).then(|| codec.plan_repair(lost[0], &others).unwrap());
         let mut responses = Vec::new();
         for (helper, buffer) in plan.iter().flat_map(|plan| plan.helpers()).zip(storage) {
             let shard = shards[helper.shard()].as_ref();
             responses.push(&mut buffer.as_mut()[..helper.query().response_len(shard.len())]);
-            helper.query().respond(shard, responses.last_mut().unwrap()).unwrap();
+            helper
+                .query()
+                .respond(shard, responses.last_mut().unwrap())
+                .unwrap();
         }
         let responses = Pointers::new(responses);
 
@@ -94,12 +115,18 @@ impl Floor {
                 (_, Call::Reconstruct, _) => ours.reconstruct(&mut whole, lost[0]),
                 (.., Some((_, plan))) => plan.rebuild(&responses, &mut outputs),
             };
-            only.map(&mut work).is_none().then(|| race(budget, SHORT_TURN, work))
+            only.map(&mut work)
+                .is_none()
+                .then(|| race(budget, SHORT_TURN, work))
         };
         for side in [Side::Ours, Side::Theirs] {
-            lost.iter().for_each(|&shard| shards[shard].as_mut().fill(0xEE));
+            lost.iter()
+                .for_each(|&shard| shards[shard].as_mut().fill(0xEE));
             run(shards, Some(side));
-            assert!(codec.verify(&shards[..k], &shards[k..]).unwrap(), "wrong bytes: {self}");
+            assert!(
+                codec.verify(&shards[..k], &shards[k..]).unwrap(),
+                "wrong bytes: {self}"
+            );
         }
         run(shards, None).unwrap()
     }

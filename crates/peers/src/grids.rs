@@ -29,10 +29,18 @@ impl Grid {
         let rows = Vec::from_iter(self.rows.iter().filter(|row| is_wanted(&row.name)));
         let column = |&len: &usize| Vec::from_iter(rows.iter().map(|row| (row.measure)(len)));
         let passes = [(); 3].map(|()| Vec::from_iter(self.lens.iter().map(column)));
-        let cell =
-            |row: usize, column: usize| Outcome::median(passes.each_ref().map(|pass| pass[column][row]));
-        let cells = |row: usize| (0..self.lens.len()).map(|column| cell(row, column)).collect();
-        rows.iter().enumerate().map(|(place, row)| (row.name.as_str(), cells(place))).collect()
+        let cell = |row: usize, column: usize| {
+            Outcome::median(passes.each_ref().map(|pass| pass[column][row]))
+        };
+        let cells = |row: usize| {
+            (0..self.lens.len())
+                .map(|column| cell(row, column))
+                .collect()
+        };
+        rows.iter()
+            .enumerate()
+            .map(|(place, row)| (row.name.as_str(), cells(place)))
+            .collect()
     }
 }
 
@@ -51,11 +59,22 @@ pub fn isal() -> Grid {
         (8, 4),
         (16, 4),
     ];
-    let others = [(Cauchy, 10, 4), (Cauchy, 12, 4), (Cauchy, 6, 3), (Cauchy, 4, 2), (Jerasure, 8, 3)];
-    let codes = vandermonde.map(|(k, m)| (Vandermonde, k, m)).into_iter().chain(others);
-    let repairs =
-        [Call::Decode, Call::Reconstruct, Call::Rebuild].map(|call| Floor(call, Vandermonde, 10, 4));
-    let floors = codes.map(|(family, k, m)| Floor(Call::Encode, family, k, m)).chain(repairs);
+    let others = [
+        (Cauchy, 10, 4),
+        (Cauchy, 12, 4),
+        (Cauchy, 6, 3),
+        (Cauchy, 4, 2),
+        (Jerasure, 8, 3),
+    ];
+    let codes = vandermonde
+        .map(|(k, m)| (Vandermonde, k, m))
+        .into_iter()
+        .chain(others);
+    let repairs = [Call::Decode, Call::Reconstruct, Call::Rebuild]
+        .map(|call| Floor(call, Vandermonde, 10, 4));
+    let floors = codes
+        .map(|(family, k, m)| Floor(Call::Encode, family, k, m))
+        .chain(repairs);
     let rows = floors.map(|floor| Row {
         name: floor.to_string(),
         measure: Box::new(move |len| floor.measure(len, BUDGET)),
@@ -71,23 +90,50 @@ fn rows(
     rival: Rival,
     codes: impl Iterator<Item = (tracemend::Family, usize, usize)>,
 ) -> impl Iterator<Item = Row> {
-    let matches = codes
-        .flat_map(move |(family, k, m)| [false, true].map(|on_vecs| Match { rival, family, k, m, on_vecs }));
-    matches.map(|one| Row { name: one.to_string(), measure: Box::new(move |len| one.measure(len, BUDGET)) })
+    let matches = codes.flat_map(move |(family, k, m)| {
+        [false, true].map(|on_vecs| Match {
+            rival,
+            family,
+            k,
+            m,
+            on_vecs,
+        })
+    });
+    matches.map(|one| Row {
+        name: one.to_string(),
+        measure: Box::new(move |len| one.measure(len, BUDGET)),
+    })
 }
 
 pub fn rusty() -> Grid {
     let codes = [Vandermonde, Cauchy]
         .into_iter()
         .flat_map(|family| [(4, 2), (6, 3), (10, 4)].map(|(k, m)| (family, k, m)));
-    let rows = rows(Rival::RustyEncode, codes).chain(rows(Rival::RustyDecode, [(Cauchy, 10, 4)].into_iter()));
-    Grid { title: "Over rusty_erasure", rows: rows.collect(), ..isal() }
+    let rows = rows(Rival::RustyEncode, codes)
+        .chain(rows(Rival::RustyDecode, [(Cauchy, 10, 4)].into_iter()));
+    Grid {
+        title: "Over rusty_erasure",
+        rows: rows.collect(),
+        ..isal()
+    }
 }
 
 pub fn wide() -> Grid {
-    let shapes =
-        [(16, 16), (32, 32), (64, 64), (128, 128), (48, 16), (29, 51), (50, 50), (100, 50), (200, 20)];
-    let rows = rows(Rival::SimdEncode, shapes.map(|(k, m)| (Vandermonde, k, m)).into_iter());
+    let shapes = [
+        (16, 16),
+        (32, 32),
+        (64, 64),
+        (128, 128),
+        (48, 16),
+        (29, 51),
+        (50, 50),
+        (100, 50),
+        (200, 20),
+    ];
+    let rows = rows(
+        Rival::SimdEncode,
+        shapes.map(|(k, m)| (Vandermonde, k, m)).into_iter(),
+    );
     Grid {
         title: "Over reed-solomon-simd",
         lens: vec![KIB, 4 * KIB, 16 * KIB, 64 * KIB],

@@ -26,7 +26,10 @@ reed-solomon-simd. They take only the rows whose names hold ROW, and follow TRAC
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let result = match (arguments.first().and_then(|flag| flag.to_str()), arguments.len()) {
+    let result = match (
+        arguments.first().and_then(|flag| flag.to_str()),
+        arguments.len(),
+    ) {
         (_, 0) => print(&tables::main_table()).map(drop),
         (Some("--csv"), 1) => csv(),
         (Some("--all"), 1 | 2) => all(arguments.get(1).map(Path::new)),
@@ -79,9 +82,14 @@ fn print_heading(title: &str, lens: &[usize]) -> io::Result<()> {
 fn print_grid(grid: &grids::Grid, wanted: Option<&OsString>) -> io::Result<()> {
     let backend = tracemend::Backend::selected().map_err(io::Error::other)?;
     print_heading(&format!("{}, on {backend}", grid.title), &grid.lens)?;
-    let is_wanted = |name: &str| wanted.is_none_or(|wanted| name.contains(&*wanted.to_string_lossy()));
+    let is_wanted =
+        |name: &str| wanted.is_none_or(|wanted| name.contains(&*wanted.to_string_lossy()));
     for (name, outcomes) in grid.measure(is_wanted) {
-        let cells = Vec::from_iter(outcomes.iter().map(|outcome| format!("{:.2}", outcome.ratio)));
+        let cells = Vec::from_iter(
+            outcomes
+                .iter()
+                .map(|outcome| format!("{:.2}", outcome.ratio)),
+        );
         writeln!(io::stdout(), "| {name} | {} |", cells.join(" | "))?;
     }
     Ok(())
@@ -103,9 +111,17 @@ fn print(table: &Table) -> io::Result<Vec<Measured>> {
 }
 
 fn all(chart_path: Option<&Path>) -> io::Result<()> {
-    writeln!(io::stdout(), "backend: {}", tracemend::Backend::selected().map_err(io::Error::other)?)?;
+    writeln!(
+        io::stdout(),
+        "backend: {}",
+        tracemend::Backend::selected().map_err(io::Error::other)?
+    )?;
     let main = tables::charted();
     let rows = print(&main)?;
-    chart_path.map_or(Ok(()), |path| std::fs::write(path, chart::draw(&main.lens, &rows)))?;
-    tables::other_tables().iter().try_for_each(|table| print(table).map(drop))
+    chart_path.map_or(Ok(()), |path| {
+        std::fs::write(path, chart::draw(&main.lens, &rows))
+    })?;
+    tables::other_tables()
+        .iter()
+        .try_for_each(|table| print(table).map(drop))
 }

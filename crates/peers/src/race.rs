@@ -35,7 +35,10 @@ impl Outcome {
 
     pub fn mean(all: &[Self]) -> Self {
         let mean = |field: fn(&Self) -> f64| all.iter().map(field).sum::<f64>() / all.len() as f64;
-        Self { ratio: mean(|one| one.ratio), ours: mean(|one| one.ours) }
+        Self {
+            ratio: mean(|one| one.ratio),
+            ours: mean(|one| one.ours),
+        }
     }
 }
 

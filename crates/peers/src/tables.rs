@@ -35,11 +35,17 @@ impl Table {
     }
 
     pub fn measure(&self) -> impl Iterator<Item = Measured> {
-        let runnable =
-            self.cases.iter().filter(|case| case.path == Path::Best || is_x86_feature_detected!("avx2"));
+        let runnable = self
+            .cases
+            .iter()
+            .filter(|case| case.path == Path::Best || is_x86_feature_detected!("avx2"));
         runnable.map(|&case| Measured {
             case,
-            outcomes: self.lens.iter().map(|&len| Outcome::typical(|| case.measure(len, BUDGET))).collect(),
+            outcomes: self
+                .lens
+                .iter()
+                .map(|&len| Outcome::typical(|| case.measure(len, BUDGET)))
+                .collect(),
         })
     }
 }
@@ -59,42 +65,96 @@ fn standard(op: Op) -> Case {
 }
 
 fn on_avx2(case: Case) -> Case {
-    Case { path: Path::Avx2, ..case }
+    Case {
+        path: Path::Avx2,
+        ..case
+    }
 }
 
 fn encode_and_rebuild(shapes: &[(usize, usize)]) -> impl Iterator<Item = Case> {
-    shapes.iter().flat_map(|&(k, m)| [Op::Encode, Op::Rebuild].map(|op| Case::new(op, k, m)))
+    shapes
+        .iter()
+        .flat_map(|&(k, m)| [Op::Encode, Op::Rebuild].map(|op| Case::new(op, k, m)))
 }
 
 /// The main operations, with the family that is recommended.
 pub fn charted() -> Table {
-    let best = [Op::Encode, Op::Reconstruct(1), Op::Reconstruct(4), Op::Rebuild, Op::Query].map(standard);
-    let cases = best.into_iter().chain(encode_and_rebuild(&[(10, 4)]).map(on_avx2));
-    let cases = cases.map(|case| Case { family: Family::Vandermonde, ..case });
-    Table::new("Our throughput over ISA-L's; for query, over memcpy's", &STANDARD_LENS, cases)
+    let best = [
+        Op::Encode,
+        Op::Reconstruct(1),
+        Op::Reconstruct(4),
+        Op::Rebuild,
+        Op::Query,
+    ]
+    .map(standard);
+    let cases = best
+        .into_iter()
+        .chain(encode_and_rebuild(&[(10, 4)]).map(on_avx2));
+    let cases = cases.map(|case| Case {
+        family: Family::Vandermonde,
+        ..case
+    });
+    Table::new(
+        "Our throughput over ISA-L's; for query, over memcpy's",
+        &STANDARD_LENS,
+        cases,
+    )
 }
 
 pub fn main_table() -> Table {
-    let best = [Op::Encode, Op::Reconstruct(1), Op::Reconstruct(4), Op::Rebuild, Op::Query].map(standard);
+    let best = [
+        Op::Encode,
+        Op::Reconstruct(1),
+        Op::Reconstruct(4),
+        Op::Rebuild,
+        Op::Query,
+    ]
+    .map(standard);
     let avx2 = encode_and_rebuild(&[(10, 4)]).map(on_avx2);
-    let cases = best.into_iter().chain(avx2).chain(encode_and_rebuild(&[(4, 2), (6, 3), (12, 4), (17, 3)]));
-    Table::new("Our throughput over ISA-L's; for query, over memcpy's", &STANDARD_LENS, cases)
+    let cases =
+        best.into_iter()
+            .chain(avx2)
+            .chain(encode_and_rebuild(&[(4, 2), (6, 3), (12, 4), (17, 3)]));
+    Table::new(
+        "Our throughput over ISA-L's; for query, over memcpy's",
+        &STANDARD_LENS,
+        cases,
+    )
 }
 
 fn with_speed(case: Case, len: usize, outcome: &Outcome) -> String {
-    format!("{:.2} ({:.1})", outcome.ratio, (case.k * len) as f64 / outcome.ours / 1e9)
+    format!(
+        "{:.2} ({:.1})",
+        outcome.ratio,
+        (case.k * len) as f64 / outcome.ours / 1e9
+    )
 }
 
 pub fn other_tables() -> Vec<Table> {
-    let layouts = [Layout::PageAligned, Layout::Staggered, Layout::Malloc, Layout::Scattered];
-    let placed = [Op::Encode, Op::Rebuild]
-        .into_iter()
-        .flat_map(|op| layouts.map(|layout| Case { layout, ..Case::new(op, 12, 4) }));
+    let layouts = [
+        Layout::PageAligned,
+        Layout::Staggered,
+        Layout::Malloc,
+        Layout::Scattered,
+    ];
+    let placed = [Op::Encode, Op::Rebuild].into_iter().flat_map(|op| {
+        layouts.map(|layout| Case {
+            layout,
+            ..Case::new(op, 12, 4)
+        })
+    });
     let shapes = [(4, 2), (6, 3), (12, 4), (17, 3), (29, 51), (128, 128)];
-    let parallel =
-        [standard(Op::ParallelEncode), on_avx2(standard(Op::ParallelEncode)), standard(Op::ParallelRebuild)];
+    let parallel = [
+        standard(Op::ParallelEncode),
+        on_avx2(standard(Op::ParallelEncode)),
+        standard(Op::ParallelRebuild),
+    ];
     vec![
-        Table::new("Odd lengths and other alignments", &[64 * KIB, 87_382, MIB + 1], placed),
+        Table::new(
+            "Odd lengths and other alignments",
+            &[64 * KIB, 87_382, MIB + 1],
+            placed,
+        ),
         Table::new(
             "Trace rebuilds of other shapes",
             &[256, 4 * KIB, 64 * KIB, MIB],
@@ -126,6 +186,10 @@ pub fn other_tables() -> Vec<Table> {
                 [standard(Op::WholeRepair)],
             )
         },
-        Table::new("All threads over one", &[4 * KIB, 64 * KIB, MIB, 4 * MIB, 16 * MIB], parallel),
+        Table::new(
+            "All threads over one",
+            &[4 * KIB, 64 * KIB, MIB, 4 * MIB, 16 * MIB],
+            parallel,
+        ),
     ]
 }

@@ -17,7 +17,12 @@ pub struct ReedSolomon<F: Field> {
     field: PhantomData<fn() -> F>,
 }
 
-fn check_count(expected: usize, actual: usize, too_few: Error, too_many: Error) -> Result<(), Error> {
+fn check_count(
+    expected: usize,
+    actual: usize,
+    too_few: Error,
+    too_many: Error,
+) -> Result<(), Error> {
     match actual.cmp(&expected) {
         Ordering::Less => Err(too_few),
         Ordering::Equal => Ok(()),
@@ -29,13 +34,20 @@ fn check_count(expected: usize, actual: usize, too_few: Error, too_many: Error) 
 fn common_len<E>(shards: &[impl AsRef<[E]>]) -> Result<usize, Error> {
     match shards[0].as_ref().len() {
         0 => Err(Error::EmptyShard),
-        len => shards.iter().try_for_each(|shard| check_len(len, shard.as_ref().len())).map(|()| len),
+        len => shards
+            .iter()
+            .try_for_each(|shard| check_len(len, shard.as_ref().len()))
+            .map(|()| len),
     }
 }
 
 #[inline]
 fn check_len(expected: usize, actual: usize) -> Result<(), Error> {
-    if expected == actual { Ok(()) } else { Err(Error::IncorrectShardSize) }
+    if expected == actual {
+        Ok(())
+    } else {
+        Err(Error::IncorrectShardSize)
+    }
 }
 
 impl<F: Field> ReedSolomon<F> {
@@ -45,7 +57,12 @@ impl<F: Field> ReedSolomon<F> {
             (0, _) => Err(Error::TooFewDataShards),
             (_, 0) => Err(Error::TooFewParityShards),
             (k, m) if k.checked_add(m).is_none_or(|n| n > F::ORDER) => Err(Error::TooManyShards),
-            (k, m) => Ok(Self { k, m, codec: F::codec(k, m), field: PhantomData }),
+            (k, m) => Ok(Self {
+                k,
+                m,
+                codec: F::codec(k, m),
+                field: PhantomData,
+            }),
         }
     }
 
@@ -65,15 +82,26 @@ impl<F: Field> ReedSolomon<F> {
     }
 
     fn check_total(&self, count: usize) -> Result<(), Error> {
-        check_count(self.k + self.m, count, Error::TooFewShards, Error::TooManyShards)
+        check_count(
+            self.k + self.m,
+            count,
+            Error::TooFewShards,
+            Error::TooManyShards,
+        )
     }
 
     fn check_parity_count(&self, count: usize) -> Result<(), Error> {
-        check_count(self.m, count, Error::TooFewParityShards, Error::TooManyParityShards)
+        check_count(
+            self.m,
+            count,
+            Error::TooFewParityShards,
+            Error::TooManyParityShards,
+        )
     }
 
     fn check_stripe(&self, shards: &[impl AsRef<[F::Elem]>]) -> Result<usize, Error> {
-        self.check_total(shards.len()).and_then(|()| common_len(shards))
+        self.check_total(shards.len())
+            .and_then(|()| common_len(shards))
     }
 
     pub(crate) fn check_apart(
@@ -81,13 +109,22 @@ impl<F: Field> ReedSolomon<F> {
         data: &[impl AsRef<[F::Elem]>],
         parity: &[impl AsRef<[F::Elem]>],
     ) -> Result<(), Error> {
-        check_count(self.k, data.len(), Error::TooFewDataShards, Error::TooManyDataShards)?;
+        check_count(
+            self.k,
+            data.len(),
+            Error::TooFewDataShards,
+            Error::TooManyDataShards,
+        )?;
         self.check_parity_count(parity.len())?;
         check_len(common_len(data)?, common_len(parity)?)
     }
 
     fn check_index(&self, shard: usize) -> Result<(), Error> {
-        if shard < self.k { Ok(()) } else { Err(Error::InvalidIndex) }
+        if shard < self.k {
+            Ok(())
+        } else {
+            Err(Error::InvalidIndex)
+        }
     }
 
     /// Adds one data shard of a stripe to its parity. Shard 0 must come first, and overwrites it.
@@ -97,7 +134,8 @@ impl<F: Field> ReedSolomon<F> {
         U: AsRef<[F::Elem]> + AsMut<[F::Elem]>,
     {
         let shards = shards.as_mut();
-        self.check_index(i_data).and_then(|()| self.check_stripe(shards))?;
+        self.check_index(i_data)
+            .and_then(|()| self.check_stripe(shards))?;
         let (data, parity) = shards.split_at_mut(self.k);
         self.encode_single_sep(i_data, data[i_data].as_ref(), parity)
     }
@@ -109,7 +147,8 @@ impl<F: Field> ReedSolomon<F> {
         single_data: &[F::Elem],
         parity: &mut [U],
     ) -> Result<(), Error> {
-        self.check_index(i_data).and_then(|()| self.check_parity_count(parity.len()))?;
+        self.check_index(i_data)
+            .and_then(|()| self.check_parity_count(parity.len()))?;
         check_len(common_len(parity)?, single_data.len())?;
         F::encode_one_on(self.codec.as_ref(), self.k, i_data, single_data, parity);
         Ok(())
@@ -134,7 +173,8 @@ impl<F: Field> ReedSolomon<F> {
         data: &[T],
         parity: &mut [U],
     ) -> Result<(), Error> {
-        self.check_apart(data, parity).map(|()| F::encode_on(self.codec.as_ref(), data, parity))
+        self.check_apart(data, parity)
+            .map(|()| F::encode_on(self.codec.as_ref(), data, parity))
     }
 
     /// Whether a stripe's parity is that of its data.
@@ -150,10 +190,18 @@ impl<F: Field> ReedSolomon<F> {
         U: AsRef<[F::Elem]> + AsMut<[F::Elem]>,
     {
         self.check_total(slices.len())?;
-        check_count(self.m, buffer.len(), Error::TooFewBufferShards, Error::TooManyBufferShards)?;
+        check_count(
+            self.m,
+            buffer.len(),
+            Error::TooFewBufferShards,
+            Error::TooManyBufferShards,
+        )?;
         check_len(common_len(slices)?, common_len(buffer)?)?;
         F::encode_on(self.codec.as_ref(), &slices[..self.k], buffer);
-        Ok(buffer.iter().zip(&slices[self.k..]).all(|(right, found)| right.as_ref() == found.as_ref()))
+        Ok(buffer
+            .iter()
+            .zip(&slices[self.k..])
+            .all(|(right, found)| right.as_ref() == found.as_ref()))
     }
 
     /// Rebuilds every shard that is missing, from the first `k` that are present.
@@ -166,14 +214,24 @@ impl<F: Field> ReedSolomon<F> {
         self.reconstruct_below(self.k, slices)
     }
 
-    fn reconstruct_below<T: ReconstructShard<F>>(&self, limit: usize, slices: &mut [T]) -> Result<(), Error> {
+    fn reconstruct_below<T: ReconstructShard<F>>(
+        &self,
+        limit: usize,
+        slices: &mut [T],
+    ) -> Result<(), Error> {
         self.check_total(slices.len())?;
         let (mut present, mut common) = (0, None);
         for len in slices.iter().filter_map(T::len) {
-            if len == 0 { Err(Error::EmptyShard) } else { check_len(*common.get_or_insert(len), len) }?;
+            if len == 0 {
+                Err(Error::EmptyShard)
+            } else {
+                check_len(*common.get_or_insert(len), len)
+            }?;
             present += 1;
         }
-        let len = common.filter(|_| present >= self.k).ok_or(Error::TooFewShardsPresent)?;
+        let len = common
+            .filter(|_| present >= self.k)
+            .ok_or(Error::TooFewShardsPresent)?;
         if present == slices.len() {
             return Ok(());
         }
@@ -181,17 +239,26 @@ impl<F: Field> ReedSolomon<F> {
             (Vec::with_capacity(slices.len()), Vec::new(), Vec::new());
         let mut to_read = 0..self.k;
         for (index, shard) in slices.iter_mut().enumerate() {
-            let found =
-                match if index < limit { shard.get_or_initialize(len).map(Some) } else { Ok(shard.get()) } {
-                    Ok(found) => found,
-                    Err(room) => {
-                        outputs.push(room.and_then(|room| check_len(len, room.len()).map(|()| room))?);
-                        wanted.push(index);
-                        None
-                    }
-                };
-            found.iter().try_for_each(|shard| check_len(len, shard.len()))?;
-            sources.push(found.filter(|_| to_read.next().is_some()).map(|shard| &*shard));
+            let found = match if index < limit {
+                shard.get_or_initialize(len).map(Some)
+            } else {
+                Ok(shard.get())
+            } {
+                Ok(found) => found,
+                Err(room) => {
+                    outputs.push(room.and_then(|room| check_len(len, room.len()).map(|()| room))?);
+                    wanted.push(index);
+                    None
+                }
+            };
+            found
+                .iter()
+                .try_for_each(|shard| check_len(len, shard.len()))?;
+            sources.push(
+                found
+                    .filter(|_| to_read.next().is_some())
+                    .map(|shard| &*shard),
+            );
         }
         to_read
             .is_empty()
@@ -202,7 +269,10 @@ impl<F: Field> ReedSolomon<F> {
 
 impl<F: Field> Clone for ReedSolomon<F> {
     fn clone(&self) -> Self {
-        Self { codec: self.codec.clone(), ..*self }
+        Self {
+            codec: self.codec.clone(),
+            ..*self
+        }
     }
 }
 

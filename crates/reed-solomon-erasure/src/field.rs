@@ -30,7 +30,11 @@ pub trait Field: Sized {
 
     /// As [`Field::nth_internal`], but panics unless `n` is below the order.
     fn nth(n: usize) -> Self::Elem {
-        assert!(n < Self::ORDER, "a field of {} elements has no element {n}", Self::ORDER);
+        assert!(
+            n < Self::ORDER,
+            "a field of {} elements has no element {n}",
+            Self::ORDER
+        );
         Self::nth_internal(n)
     }
 
@@ -43,7 +47,9 @@ pub trait Field: Sized {
     /// `out += elem · input`. It panics if their lengths differ.
     fn mul_slice_add(elem: Self::Elem, input: &[Self::Elem], out: &mut [Self::Elem]) {
         assert_eq!(input.len(), out.len());
-        out.iter_mut().zip(input).for_each(|(sum, &term)| *sum = Self::add(*sum, Self::mul(elem, term)));
+        out.iter_mut()
+            .zip(input)
+            .for_each(|(sum, &term)| *sum = Self::add(*sum, Self::mul(elem, term)));
     }
 
     // The rest are the hooks by which `galois_8` reaches tracemend. Their buffers are checked.
@@ -59,9 +65,9 @@ pub trait Field: Sized {
         data: &[impl AsRef<[Self::Elem]>],
         parity: &mut [impl AsMut<[Self::Elem]>],
     ) {
-        data.iter()
-            .enumerate()
-            .for_each(|(shard, input)| Self::encode_one_on(None, data.len(), shard, input.as_ref(), parity));
+        data.iter().enumerate().for_each(|(shard, input)| {
+            Self::encode_one_on(None, data.len(), shard, input.as_ref(), parity)
+        });
     }
 
     #[doc(hidden)]
@@ -72,9 +78,9 @@ pub trait Field: Sized {
         input: &[Self::Elem],
         parity: &mut [impl AsMut<[Self::Elem]>],
     ) {
-        (k..)
-            .zip(parity)
-            .for_each(|(wanted, output)| add_share::<Self>(0..k, shard, input, wanted, output.as_mut()));
+        (k..).zip(parity).for_each(|(wanted, output)| {
+            add_share::<Self>(0..k, shard, input, wanted, output.as_mut())
+        });
     }
 
     #[doc(hidden)]
@@ -85,7 +91,10 @@ pub trait Field: Sized {
     ) -> bool {
         let mut right = Vec::from_iter(parity.iter().map(|shard| shard.as_ref().to_vec()));
         Self::encode_on(None, data, &mut right);
-        right.iter().zip(parity).all(|(right, found)| right == found.as_ref())
+        right
+            .iter()
+            .zip(parity)
+            .all(|(right, found)| right == found.as_ref())
     }
 
     /// Of the `shards`, just `k` are there.
@@ -96,10 +105,19 @@ pub trait Field: Sized {
         wanted: &[usize],
         outputs: &mut [&mut [Self::Elem]],
     ) {
-        let sources = shards.iter().enumerate().filter_map(|(shard, input)| Some((shard, (*input)?)));
+        let sources = shards
+            .iter()
+            .enumerate()
+            .filter_map(|(shard, input)| Some((shard, (*input)?)));
         for (&wanted, output) in wanted.iter().zip(outputs) {
             sources.clone().for_each(|(shard, input)| {
-                add_share::<Self>(sources.clone().map(|(shard, _)| shard), shard, input, wanted, output)
+                add_share::<Self>(
+                    sources.clone().map(|(shard, _)| shard),
+                    shard,
+                    input,
+                    wanted,
+                    output,
+                )
             });
         }
     }
@@ -117,8 +135,14 @@ fn add_share<F: Field>(
         sources
             .clone()
             .filter(|&other| other != shard)
-            .fold(F::one(), |product, other| F::mul(product, F::add(F::nth(point), F::nth(other))))
+            .fold(F::one(), |product, other| {
+                F::mul(product, F::add(F::nth(point), F::nth(other)))
+            })
     };
-    let apply = if sources.clone().next() == Some(shard) { F::mul_slice } else { F::mul_slice_add };
+    let apply = if sources.clone().next() == Some(shard) {
+        F::mul_slice
+    } else {
+        F::mul_slice_add
+    };
     apply(F::div(at(wanted), at(shard)), input, output);
 }

@@ -68,12 +68,20 @@ pub fn mul(a: u8, b: u8) -> u8 {
 
 /// `a / b`. It panics if `b` is zero and `a` is not.
 pub fn div(a: u8, b: u8) -> u8 {
-    if a == 0 { 0 } else { mul(a, inverse(b).expect("division by zero")) }
+    if a == 0 {
+        0
+    } else {
+        mul(a, inverse(b).expect("division by zero"))
+    }
 }
 
 /// `a` to the power `n`.
 pub fn exp(a: u8, n: usize) -> u8 {
-    if a == 0 { u8::from(n == 0) } else { alpha_pow(usize::from(LOG_TABLE[usize::from(a)]) * (n % 255)) }
+    if a == 0 {
+        u8::from(n == 0)
+    } else {
+        alpha_pow(usize::from(LOG_TABLE[usize::from(a)]) * (n % 255))
+    }
 }
 
 /// `out = c · input`. It panics if their lengths differ.
@@ -135,7 +143,11 @@ impl crate::Field for Field {
     }
 
     #[inline]
-    fn encode_on(codec: Option<&Codec>, data: &[impl AsRef<[u8]>], parity: &mut [impl AsMut<[u8]>]) {
+    fn encode_on(
+        codec: Option<&Codec>,
+        data: &[impl AsRef<[u8]>],
+        parity: &mut [impl AsMut<[u8]>],
+    ) {
         codec.expect(CHECKED).encode(data, parity).expect(CHECKED);
     }
 
@@ -148,10 +160,16 @@ impl crate::Field for Field {
     ) {
         let mut sum = codec.expect(CHECKED).begin_encode(parity).expect(CHECKED);
         // Shard 0 overwrites, and any other is added to whatever the parity holds.
-        sum.assume(if shard == 0 { &[] } else { &[0] }).and_then(|()| sum.add(shard, input)).expect(CHECKED);
+        sum.assume(if shard == 0 { &[] } else { &[0] })
+            .and_then(|()| sum.add(shard, input))
+            .expect(CHECKED);
     }
 
-    fn verify_on(codec: Option<&Codec>, data: &[impl AsRef<[u8]>], parity: &[impl AsRef<[u8]>]) -> bool {
+    fn verify_on(
+        codec: Option<&Codec>,
+        data: &[impl AsRef<[u8]>],
+        parity: &[impl AsRef<[u8]>],
+    ) -> bool {
         codec.expect(CHECKED).verify(data, parity).expect(CHECKED)
     }
 
@@ -161,13 +179,18 @@ impl crate::Field for Field {
         wanted: &[usize],
         outputs: &mut [&mut [u8]],
     ) {
-        codec.expect(CHECKED).reconstruct_into(shards, wanted, outputs).expect(CHECKED);
+        codec
+            .expect(CHECKED)
+            .reconstruct_into(shards, wanted, outputs)
+            .expect(CHECKED);
     }
 }
 
 impl ReedSolomon {
     /// The tracemend codec that does the work. It plans trace repairs of these same shards.
     pub fn codec(&self) -> &Codec {
-        self.codec.as_ref().expect("every shape over this field has one")
+        self.codec
+            .as_ref()
+            .expect("every shape over this field has one")
     }
 }

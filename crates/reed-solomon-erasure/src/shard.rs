@@ -3,7 +3,10 @@
 use crate::{Error, Field};
 
 /// A shard that is present, or a place for one to be rebuilt in.
-#[allow(clippy::len_without_is_empty, reason = "the real crate's trait has none")]
+#[allow(
+    clippy::len_without_is_empty,
+    reason = "the real crate's trait has none"
+)]
 pub trait ReconstructShard<F: Field> {
     /// `None` if it is missing.
     fn len(&self) -> Option<usize>;
@@ -13,7 +16,10 @@ pub trait ReconstructShard<F: Field> {
 
     /// `Ok` with the shard if it is present. Otherwise `Err`, with room for `len` elements or the reason why there is none.
     #[allow(clippy::type_complexity, reason = "it is the real crate's")]
-    fn get_or_initialize(&mut self, len: usize) -> Result<&mut [F::Elem], Result<&mut [F::Elem], Error>>;
+    fn get_or_initialize(
+        &mut self,
+        len: usize,
+    ) -> Result<&mut [F::Elem], Result<&mut [F::Elem], Error>>;
 }
 
 impl<F: Field, T: AsRef<[F::Elem]> + AsMut<[F::Elem]> + FromIterator<F::Elem>> ReconstructShard<F>
@@ -27,10 +33,15 @@ impl<F: Field, T: AsRef<[F::Elem]> + AsMut<[F::Elem]> + FromIterator<F::Elem>> R
         Some(self.as_mut()?.as_mut())
     }
 
-    fn get_or_initialize(&mut self, len: usize) -> Result<&mut [F::Elem], Result<&mut [F::Elem], Error>> {
+    fn get_or_initialize(
+        &mut self,
+        len: usize,
+    ) -> Result<&mut [F::Elem], Result<&mut [F::Elem], Error>> {
         match self {
             Some(shard) => Ok(shard.as_mut()),
-            None => Err(Ok(self.insert(core::iter::repeat_n(F::zero(), len).collect()).as_mut())),
+            None => Err(Ok(self
+                .insert(core::iter::repeat_n(F::zero(), len).collect())
+                .as_mut())),
         }
     }
 }
@@ -45,7 +56,10 @@ impl<F: Field, T: AsRef<[F::Elem]> + AsMut<[F::Elem]>> ReconstructShard<F> for (
         self.1.then(|| self.0.as_mut())
     }
 
-    fn get_or_initialize(&mut self, len: usize) -> Result<&mut [F::Elem], Result<&mut [F::Elem], Error>> {
+    fn get_or_initialize(
+        &mut self,
+        len: usize,
+    ) -> Result<&mut [F::Elem], Result<&mut [F::Elem], Error>> {
         match (self.0.as_mut(), self.1) {
             (buffer, _) if buffer.len() != len => Err(Err(Error::IncorrectShardSize)),
             (shard, true) => Ok(shard),

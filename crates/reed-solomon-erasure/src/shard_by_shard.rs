@@ -22,7 +22,9 @@ impl<'a, F: 'a + Field> ShardByShard<'a, F> {
 
     /// Starts again, unless only some have been added.
     pub fn reset(&mut self) -> Result<(), SBSError> {
-        (self.next == 0 || self.parity_ready()).then(|| self.reset_force()).ok_or(SBSError::LeftoverShards)
+        (self.next == 0 || self.parity_ready())
+            .then(|| self.reset_force())
+            .ok_or(SBSError::LeftoverShards)
     }
 
     /// Starts again in any case.
@@ -64,6 +66,8 @@ impl<'a, F: 'a + Field> ShardByShard<'a, F> {
         if self.parity_ready() {
             return Err(SBSError::TooManyCalls);
         }
-        add(self.codec, self.next).map(|()| self.next += 1).map_err(SBSError::RSError)
+        add(self.codec, self.next)
+            .map(|()| self.next += 1)
+            .map_err(SBSError::RSError)
     }
 }

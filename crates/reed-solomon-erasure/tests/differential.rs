@@ -29,17 +29,24 @@ fn cases() -> impl Strategy<Value = Case> {
         .prop_map(|((k, m), len, [count, spare, split], odd_lens, noise)| {
             let len = if k > 100 { len % 70 } else { len };
             let shard = |index: usize| {
-                let odd = odd_lens.iter().find(|(place, _)| place % (6 * (k + m) + 1) == index);
-                Vec::from_iter(
-                    (0..odd.map_or(len, |odd| odd.1))
-                        .map(|at| noise[(at + index) % 32].wrapping_mul((at * 7 + index * 13) as u8 | 1)),
-                )
+                let odd = odd_lens
+                    .iter()
+                    .find(|(place, _)| place % (6 * (k + m) + 1) == index);
+                Vec::from_iter((0..odd.map_or(len, |odd| odd.1)).map(|at| {
+                    noise[(at + index) % 32].wrapping_mul((at * 7 + index * 13) as u8 | 1)
+                }))
             };
             Case {
-                shards: (0..(k + m).saturating_add_signed(count)).map(shard).collect(),
-                spare: (k + m..k + m + m.saturating_add_signed(spare)).map(shard).collect(),
+                shards: (0..(k + m).saturating_add_signed(count))
+                    .map(shard)
+                    .collect(),
+                spare: (k + m..k + m + m.saturating_add_signed(spare))
+                    .map(shard)
+                    .collect(),
                 present: (0..k + m + 2)
-                    .map(|index| usize::from(noise[index % 32]) * (k + m) >= usize::from(noise[0]) * m)
+                    .map(|index| {
+                        usize::from(noise[index % 32]) * (k + m) >= usize::from(noise[0]) * m
+                    })
                     .collect(),
                 index: usize::from(noise[1]) % (k + 2),
                 split: k.saturating_add_signed(split),
@@ -52,11 +59,22 @@ fn cases() -> impl Strategy<Value = Case> {
 /// Everything that can be seen of one crate on one case.
 macro_rules! transcript {
     ($crate_name:ident, $field:ty, $case:expr) => {{
-        let Case { k, m, mut shards, mut spare, present, index, split } = $case.clone();
+        let Case {
+            k,
+            m,
+            mut shards,
+            mut spare,
+            present,
+            index,
+            split,
+        } = $case.clone();
         let (mut seen, split) = (Vec::new(), split.min(shards.len()));
         macro_rules! note {
             ($result:expr, $buffers:expr) => {
-                seen.push((format!("{}: {:?}", stringify!($result), $result), $buffers.clone()))
+                seen.push((
+                    format!("{}: {:?}", stringify!($result), $result),
+                    $buffers.clone(),
+                ))
             };
         }
         let made = $crate_name::ReedSolomon::<$field>::new(k, m);
@@ -72,18 +90,33 @@ macro_rules! transcript {
         for coder in made.iter() {
             let rebuild = |shards: &[Vec<u8>], data_only: bool| {
                 let mut optional = Vec::from_iter(
-                    shards.iter().zip(&present).map(|(shard, is_there)| is_there.then(|| shard.clone())),
+                    shards
+                        .iter()
+                        .zip(&present)
+                        .map(|(shard, is_there)| is_there.then(|| shard.clone())),
                 );
-                let mut flagged = Vec::from_iter(shards.iter().cloned().zip(present.iter().copied()));
+                let mut flagged =
+                    Vec::from_iter(shards.iter().cloned().zip(present.iter().copied()));
                 let results = match data_only {
-                    true => [coder.reconstruct_data(&mut optional), coder.reconstruct_data(&mut flagged)],
-                    false => [coder.reconstruct(&mut optional), coder.reconstruct(&mut flagged)],
+                    true => [
+                        coder.reconstruct_data(&mut optional),
+                        coder.reconstruct_data(&mut flagged),
+                    ],
+                    false => [
+                        coder.reconstruct(&mut optional),
+                        coder.reconstruct(&mut flagged),
+                    ],
                 };
                 let states = Vec::from_iter(
-                    optional.iter().zip(&flagged).map(|(optional, flagged)| (optional.is_some(), flagged.1)),
+                    optional
+                        .iter()
+                        .zip(&flagged)
+                        .map(|(optional, flagged)| (optional.is_some(), flagged.1)),
                 );
-                let buffers =
-                    optional.into_iter().flatten().chain(flagged.into_iter().map(|(shard, _)| shard));
+                let buffers = optional
+                    .into_iter()
+                    .flatten()
+                    .chain(flagged.into_iter().map(|(shard, _)| shard));
                 (format!("{results:?} {states:?}"), Vec::from_iter(buffers))
             };
             seen.extend([rebuild(&shards, false), rebuild(&shards, true)]);
@@ -91,12 +124,22 @@ macro_rules! transcript {
             note!(coder.verify_with_buffer(&shards, &mut spare), spare);
             note!(coder.encode_single(index, &mut shards), shards);
             note!(
-                coder.encode_single_sep(index, shards.first().map_or(&[], Vec::as_slice), &mut spare),
+                coder.encode_single_sep(
+                    index,
+                    shards.first().map_or(&[], Vec::as_slice),
+                    &mut spare
+                ),
                 spare
             );
             note!(coder.encode_sep(&shards[..split], &mut spare), spare);
             note!(coder.encode(&mut shards), shards);
-            note!((coder.verify(&shards), coder.verify_with_buffer(&shards, &mut spare)), spare);
+            note!(
+                (
+                    coder.verify(&shards),
+                    coder.verify_with_buffer(&shards, &mut spare)
+                ),
+                spare
+            );
             seen.push(rebuild(&shards, false));
 
             let mut steps = $crate_name::ShardByShard::new(coder);
@@ -106,7 +149,11 @@ macro_rules! transcript {
                     _ => note!(steps.encode_sep(&shards[..split], &mut spare), spare),
                 }
                 note!(
-                    ((round == index).then(|| steps.reset()), steps.parity_ready(), steps.cur_input_index()),
+                    (
+                        (round == index).then(|| steps.reset()),
+                        steps.parity_ready(),
+                        steps.cur_input_index()
+                    ),
                     Vec::new()
                 );
             }
@@ -190,7 +237,10 @@ fn the_macros_make_lists_of_rows() {
 
     let mut rows: Vec<Vec<u8>> = shards!([1, 2], [3, 4]);
     convert_2D_slices!(rows => to_mut_vec &mut [u8])[1][0] = 7;
-    assert_eq!(convert_2D_slices!(rows => to Vec<&[u8]>, Vec::with_capacity), [[1, 2], [7, 4]]);
+    assert_eq!(
+        convert_2D_slices!(rows => to Vec<&[u8]>, Vec::with_capacity),
+        [[1, 2], [7, 4]]
+    );
     assert_eq!(convert_2D_slices!(rows => to_vec &[u8]), [[1, 2], [7, 4]]);
     let expected: Vec<Vec<u8>> = real::shards!([1, 2], [7, 4]);
     assert_eq!(convert_2D_slices!(rows => into_vec Vec<u8>), expected);

@@ -51,20 +51,41 @@ pub struct Awaited {
 }
 
 impl Connection {
-    pub fn start(host: &str, options: &Options, bytes_moved: Arc<AtomicU64>) -> Result<Self, Fault> {
-        let Login { stdin, mut stdout, ending, version } = Login::new(host, options)?;
+    pub fn start(
+        host: &str,
+        options: &Options,
+        bytes_moved: Arc<AtomicU64>,
+    ) -> Result<Self, Fault> {
+        let Login {
+            stdin,
+            mut stdout,
+            ending,
+            version,
+        } = Login::new(host, options)?;
         bytes_moved.fetch_add(2 * protocol::GREETING_LEN as u64, Ordering::Relaxed);
-        let shared = Arc::new(Shared { awaited: Mutex::default(), fault: OnceLock::new(), bytes_moved });
+        let shared = Arc::new(Shared {
+            awaited: Mutex::default(),
+            fault: OnceLock::new(),
+            bytes_moved,
+        });
         let (frames, to_write) = mpsc::channel();
         let (speaker, listener, timeout) = (shared.clone(), shared.clone(), options.timeout);
         thread::Builder::new().spawn(move || speak(stdin, &to_write, &speaker))?;
         thread::Builder::new().spawn(move || {
-            let watched = Watched::new(&mut stdout, timeout, || !lock(&listener.awaited).is_empty());
-            let Err(error) = deliver(BufReader::new(Counted(watched, &listener.bytes_moved)), &listener);
+            let watched =
+                Watched::new(&mut stdout, timeout, || !lock(&listener.awaited).is_empty());
+            let Err(error) = deliver(
+                BufReader::new(Counted(watched, &listener.bytes_moved)),
+                &listener,
+            );
             drop(stdout);
             listener.fail(&ending.explain(&error).0);
         })?;
-        Ok(Self { version, outbox: Mutex::new(Outbox { frames, open: None }), shared })
+        Ok(Self {
+            version,
+            outbox: Mutex::new(Outbox { frames, open: None }),
+            shared,
+        })
     }
 
     /// The version of the protocol that both sides speak.
@@ -83,11 +104,17 @@ impl Connection {
         if let Some(path) = file.filter(|&path| outbox.open.as_deref() != Some(path)) {
             let cause = Arc::new(OnceLock::new());
             let (of_opening, done) = (cause.clone(), awaited.done);
-            let opened = Box::new(move |outcome: Outcome| _ = outcome.map_err(|fault| of_opening.set(fault)));
+            let opened = Box::new(move |outcome: Outcome| {
+                _ = outcome.map_err(|fault| of_opening.set(fault))
+            });
             self.queue(
                 &mut outbox,
                 &Request::Open(path.into()),
-                Awaited { response_len: 0, progress: None, done: opened },
+                Awaited {
+                    response_len: 0,
+                    progress: None,
+                    done: opened,
+                },
             );
             awaited.done = Box::new(move |outcome| done(cause.get().cloned().map_or(outcome, Err)));
         }
@@ -108,7 +135,9 @@ impl Connection {
         if let Request::Open(path) = request {
             outbox.open = Some(path.clone());
         }
-        self.shared.bytes_moved.fetch_add(frame.len() as u64, Ordering::Relaxed);
+        self.shared
+            .bytes_moved
+            .fetch_add(frame.len() as u64, Ordering::Relaxed);
         // If the speaker is gone, the listener learns why.
         let _ = outbox.frames.send(frame);
     }
@@ -119,20 +148,28 @@ impl Shared {
         let mut queue = lock(&self.awaited);
         let (_, failed) = (self.fault.set(fault.clone()), std::mem::take(&mut *queue));
         drop(queue);
-        failed.into_iter().for_each(|awaited| (awaited.done)(Err(fault.clone())));
+        failed
+            .into_iter()
+            .for_each(|awaited| (awaited.done)(Err(fault.clone())));
     }
 }
 
 /// Writes frames until the connection is dropped or fails. A helper that reads nothing holds up
 /// neither the caller nor, beyond its timeout, this thread.
-fn speak(mut stdin: ChildStdin, frames: &mpsc::Receiver<Vec<u8>>, shared: &Shared) -> io::Result<()> {
+fn speak(
+    mut stdin: ChildStdin,
+    frames: &mpsc::Receiver<Vec<u8>>,
+    shared: &Shared,
+) -> io::Result<()> {
     rustix::io::ioctl_fionbio(&stdin, true)?;
     for frame in frames {
         let mut rest = &frame[..];
         while !rest.is_empty() && shared.fault.get().is_none() {
             match stdin.write(rest) {
                 Ok(count) => rest = &rest[count..],
-                Err(error) if error.kind() == ErrorKind::WouldBlock => _ = is_ready(&stdin, PollFlags::OUT)?,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                    _ = is_ready(&stdin, PollFlags::OUT)?
+                }
                 Err(error) => return Err(error),
             }
         }
@@ -145,7 +182,9 @@ fn deliver(mut from: impl Read, shared: &Shared) -> io::Result<Infallible> {
     loop {
         let reply = Reply::read(&mut from)?;
         let mut queue = lock(&shared.awaited);
-        let oldest = queue.front().ok_or_else(|| violation("a reply to no request"))?;
+        let oldest = queue
+            .front()
+            .ok_or_else(|| violation("a reply to no request"))?;
         let room = oldest.response_len - response.len();
         let outcome = match reply {
             Reply::Data(piece) if piece.len() <= room => {
@@ -164,7 +203,10 @@ fn deliver(mut from: impl Read, shared: &Shared) -> io::Result<Infallible> {
         response.clear();
         let answered = queue.pop_front();
         drop(queue);
-        answered.into_iter().zip([outcome]).for_each(|(awaited, outcome)| (awaited.done)(outcome));
+        answered
+            .into_iter()
+            .zip([outcome])
+            .for_each(|(awaited, outcome)| (awaited.done)(outcome));
     }
 }
 
@@ -172,6 +214,8 @@ struct Counted<'a, R>(R, &'a AtomicU64);
 
 impl<R: Read> Read for Counted<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&count| _ = self.1.fetch_add(count as u64, Ordering::Relaxed))
+        self.0
+            .read(buffer)
+            .inspect(|&count| _ = self.1.fetch_add(count as u64, Ordering::Relaxed))
     }
 }

@@ -16,13 +16,19 @@ pub struct Fault {
 
 impl Fault {
     pub(crate) fn out_of_reach(text: impl Into<String>) -> Self {
-        Self { missing: false, text: text.into() }
+        Self {
+            missing: false,
+            text: text.into(),
+        }
     }
 }
 
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
-        Self { missing: error.kind() == io::ErrorKind::NotFound, text: error.to_string() }
+        Self {
+            missing: error.kind() == io::ErrorKind::NotFound,
+            text: error.to_string(),
+        }
     }
 }
 

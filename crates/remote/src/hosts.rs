@@ -22,7 +22,11 @@ pub struct Hosts {
 impl Hosts {
     /// Logs in nowhere yet.
     pub fn new(options: Options) -> Self {
-        Self { options, connections: Mutex::default(), bytes_moved: Arc::default() }
+        Self {
+            options,
+            connections: Mutex::default(),
+            bytes_moved: Arc::default(),
+        }
     }
 
     /// Opens files here and elsewhere. All logins run at once, so hosts that hang cost one timeout
@@ -30,13 +34,22 @@ impl Hosts {
     pub fn open(&self, locations: &[Location]) -> Vec<Source> {
         let mut connections = lock(&self.connections);
         let hosts = locations.iter().filter_map(|location| location.host());
-        let new = Vec::from_iter(BTreeSet::from_iter(hosts.filter(|&host| !connections.contains_key(host))));
-        let start =
-            |host: &&str| Connection::start(host, &self.options, self.bytes_moved.clone()).map(Arc::new);
-        connections.extend(new.iter().map(|&host| host.to_owned()).zip(all_at_once(&new, start)));
+        let new = Vec::from_iter(BTreeSet::from_iter(
+            hosts.filter(|&host| !connections.contains_key(host)),
+        ));
+        let start = |host: &&str| {
+            Connection::start(host, &self.options, self.bytes_moved.clone()).map(Arc::new)
+        };
+        connections.extend(
+            new.iter()
+                .map(|&host| host.to_owned())
+                .zip(all_at_once(&new, start)),
+        );
 
         let ask = |location: &Location| {
-            location.host().map(|host| Source::open_remote(location.clone(), connections[host].clone()))
+            location
+                .host()
+                .map(|host| Source::open_remote(location.clone(), connections[host].clone()))
         };
         let asked: Vec<_> = locations.iter().map(ask).collect();
         let open = |(wait, location): (Option<_>, &Location)| {

@@ -30,16 +30,27 @@ pub struct LocalFile {
 }
 
 impl LocalFile {
-    pub(crate) const ZEROS: Self = Self { file: None, len: u64::MAX };
+    pub(crate) const ZEROS: Self = Self {
+        file: None,
+        len: u64::MAX,
+    };
 
     pub(crate) fn open(path: &Path) -> io::Result<Self> {
-        Self::new(File::options().read(true).custom_flags(OPEN_FLAGS).open(path)?)
+        Self::new(
+            File::options()
+                .read(true)
+                .custom_flags(OPEN_FLAGS)
+                .open(path)?,
+        )
     }
 
     /// Refuses anything but a regular file.
     pub fn new(file: File) -> io::Result<Self> {
         match file.metadata()? {
-            found if found.is_file() => Ok(Self { file: Some(file), len: found.len() }),
+            found if found.is_file() => Ok(Self {
+                file: Some(file),
+                len: found.len(),
+            }),
             _ => Err(io::Error::other("not a regular file")),
         }
     }
@@ -52,7 +63,11 @@ impl LocalFile {
             let _ = self.read_exact_at(&mut bytes, offset);
             bytes
         });
-        Glance { len: self.len, head, tail }
+        Glance {
+            len: self.len,
+            head,
+            tail,
+        }
     }
 
     /// Appends the response to `response`, chunk by chunk. After each, `step` gets the count of
@@ -63,12 +78,20 @@ impl LocalFile {
         response: &mut Vec<u8>,
         mut step: impl FnMut(u64, &mut Vec<u8>) -> io::Result<()>,
     ) -> io::Result<Findings> {
-        let mut fingerprinter = reading.seed.map(Fingerprinter::new).transpose().map_err(io::Error::other)?;
-        let is_whole = reading.query.as_ref().is_some_and(|query| query.masks() == WHOLE_BYTES);
+        let mut fingerprinter = reading
+            .seed
+            .map(Fingerprinter::new)
+            .transpose()
+            .map_err(io::Error::other)?;
+        let is_whole = reading
+            .query
+            .as_ref()
+            .is_some_and(|query| query.masks() == WHOLE_BYTES);
         let (mut damage, mut scratch) = (Damage::default(), Vec::new());
         for offset in reading.range.clone().step_by(CHUNK_LEN) {
             let block = offset / BLOCK_LEN as u64;
-            let is_past_end = |header: Header| header.encoding.stored_range(block).start >= self.len;
+            let is_past_end =
+                |header: Header| header.encoding.stored_range(block).start >= self.len;
             // A header may claim any length, so a scan does not walk through what is not there.
             if reading.query.is_none() && reading.framing.is_some_and(is_past_end) {
                 damage.add(block..reading.range.end.div_ceil(BLOCK_LEN as u64));
@@ -93,12 +116,16 @@ impl LocalFile {
             if let Some(query) = reading.query.as_ref().filter(|_| !is_whole) {
                 let start = response.len();
                 response.resize(start + query.response_len(len), 0);
-                query.respond(&scratch, &mut response[start..]).map_err(io::Error::other)?;
+                query
+                    .respond(&scratch, &mut response[start..])
+                    .map_err(io::Error::other)?;
             }
             step(len as u64, response)?;
         }
         Ok(Findings {
-            fingerprint: fingerprinter.filter(|_| damage.blocks == 0).map(|done| done.finish()),
+            fingerprint: fingerprinter
+                .filter(|_| damage.blocks == 0)
+                .map(|done| done.finish()),
             damage,
         })
     }
@@ -113,8 +140,10 @@ impl LocalFile {
         framing: Option<Header>,
         mut step: impl FnMut(u64) -> io::Result<()>,
     ) -> io::Result<()> {
-        let (mut buffer, mut damage) =
-            (vec![0; CHUNK_LEN.min((range.end - range.start) as usize)], Damage::default());
+        let (mut buffer, mut damage) = (
+            vec![0; CHUNK_LEN.min((range.end - range.start) as usize)],
+            Damage::default(),
+        );
         for offset in range.clone().step_by(CHUNK_LEN) {
             let chunk = &mut buffer[..(range.end - offset).min(CHUNK_LEN as u64) as usize];
             let is_sound = match &framing {
@@ -139,10 +168,11 @@ impl LocalFile {
             bytes.fill(0);
             return Ok(());
         };
-        file.read_exact_at(bytes, offset).map_err(|error| match error.kind() {
-            ErrorKind::UnexpectedEof => io::Error::other("the file ends early"),
-            _ => error,
-        })
+        file.read_exact_at(bytes, offset)
+            .map_err(|error| match error.kind() {
+                ErrorKind::UnexpectedEof => io::Error::other("the file ends early"),
+                _ => error,
+            })
     }
 
     /// Reads and checks the blocks from `first` on.
@@ -150,12 +180,16 @@ impl LocalFile {
         let mut sums = [[0; SUM_LEN]; CHUNK_LEN / BLOCK_LEN];
         let read = |number, blocks: &mut [u8], sums: &mut [[u8; SUM_LEN]]| {
             let pairs = blocks.chunks_mut(BLOCK_LEN).zip(sums);
-            let mut pieces: Vec<_> =
-                pairs.flat_map(|(block, sum)| [IoSliceMut::new(block), IoSliceMut::new(sum)]).collect();
+            let mut pieces: Vec<_> = pairs
+                .flat_map(|(block, sum)| [IoSliceMut::new(block), IoSliceMut::new(sum)])
+                .collect();
             self.fill(&mut pieces, header.encoding.stored_range(number).start)
         };
         let all_read = read(first, chunk, &mut sums);
-        for ((number, block), sum) in (first..).zip(chunk.chunks_mut(BLOCK_LEN)).zip(sums.chunks_mut(1)) {
+        for ((number, block), sum) in (first..)
+            .zip(chunk.chunks_mut(BLOCK_LEN))
+            .zip(sums.chunks_mut(1))
+        {
             // One bad sector fails a whole read, so the blocks are then tried one by one.
             if !(all_read || read(number, block, sum)) || header.checksum(number, block) != sum[0] {
                 damage.add(number..number + 1);

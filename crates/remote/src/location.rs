@@ -26,7 +26,11 @@ impl Location {
     /// A path on this machine.
     pub fn local(path: impl Into<PathBuf>) -> Self {
         let path = path.into();
-        Self { host: None, name: path.clone().into(), path }
+        Self {
+            host: None,
+            name: path.clone().into(),
+            path,
+        }
     }
 
     /// A path on a host, which is a name or an address, perhaps after `user@`. Anything else is refused.
@@ -43,11 +47,12 @@ impl Location {
 
     /// What comes before a colon is a host, unless a name that starts that way exists here.
     pub fn parse_all(arguments: &[OsString]) -> io::Result<Vec<Self>> {
-        let existing = arguments
-            .iter()
-            .filter(|argument| split(argument).is_some() && Path::new(argument).symlink_metadata().is_ok());
-        let not_hosts: std::collections::HashSet<&[u8]> =
-            existing.filter_map(|argument| Some(split(argument)?.0)).collect();
+        let existing = arguments.iter().filter(|argument| {
+            split(argument).is_some() && Path::new(argument).symlink_metadata().is_ok()
+        });
+        let not_hosts: std::collections::HashSet<&[u8]> = existing
+            .filter_map(|argument| Some(split(argument)?.0))
+            .collect();
         let parse = |argument: &OsString| match split(argument) {
             Some((host, path)) if !not_hosts.contains(&host) => {
                 let no_host = || {
@@ -57,7 +62,11 @@ impl Location {
                     ))
                 };
                 let path = OsStr::from_bytes(path.strip_prefix(b"~/").unwrap_or(path)).into();
-                Ok(Self { host: Some(checked_host(host).ok_or_else(no_host)?), path, name: argument.clone() })
+                Ok(Self {
+                    host: Some(checked_host(host).ok_or_else(no_host)?),
+                    path,
+                    name: argument.clone(),
+                })
             }
             _ => Ok(Self::local(argument)),
         };
@@ -124,9 +133,16 @@ mod tests {
         for path in ["plain", "./a:b", "/a:b", "a/b:c", ":a", "[a:b"] {
             assert_eq!(parsed(path), Some((None, path.into())));
         }
-        for argument in
-            ["-oProxyCommand=x:y", "me@-x:y", "a b:c", "$(x):y", "a;b:c", "@a:b", "[]:a", "[-x]:a"]
-        {
+        for argument in [
+            "-oProxyCommand=x:y",
+            "me@-x:y",
+            "a b:c",
+            "$(x):y",
+            "a;b:c",
+            "@a:b",
+            "[]:a",
+            "[-x]:a",
+        ] {
             assert_eq!(parsed(argument), None, "{argument}");
         }
     }

@@ -57,15 +57,29 @@ impl Login {
             let (mut stdin, mut stdout, ending) = spawn(host, options).map_err(cannot_run)?;
             // If this fails, the reading shows why.
             let _ = protocol::write_greeting(&mut stdin, protocol::VERSION);
-            let error =
-                match protocol::read_greeting(&mut Watched::new(&mut stdout, options.timeout, || true)) {
-                    Ok(version) => return Ok(Self { stdin, stdout, ending, version }),
-                    Err(error) => error,
-                };
+            let error = match protocol::read_greeting(&mut Watched::new(
+                &mut stdout,
+                options.timeout,
+                || true,
+            )) {
+                Ok(version) => {
+                    return Ok(Self {
+                        stdin,
+                        stdout,
+                        ending,
+                        version,
+                    });
+                }
+                Err(error) => error,
+            };
             drop((stdin, stdout));
             let (fault, was_dropped) = ending.explain(&error);
-            let Some(pause) = pauses.next().filter(|_| was_dropped) else { return Err(fault) };
-            thread::sleep(Duration::from_millis(pause + getrandom::u64().unwrap_or(0) % pause));
+            let Some(pause) = pauses.next().filter(|_| was_dropped) else {
+                return Err(fault);
+            };
+            thread::sleep(Duration::from_millis(
+                pause + getrandom::u64().unwrap_or(0) % pause,
+            ));
         }
     }
 }
@@ -77,19 +91,36 @@ impl Ending {
             return (Fault::out_of_reach(error.to_string()), false);
         }
         let complaint = self.complaint.recv_timeout(10 * TICK).unwrap_or_default();
-        let is_final = FINAL_WORDS.iter().any(|word| complaint.to_lowercase().contains(word));
+        let is_final = FINAL_WORDS
+            .iter()
+            .any(|word| complaint.to_lowercase().contains(word));
         // 255 is ssh's own failure. Any other status is the remote program's.
         let was_dropped = !is_final && self.status.recv_timeout(10 * TICK) == Ok(Some(255));
-        let last_line =
-            complaint.trim_end().lines().last().map(|line| format!(": {line}")).unwrap_or_default();
-        (Fault::out_of_reach(format!("the connection closed{last_line}")), was_dropped)
+        let last_line = complaint
+            .trim_end()
+            .lines()
+            .last()
+            .map(|line| format!(": {line}"))
+            .unwrap_or_default();
+        (
+            Fault::out_of_reach(format!("the connection closed{last_line}")),
+            was_dropped,
+        )
     }
 }
 
 fn spawn(host: &str, options: &Options) -> io::Result<(ChildStdin, ChildStdout, Ending)> {
     let mut command = Command::new(&options.rsh);
-    command.args(&options.rsh_arguments).arg(host).arg(remote_program(options)).arg("serve");
-    let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+    command
+        .args(&options.rsh_arguments)
+        .arg(host)
+        .arg(remote_program(options))
+        .arg("serve");
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()?;
     let (Some(stdin), Some(stdout), Some(stderr)) =
         (child.stdin.take(), child.stdout.take(), child.stderr.take())
     else {
@@ -97,7 +128,8 @@ fn spawn(host: &str, options: &Options) -> io::Result<(ChildStdin, ChildStdout, 
     };
     let ((said, complaint), (exited, status)) = (mpsc::channel(), mpsc::channel());
     thread::Builder::new().spawn(move || said.send(last_words(stderr)))?;
-    thread::Builder::new().spawn(move || exited.send(child.wait().ok().and_then(|status| status.code())))?;
+    thread::Builder::new()
+        .spawn(move || exited.send(child.wait().ok().and_then(|status| status.code())))?;
     Ok((stdin, stdout, Ending { complaint, status }))
 }
 
@@ -110,7 +142,11 @@ fn remote_program(options: &Options) -> OsString {
         None => path.to_vec(),
     };
     // Only a NUL cannot be quoted, and no path holds one.
-    OsString::from_vec(shlex::bytes::try_quote(&path).unwrap_or_default().into_owned())
+    OsString::from_vec(
+        shlex::bytes::try_quote(&path)
+            .unwrap_or_default()
+            .into_owned(),
+    )
 }
 
 fn last_words(mut stderr: ChildStderr) -> String {

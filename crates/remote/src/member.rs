@@ -31,12 +31,20 @@ pub struct Member<'a> {
 impl<'a> Member<'a> {
     /// A bare shard, as other systems store them.
     pub fn raw(shard: usize, source: &'a Source) -> Self {
-        Self { shard, source, framing: None }
+        Self {
+            shard,
+            source,
+            framing: None,
+        }
     }
 
     /// One of tracemend's own shard files, whose blocks are checked as they are read.
     pub fn framed(header: Header, source: &'a Source) -> Self {
-        Self { shard: header.shard, source, framing: Some(header) }
+        Self {
+            shard: header.shard,
+            source,
+            framing: Some(header),
+        }
     }
 
     /// Its payload bytes in a range, if none of them is damaged.
@@ -56,8 +64,11 @@ pub fn read_all(members: &[Member<'_>], range: &Range<u64>) -> io::Result<Vec<Op
         seed: None,
         framing: member.framing,
     };
-    let waiting =
-        Vec::from_iter(members.iter().map(|member| (member, member.source.ask(reading(member), None))));
+    let waiting = Vec::from_iter(
+        members
+            .iter()
+            .map(|member| (member, member.source.ask(reading(member), None))),
+    );
     Ok(waiting
         .into_iter()
         .map(|(member, wait)| wait().map_err(|fault| member.source.give_up(fault)).ok())
@@ -72,10 +83,21 @@ pub fn scan_all(
 ) -> io::Result<Vec<Result<Findings, Fault>>> {
     let seed = Some(getrandom::u64()?);
     let ask = |member: &Member<'_>| {
-        let reading = Reading { range: range.clone(), query: None, seed, framing: member.framing };
+        let reading = Reading {
+            range: range.clone(),
+            query: None,
+            seed,
+            framing: member.framing,
+        };
         Ok(member.source.ask(reading, Some(progress))()?.findings)
     };
     let is_quick = range.end.saturating_sub(range.start) < MIN_THREAD_LEN
-        && members.iter().all(|member| member.source.location.is_local());
-    Ok(if is_quick { members.iter().map(ask).collect() } else { all_at_once(members, ask) })
+        && members
+            .iter()
+            .all(|member| member.source.location.is_local());
+    Ok(if is_quick {
+        members.iter().map(ask).collect()
+    } else {
+        all_at_once(members, ask)
+    })
 }

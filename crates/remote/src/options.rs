@@ -24,6 +24,11 @@ pub struct Options {
 impl Default for Options {
     fn default() -> Self {
         let timeout = Duration::from_secs(20);
-        Self { rsh: "ssh".into(), rsh_arguments: Vec::new(), remote_path: "tracemend".into(), timeout }
+        Self {
+            rsh: "ssh".into(),
+            rsh_arguments: Vec::new(),
+            remote_path: "tracemend".into(),
+            timeout,
+        }
     }
 }

@@ -60,7 +60,9 @@ pub fn read_greeting(from: &mut impl Read) -> io::Result<u8> {
     from.read_exact(&mut greeting)?;
     match greeting.strip_prefix(MAGIC) {
         Some(&[version @ 1..=u8::MAX]) => Ok(version.min(VERSION)),
-        _ => Err(violation("the other side is not tracemend, or its shell prints at login")),
+        _ => Err(violation(
+            "the other side is not tracemend, or its shell prints at login",
+        )),
     }
 }
 
@@ -103,7 +105,11 @@ fn numbers(numbers: impl IntoIterator<Item = u64>) -> Vec<u8> {
 
 /// An optional last field: absent if nothing is left, and `None` if it is malformed.
 fn optional<T, E>(bytes: &[u8], parse: impl FnOnce(&[u8]) -> Result<T, E>) -> Option<Option<T>> {
-    if bytes.is_empty() { Some(None) } else { parse(bytes).ok().map(Some) }
+    if bytes.is_empty() {
+        Some(None)
+    } else {
+        parse(bytes).ok().map(Some)
+    }
 }
 
 impl Request {
@@ -111,14 +117,25 @@ impl Request {
     pub fn write(&self, to: &mut impl Write) -> io::Result<()> {
         match self {
             Self::Open(path) => write_frame(to, b'O', path),
-            Self::Read(Reading { range, query, seed, framing }) => {
+            Self::Read(Reading {
+                range,
+                query,
+                seed,
+                framing,
+            }) => {
                 let masks = query.as_ref().map_or(&[][..], Query::masks);
                 let fixed = numbers([range.start, range.end, seed.unwrap_or(0)]);
                 let header = framing.map(Header::to_bytes).unwrap_or_default();
                 write_frame(
                     to,
                     b'R',
-                    &[&fixed[..], &[seed.is_some().into(), masks.len() as u8], masks, &header].concat(),
+                    &[
+                        &fixed[..],
+                        &[seed.is_some().into(), masks.len() as u8],
+                        masks,
+                        &header,
+                    ]
+                    .concat(),
                 )
             }
             Self::Joint(files, request) => {
@@ -126,7 +143,11 @@ impl Request {
                 let mut body = counted(&request.to_bytes());
                 for Named { path, framing } in files {
                     body.extend(
-                        [counted(path), counted(&framing.map(Header::to_bytes).unwrap_or_default())].concat(),
+                        [
+                            counted(path),
+                            counted(&framing.map(Header::to_bytes).unwrap_or_default()),
+                        ]
+                        .concat(),
                     );
                 }
                 write_frame(to, b'J', &body)
@@ -141,11 +162,22 @@ impl Request {
             b'R' => {
                 let body = &mut &body[..];
                 let (range, seed) = (take_number(body)?..take_number(body)?, take_number(body)?);
-                let &[wants_fingerprint @ (0 | 1), bits] = body.split_off(..2)? else { return None };
+                let &[wants_fingerprint @ (0 | 1), bits] = body.split_off(..2)? else {
+                    return None;
+                };
                 let query = optional(body.split_off(..usize::from(bits))?, Query::new)?;
-                let (seed, framing) =
-                    ((wants_fingerprint == 1).then_some(seed), optional(body, Header::parse)?);
-                Some(Reading { range, query, seed, framing }).filter(Reading::is_valid).map(Self::Read)
+                let (seed, framing) = (
+                    (wants_fingerprint == 1).then_some(seed),
+                    optional(body, Header::parse)?,
+                );
+                Some(Reading {
+                    range,
+                    query,
+                    seed,
+                    framing,
+                })
+                .filter(Reading::is_valid)
+                .map(Self::Read)
             }
             b'J' => {
                 let body = &mut &body[..];
@@ -176,9 +208,16 @@ impl Reply {
             }
             Self::Data(bytes) => write_frame(to, b'd', bytes),
             Self::Progress(bytes) => write_frame(to, b'p', &numbers([*bytes])),
-            Self::Done(Findings { fingerprint, damage }) => {
+            Self::Done(Findings {
+                fingerprint,
+                damage,
+            }) => {
                 let runs = damage.runs.iter().flat_map(|run| [run.start, run.end]);
-                let mut body = numbers([damage.blocks, damage.runs.len() as u64].into_iter().chain(runs));
+                let mut body = numbers(
+                    [damage.blocks, damage.runs.len() as u64]
+                        .into_iter()
+                        .chain(runs),
+                );
                 body.extend(fingerprint.iter().flat_map(Fingerprint::to_bytes));
                 write_frame(to, b'e', &body)
             }
@@ -202,20 +241,34 @@ impl Reply {
             b'o' => {
                 let len = take_number(body)?;
                 let (head, tail) = body.split_at_checked(len.min(HEADER_LEN as u64) as usize)?;
-                (head.len() == tail.len())
-                    .then(|| Self::Opened(Glance { len, head: head.into(), tail: tail.into() }))
+                (head.len() == tail.len()).then(|| {
+                    Self::Opened(Glance {
+                        len,
+                        head: head.into(),
+                        tail: tail.into(),
+                    })
+                })
             }
-            b'p' => take_number(body).filter(|_| body.is_empty()).map(Self::Progress),
+            b'p' => take_number(body)
+                .filter(|_| body.is_empty())
+                .map(Self::Progress),
             b'e' => {
-                let (blocks, count) =
-                    (take_number(body)?, take_number(body).filter(|&count| count <= MAX_RUNS as u64)?);
+                let (blocks, count) = (
+                    take_number(body)?,
+                    take_number(body).filter(|&count| count <= MAX_RUNS as u64)?,
+                );
                 let runs: Vec<_> = (0..count)
                     .map(|_| Some(take_number(body)?..take_number(body)?))
                     .collect::<Option<_>>()?;
-                let is_ordered = runs.iter().flat_map(|run| [run.start, run.end]).is_sorted_by(|a, b| a < b);
+                let is_ordered = runs
+                    .iter()
+                    .flat_map(|run| [run.start, run.end])
+                    .is_sorted_by(|a, b| a < b);
                 let fingerprint = optional(body, Fingerprint::from_bytes)?;
-                (is_ordered && (blocks == 0) == runs.is_empty())
-                    .then_some(Self::Done(Findings { fingerprint, damage: Damage { blocks, runs } }))
+                (is_ordered && (blocks == 0) == runs.is_empty()).then_some(Self::Done(Findings {
+                    fingerprint,
+                    damage: Damage { blocks, runs },
+                }))
             }
             b'f' => {
                 let missing = *body.split_off_first()? == 1;

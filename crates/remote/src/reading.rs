@@ -66,7 +66,9 @@ pub struct Damage {
 impl Damage {
     /// Adds blocks that come after all of the others.
     pub fn add(&mut self, run: Range<u64>) {
-        self.blocks = self.blocks.saturating_add(run.end.saturating_sub(run.start));
+        self.blocks = self
+            .blocks
+            .saturating_add(run.end.saturating_sub(run.start));
         let is_full = self.runs.len() == MAX_RUNS;
         match self.runs.last_mut() {
             Some(last) if is_full || last.end == run.start => last.end = run.end,
@@ -76,7 +78,9 @@ impl Damage {
 
     /// Whether a run covers this block.
     pub fn contains(&self, block: u64) -> bool {
-        self.runs.get(self.runs.partition_point(|run| run.end <= block)).is_some_and(|run| run.start <= block)
+        self.runs
+            .get(self.runs.partition_point(|run| run.end <= block))
+            .is_some_and(|run| run.start <= block)
     }
 
     /// Whether the runs cover damaged blocks alone.
@@ -91,11 +95,15 @@ impl Reading {
     }
 
     pub(crate) fn response_len(&self) -> usize {
-        self.query.as_ref().map_or(0, |query| query.response_len(self.len() as usize))
+        self.query
+            .as_ref()
+            .map_or(0, |query| query.response_len(self.len() as usize))
     }
 
     pub(crate) fn is_valid(&self) -> bool {
         self.range.start <= self.range.end
-            && self.framing.is_none_or(|header| header.encoding.is_whole_blocks(&self.range))
+            && self
+                .framing
+                .is_none_or(|header| header.encoding.is_whole_blocks(&self.range))
     }
 }

@@ -36,9 +36,19 @@ pub struct Rebuilder<'a> {
 impl<'a> Rebuilder<'a> {
     /// Members that have failed are left out. Of several for one shard, the first on this machine
     /// is used, or else the first. If all are shard files, they count as checksummed.
-    pub fn new(codec: &Codec, members: &[Member<'a>], options: checked::Options) -> io::Result<Self> {
-        let (mut chosen, mut host_of) = (vec![None; codec.total_shards()], vec![HERE; codec.total_shards()]);
-        let (mut routes, mut firsts) = (vec![Route::Here(Workers::default())], Vec::<Member<'_>>::new());
+    pub fn new(
+        codec: &Codec,
+        members: &[Member<'a>],
+        options: checked::Options,
+    ) -> io::Result<Self> {
+        let (mut chosen, mut host_of) = (
+            vec![None; codec.total_shards()],
+            vec![HERE; codec.total_shards()],
+        );
+        let (mut routes, mut firsts) = (
+            vec![Route::Here(Workers::default())],
+            Vec::<Member<'_>>::new(),
+        );
         let mut usable = Vec::from_iter(members.iter().filter(|member| member.source.is_up()));
         usable.sort_by_key(|member| !member.source.location.is_local());
         for &member in usable {
@@ -48,11 +58,15 @@ impl<'a> Rebuilder<'a> {
                     format!("{} has no shard {}", codec.code(), member.shard),
                 )
             };
-            let slot @ None = chosen.get_mut(member.shard).ok_or_else(no_such_shard)? else { continue };
+            let slot @ None = chosen.get_mut(member.shard).ok_or_else(no_such_shard)? else {
+                continue;
+            };
             *slot = Some(member);
             if !member.source.location.is_local() {
-                let place =
-                    firsts.iter().position(|first| answer_together(first, &member)).unwrap_or(firsts.len());
+                let place = firsts
+                    .iter()
+                    .position(|first| answer_together(first, &member))
+                    .unwrap_or(firsts.len());
                 if place == firsts.len() {
                     firsts.push(member);
                     routes.push(match member.source.access() {
@@ -66,23 +80,41 @@ impl<'a> Rebuilder<'a> {
                 host_of[member.shard] = 1 + place;
             }
         }
-        let bytes_only =
-            Vec::from_iter((1..routes.len()).filter(|&host| matches!(routes[host], Route::Here(_))));
+        let bytes_only = Vec::from_iter(
+            (1..routes.len()).filter(|&host| matches!(routes[host], Route::Here(_))),
+        );
         let available = Vec::from_iter(chosen.iter().flatten().map(|member| member.shard));
-        let is_framed = chosen.iter().flatten().all(|member| member.framing.is_some());
+        let is_framed = chosen
+            .iter()
+            .flatten()
+            .all(|member| member.framing.is_some());
         let (layout, options) = (
             Layout::new(&host_of, HERE).bytes_only(&bytes_only),
-            if is_framed { options.checksummed(true) } else { options },
+            if is_framed {
+                options.checksummed(true)
+            } else {
+                options
+            },
         );
         let machine = CheckedRepair::new(codec, &layout, &available, options, getrandom::u64()?)
             .map_err(io::Error::other)?;
-        Ok(Self { machine, members: chosen, host_of, routes, events: mpsc::channel(), progress: None })
+        Ok(Self {
+            machine,
+            members: chosen,
+            host_of,
+            routes,
+            events: mpsc::channel(),
+            progress: None,
+        })
     }
 
     /// Tells `progress` the length of each segment that is done.
     #[must_use]
     pub fn with_progress(self, progress: Progress) -> Self {
-        Self { progress: Some(progress), ..self }
+        Self {
+            progress: Some(progress),
+            ..self
+        }
     }
 
     /// Adds work, as [`CheckedRepair::rebuild`] does. In shard files the range is whole blocks of the payload.
@@ -112,7 +144,11 @@ impl<'a> Rebuilder<'a> {
     }
 
     fn held_by(&self, host: usize) -> impl Iterator<Item = Member<'a>> {
-        self.members.iter().flatten().copied().filter(move |member| self.host_of[member.shard] == host)
+        self.members
+            .iter()
+            .flatten()
+            .copied()
+            .filter(move |member| self.host_of[member.shard] == host)
     }
 
     fn ask(&mut self, host: usize, request: Request) {
@@ -156,9 +192,15 @@ impl Iterator for Rebuilder<'_> {
             match self.machine.poll()? {
                 Step::Ask(host, request) => self.ask(host, request),
                 Step::Store(segment) => {
-                    let dropped = self.report().failed_hosts.iter().flat_map(|&host| self.held_by(host));
+                    let dropped = self
+                        .report()
+                        .failed_hosts
+                        .iter()
+                        .flat_map(|&host| self.held_by(host));
                     dropped.for_each(|member| {
-                        member.source.give_up(Fault::out_of_reach("its replies keep coming out wrong"))
+                        member
+                            .source
+                            .give_up(Fault::out_of_reach("its replies keep coming out wrong"))
                     });
                     self.progress
                         .iter()

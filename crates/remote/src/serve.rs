@@ -31,13 +31,25 @@ struct Root {
 impl Root {
     fn new(path: &Path) -> io::Result<Self> {
         let dir = Dir::open_ambient_dir(path, cap_std::ambient_authority())?;
-        Ok(Self { dir, names: [std::path::absolute(path)?, path.canonicalize()?] })
+        Ok(Self {
+            dir,
+            names: [std::path::absolute(path)?, path.canonicalize()?],
+        })
     }
 
     fn open(&self, path: &Path) -> io::Result<LocalFile> {
-        let inside = self.names.iter().find_map(|name| path.strip_prefix(name).ok()).unwrap_or(path);
+        let inside = self
+            .names
+            .iter()
+            .find_map(|name| path.strip_prefix(name).ok())
+            .unwrap_or(path);
         LocalFile::new(
-            self.dir.open_with(inside, OpenOptions::new().read(true).custom_flags(OPEN_FLAGS))?.into_std(),
+            self.dir
+                .open_with(
+                    inside,
+                    OpenOptions::new().read(true).custom_flags(OPEN_FLAGS),
+                )?
+                .into_std(),
         )
     }
 }
@@ -45,31 +57,39 @@ impl Root {
 /// Answers a client until it closes its stream, as `tracemend serve` does. With a `root`, nothing
 /// outside that folder is opened. Neither stream should have a buffer of its own.
 pub fn serve(root: Option<&Path>, from: impl Read + AsFd, mut to: impl Write) -> io::Result<()> {
-    let explained =
-        |context: String| move |error: io::Error| io::Error::new(error.kind(), format!("{context}: {error}"));
+    let explained = |context: String| {
+        move |error: io::Error| io::Error::new(error.kind(), format!("{context}: {error}"))
+    };
     let root = root
         .map(|path| Root::new(path).map_err(explained(format!("cannot open {}", shown(path)))))
         .transpose()?;
     let open = |path: &[u8]| {
         let path = Path::new(OsStr::from_bytes(path));
-        root.as_ref().map_or_else(|| LocalFile::open(path), |root| root.open(path))
+        root.as_ref()
+            .map_or_else(|| LocalFile::open(path), |root| root.open(path))
     };
 
     // An older client hears just what an older helper would have said, unless it waits for us.
-    let client_is_first = (0..TICKS_FOR_GREETING).any(|_| is_ready(&from, PollFlags::IN).unwrap_or(true));
+    let client_is_first =
+        (0..TICKS_FOR_GREETING).any(|_| is_ready(&from, PollFlags::IN).unwrap_or(true));
     if !client_is_first {
         protocol::write_greeting(&mut to, protocol::VERSION)?;
     }
     let from = &mut BufReader::new(from);
-    let version = protocol::read_greeting(from)
-        .map_err(explained("`serve` is started by other tracemend commands, through ssh".into()))?;
+    let version = protocol::read_greeting(from).map_err(explained(
+        "`serve` is started by other tracemend commands, through ssh".into(),
+    ))?;
     if client_is_first {
         protocol::write_greeting(&mut to, version)?;
     }
 
     let mut current = None;
     while let Some(request) = Request::read(from)? {
-        let mut sender = Sender { to: &mut to, unreported: 0, last_report: Instant::now() };
+        let mut sender = Sender {
+            to: &mut to,
+            unreported: 0,
+            last_report: Instant::now(),
+        };
         let reply = match request {
             Request::Open(path) => {
                 current = None;
@@ -80,11 +100,13 @@ pub fn serve(root: Option<&Path>, from: impl Read + AsFd, mut to: impl Write) ->
                 None => Err(violation("no file is open")),
             },
             Request::Joint(..) if version < 2 => return Err(violation("a request of version 2")),
-            Request::Joint(files, request) => {
-                sender.answer(&files, &request, open).map(|()| Reply::Done(Findings::default()))
-            }
+            Request::Joint(files, request) => sender
+                .answer(&files, &request, open)
+                .map(|()| Reply::Done(Findings::default())),
         };
-        reply.unwrap_or_else(|error| Reply::Failed(error.into())).write(&mut to)?;
+        reply
+            .unwrap_or_else(|error| Reply::Failed(error.into()))
+            .write(&mut to)?;
     }
     Ok(())
 }
@@ -98,9 +120,11 @@ struct Sender<'a, W> {
 
 impl<W: Write> Sender<'_, W> {
     fn stream(&mut self, file: &LocalFile, reading: &Reading) -> io::Result<Findings> {
-        file.read(reading, &mut Vec::new(), |bytes, response| match response.is_empty() {
-            true => self.report(bytes),
-            false => Reply::Data(std::mem::take(response)).write(self.to),
+        file.read(reading, &mut Vec::new(), |bytes, response| {
+            match response.is_empty() {
+                true => self.report(bytes),
+                false => Reply::Data(std::mem::take(response)).write(self.to),
+            }
         })
     }
 
@@ -113,7 +137,9 @@ impl<W: Write> Sender<'_, W> {
         let mut responder = Responder::new(request).map_err(io::Error::other)?;
         for (shard, Named { path, framing }) in request.shards().zip(files) {
             if let Ok(file) = open(path) {
-                file.feed(&mut responder, shard, &request.range(), *framing, |bytes| self.report(bytes))?;
+                file.feed(&mut responder, shard, &request.range(), *framing, |bytes| {
+                    self.report(bytes)
+                })?;
             }
         }
         responder

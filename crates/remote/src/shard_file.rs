@@ -58,7 +58,14 @@ pub enum HeaderError {
 impl Encoding {
     /// That of an empty file, until its length and digest are set.
     pub fn new(family: Family, k: usize, m: usize, id: u64) -> Self {
-        Self { family, k, m, id, file_len: 0, digest: 0 }
+        Self {
+            family,
+            k,
+            m,
+            id,
+            file_len: 0,
+            digest: 0,
+        }
     }
 
     /// `k + m`.
@@ -97,22 +104,39 @@ impl Encoding {
 
     /// The header of one of its shards.
     pub fn header(self, shard: usize) -> Header {
-        Header { encoding: self, shard }
+        Header {
+            encoding: self,
+            shard,
+        }
     }
 }
 
 impl Header {
     /// The seed ties a block to its encoding, its shard and its place.
     pub fn checksum(&self, block: u64, bytes: &[u8]) -> [u8; SUM_LEN] {
-        let seed = self.encoding.id.wrapping_add(block << 8 | self.shard as u64);
+        let seed = self
+            .encoding
+            .id
+            .wrapping_add(block << 8 | self.shard as u64);
         XxHash3_64::oneshot_with_seed(seed, bytes).to_le_bytes()
     }
 
     /// The 64 bytes that are stored.
     pub fn to_bytes(self) -> Vec<u8> {
-        let Encoding { family, k, m, id, file_len, digest } = self.encoding;
+        let Encoding {
+            family,
+            k,
+            m,
+            id,
+            file_len,
+            digest,
+        } = self.encoding;
         let mut bytes = MAGIC.to_vec();
-        bytes.extend([VERSION, k as u16, m as u16, self.shard as u16].map(u16::to_le_bytes).as_flattened());
+        bytes.extend(
+            [VERSION, k as u16, m as u16, self.shard as u16]
+                .map(u16::to_le_bytes)
+                .as_flattened(),
+        );
         bytes.extend(family.name().as_bytes());
         bytes.resize(32, 0);
         bytes.extend([id, file_len, digest].map(u64::to_le_bytes).as_flattened());
@@ -130,10 +154,21 @@ impl Header {
         }
         let (k, m, shard) = (short(10), short(12), short(14));
         let header = |&family| {
-            Encoding { family, k, m, id: long(32), file_len: long(40), digest: long(48) }.header(shard)
+            Encoding {
+                family,
+                k,
+                m,
+                id: long(32),
+                file_len: long(40),
+                digest: long(48),
+            }
+            .header(shard)
         };
         // Writing it back checks the version and the family's name in one go.
-        let header = Family::ALL.iter().map(header).find(|header| header.to_bytes() == bytes);
+        let header = Family::ALL
+            .iter()
+            .map(header)
+            .find(|header| header.to_bytes() == bytes);
         let is_possible = |&Self { encoding, .. }: &Self| {
             shard < MAX_SHARDS.min(k + m)
                 && encoding.file_len <= MAX_FILE_LEN

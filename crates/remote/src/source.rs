@@ -43,18 +43,31 @@ pub trait ByteSource: Send + Sync {
 impl Source {
     /// Opens a file on this machine.
     pub fn open_local(location: Location) -> Self {
-        let opened = LocalFile::open(&location.path).map(|file| (file.glance(), Access::Local(file.into())));
+        let opened =
+            LocalFile::open(&location.path).map(|file| (file.glance(), Access::Local(file.into())));
         Self::new(location, opened.map_err(Fault::from))
     }
 
     /// Endless zeros: what a shard counts as beyond its end.
     pub fn zeros() -> Self {
-        Self::new(Location::local(""), Ok((Glance::default(), Access::Local(LocalFile::ZEROS.into()))))
+        Self::new(
+            Location::local(""),
+            Ok((Glance::default(), Access::Local(LocalFile::ZEROS.into()))),
+        )
     }
 
     /// A shard of `len` bytes at a remote location, which only a [`Rebuilder`](crate::Rebuilder) can read.
     pub fn of_bytes(location: Location, len: u64, bytes: impl ByteSource + 'static) -> Self {
-        Self::new(location, Ok((Glance { len, ..Glance::default() }, Access::Bytes(Arc::new(bytes)))))
+        Self::new(
+            location,
+            Ok((
+                Glance {
+                    len,
+                    ..Glance::default()
+                },
+                Access::Bytes(Arc::new(bytes)),
+            )),
+        )
     }
 
     /// Asks the host, and returns a way to wait for it.
@@ -63,7 +76,8 @@ impl Source {
         connection: Result<Arc<Connection>, Fault>,
     ) -> Box<dyn FnOnce() -> Self> {
         let request = Request::Open(location.path.as_os_str().as_bytes().into());
-        let asked = connection.map(|connection| (send(&connection, None, &request, 0, None), connection));
+        let asked =
+            connection.map(|connection| (send(&connection, None, &request, 0, None), connection));
         Box::new(|| {
             let opened = asked.and_then(|(wait, connection)| match wait()? {
                 (_, Reply::Opened(glance)) => Ok((glance, Access::Remote(connection))),
@@ -75,21 +89,40 @@ impl Source {
 
     fn new(location: Location, opened: Result<(Glance, Access), Fault>) -> Self {
         match opened {
-            Ok((glance, access)) => Self { location, glance, access: Some(access), fault: OnceLock::new() },
-            Err(fault) => Self { location, glance: Glance::default(), access: None, fault: fault.into() },
+            Ok((glance, access)) => Self {
+                location,
+                glance,
+                access: Some(access),
+                fault: OnceLock::new(),
+            },
+            Err(fault) => Self {
+                location,
+                glance: Glance::default(),
+                access: None,
+                fault: fault.into(),
+            },
         }
     }
 
     /// Keeps what is known of a file on this machine, but frees its descriptor.
     #[must_use]
     pub fn closed(self) -> Self {
-        Self { access: self.access.filter(|access| !matches!(access, Access::Local(_))), ..self }
+        Self {
+            access: self
+                .access
+                .filter(|access| !matches!(access, Access::Local(_))),
+            ..self
+        }
     }
 
     /// Undoes [`Source::closed`], and looks at the file anew.
     #[must_use]
     pub fn reopened(self) -> Self {
-        if self.location.is_local() { Self::open_local(self.location) } else { self }
+        if self.location.is_local() {
+            Self::open_local(self.location)
+        } else {
+            self
+        }
     }
 
     /// Why it cannot be read, if it or its host has failed.
@@ -126,7 +159,11 @@ impl Source {
     }
 
     fn connection(&self) -> Option<&Connection> {
-        if let Some(Access::Remote(connection)) = &self.access { Some(connection) } else { None }
+        if let Some(Access::Remote(connection)) = &self.access {
+            Some(connection)
+        } else {
+            None
+        }
     }
 
     /// Sets a remote source to work, and returns a way to get the answer. A reading with a query must
@@ -139,12 +176,20 @@ impl Source {
         let (path, progress) = (self.path_bytes(), progress.cloned());
         let (request, is_valid) = (Request::Read(reading.clone()), reading.is_valid());
         let sent = (self.connection().filter(|_| self.is_up() && is_valid)).map(|connection| {
-            send(connection, Some(path), &request, reading.response_len(), progress.clone())
+            send(
+                connection,
+                Some(path),
+                &request,
+                reading.response_len(),
+                progress.clone(),
+            )
         });
         move || match (sent, self.fault(), &self.access) {
             (Some(wait), ..) => Answer::to(&reading, wait()),
             (_, Some(fault), _) => Err(fault.clone()),
-            _ if !is_valid => Err(Fault::out_of_reach("the range is reversed, or is not whole blocks")),
+            _ if !is_valid => Err(Fault::out_of_reach(
+                "the range is reversed, or is not whole blocks",
+            )),
             (.., Some(Access::Local(file))) => {
                 let mut response = Vec::with_capacity(reading.response_len());
                 let findings = file.read(&reading, &mut response, |bytes, _| {
@@ -160,7 +205,12 @@ impl Source {
     /// The response to a query about a range of the file as it is, which must fit in memory. A
     /// failure does not count against the rest of the file.
     pub fn respond(&self, query: &Query, range: Range<u64>) -> Result<Vec<u8>, Fault> {
-        let reading = Reading { range, query: Some(query.clone()), seed: None, framing: None };
+        let reading = Reading {
+            range,
+            query: Some(query.clone()),
+            seed: None,
+            framing: None,
+        };
         Ok(self.ask(reading, None)()?.response)
     }
 
@@ -175,8 +225,15 @@ impl Answer {
     pub(crate) fn to(reading: &Reading, outcome: Outcome) -> Result<Self, Fault> {
         let fits = |findings: &Findings| {
             let is_sound = findings.damage.blocks == 0;
-            let expected = reading.seed.filter(|_| is_sound).map(|seed| (seed, reading.len()));
-            findings.fingerprint.as_ref().map(|found| (found.seed(), found.shard_len())) == expected
+            let expected = reading
+                .seed
+                .filter(|_| is_sound)
+                .map(|seed| (seed, reading.len()));
+            findings
+                .fingerprint
+                .as_ref()
+                .map(|found| (found.seed(), found.shard_len()))
+                == expected
                 && (is_sound || reading.framing.is_some())
         };
         match outcome? {
@@ -199,6 +256,18 @@ fn send(
 ) -> impl FnOnce() -> Outcome + use<> {
     let (sender, receiver) = mpsc::channel();
     let done = Box::new(move |outcome| _ = sender.send(outcome));
-    connection.send(file, request, Awaited { response_len, progress, done });
-    move || receiver.recv().unwrap_or_else(|_| Err(Fault::out_of_reach("the connection closed")))
+    connection.send(
+        file,
+        request,
+        Awaited {
+            response_len,
+            progress,
+            done,
+        },
+    );
+    move || {
+        receiver
+            .recv()
+            .unwrap_or_else(|_| Err(Fault::out_of_reach("the connection closed")))
+    }
 }

@@ -9,16 +9,27 @@ pub fn shown(text: impl AsRef<OsStr>) -> String {
     let mut safe = String::new();
     for chunk in text.as_ref().as_bytes().utf8_chunks() {
         for letter in chunk.valid().chars() {
-            if letter.is_control() { safe.extend(letter.escape_default()) } else { safe.push(letter) }
+            if letter.is_control() {
+                safe.extend(letter.escape_default())
+            } else {
+                safe.push(letter)
+            }
         }
-        chunk.invalid().iter().for_each(|byte| _ = write!(safe, "\\x{byte:02x}"));
+        chunk
+            .invalid()
+            .iter()
+            .for_each(|byte| _ = write!(safe, "\\x{byte:02x}"));
     }
     safe
 }
 
 /// `1, 2, 3`.
 pub fn listed(numbers: impl IntoIterator<Item = usize>) -> String {
-    numbers.into_iter().map(|number| number.to_string()).collect::<Vec<_>>().join(", ")
+    numbers
+        .into_iter()
+        .map(|number| number.to_string())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// `1 file` or `2 files`.

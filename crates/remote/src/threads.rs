@@ -18,13 +18,24 @@ pub fn all_at_once<T: Sync, R: Send>(items: &[T], map: impl Fn(&T) -> R + Sync) 
         thread::scope(|scope| {
             let spawn = |item| thread::Builder::new().spawn_scoped(scope, move || map(item));
             let threads: Vec<_> = items.iter().map(spawn).collect();
-            let result = |(thread, item): (std::io::Result<thread::ScopedJoinHandle<'_, R>>, &T)| match thread
-            {
-                Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-                Err(_) => map(item),
-            };
-            threads.into_iter().zip(items).map(result).collect::<Vec<R>>()
+            let result =
+                |(thread, item): (std::io::Result<thread::ScopedJoinHandle<'_, R>>, &T)| {
+                    match thread {
+                        Ok(thread) => thread
+                            .join()
+                            .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                        Err(_) => map(item),
+                    }
+                };
+            threads
+                .into_iter()
+                .zip(items)
+                .map(result)
+                .collect::<Vec<R>>()
         })
     };
-    items.chunks(tracemend::MAX_SHARDS).flat_map(batch).collect()
+    items
+        .chunks(tracemend::MAX_SHARDS)
+        .flat_map(batch)
+        .collect()
 }

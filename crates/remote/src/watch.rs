@@ -11,7 +11,10 @@ pub const TICK: Duration = Duration::from_millis(50);
 
 /// Waits for one tick at most.
 pub fn is_ready(pipe: &impl AsFd, flags: PollFlags) -> io::Result<bool> {
-    let tick = Timespec { tv_sec: 0, tv_nsec: TICK.subsec_nanos().into() };
+    let tick = Timespec {
+        tv_sec: 0,
+        tv_nsec: TICK.subsec_nanos().into(),
+    };
     Ok(rustix::io::retry_on_intr(|| poll(&mut [PollFd::new(pipe, flags)], Some(&tick)))? > 0)
 }
 
@@ -24,7 +27,11 @@ pub struct Watched<'a, R, F> {
 
 impl<'a, R, F: Fn() -> bool> Watched<'a, R, F> {
     pub fn new(pipe: &'a mut R, timeout: Duration, is_due: F) -> Self {
-        Self { pipe, timeout, is_due }
+        Self {
+            pipe,
+            timeout,
+            is_due,
+        }
     }
 }
 
@@ -32,9 +39,16 @@ impl<R: Read + AsFd, F: Fn() -> bool> Read for Watched<'_, R, F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut silence = Duration::ZERO;
         while !is_ready(self.pipe, PollFlags::IN)? {
-            silence = if (self.is_due)() { silence + TICK } else { Duration::ZERO };
+            silence = if (self.is_due)() {
+                silence + TICK
+            } else {
+                Duration::ZERO
+            };
             if silence > self.timeout {
-                return Err(io::Error::new(ErrorKind::TimedOut, format!("no answer for {:?}", self.timeout)));
+                return Err(io::Error::new(
+                    ErrorKind::TimedOut,
+                    format!("no answer for {:?}", self.timeout),
+                ));
             }
         }
         self.pipe.read(buffer)

@@ -37,14 +37,21 @@ impl FromStr for Address {
                 .to_ascii_lowercase();
             let is_plain = !host.is_empty()
                 && !host.starts_with('-')
-                && host.chars().all(|letter| letter.is_ascii_alphanumeric() || "._-:".contains(letter));
+                && host
+                    .chars()
+                    .all(|letter| letter.is_ascii_alphanumeric() || "._-:".contains(letter));
             let (port, grpc_port) = match ports.split_once('.') {
                 Some((port, grpc_port)) => (port.parse().ok()?, grpc_port.parse().ok()?),
-                None => {
-                    ports.parse().ok().and_then(|port: u16| Some((port, port.checked_add(GRPC_OFFSET)?)))?
-                }
+                None => ports
+                    .parse()
+                    .ok()
+                    .and_then(|port: u16| Some((port, port.checked_add(GRPC_OFFSET)?)))?,
             };
-            is_plain.then_some(Self { host, port, grpc_port })
+            is_plain.then_some(Self {
+                host,
+                port,
+                grpc_port,
+            })
         };
         parse().ok_or("expected HOST:PORT or HOST:PORT.GRPC_PORT")
     }
@@ -58,7 +65,11 @@ impl fmt::Display for Address {
 
 #[test]
 fn addresses_are_read_as_seaweedfs_writes_them() {
-    let grpc = |text: &str| text.parse().ok().map(|address: Address| address.with_port(address.grpc_port));
+    let grpc = |text: &str| {
+        text.parse()
+            .ok()
+            .map(|address: Address| address.with_port(address.grpc_port))
+    };
     for (text, expected) in [
         ("Node-1:8080", "node-1:18080"),
         (" 10.0.0.1:9333.19000", "10.0.0.1:19000"),
@@ -66,7 +77,15 @@ fn addresses_are_read_as_seaweedfs_writes_them() {
     ] {
         assert_eq!(grpc(text).unwrap(), expected);
     }
-    for text in ["node", ":80", "node:60000", "-oX=y:80", "a b:80", "http://node:80", "node:80."] {
+    for text in [
+        "node",
+        ":80",
+        "node:60000",
+        "-oX=y:80",
+        "a b:80",
+        "http://node:80",
+        "node:80.",
+    ] {
         assert_eq!(grpc(text), None, "{text}");
     }
 }

@@ -84,7 +84,12 @@ pub struct ClusterArgs {
     #[arg(long, value_name = "CMD", default_value = "ssh -o BatchMode=yes", value_parser = words, help_heading = "Helpers")]
     rsh: Words,
     /// The tracemend program on the hosts
-    #[arg(long, value_name = "PATH", default_value = "tracemend", help_heading = "Helpers")]
+    #[arg(
+        long,
+        value_name = "PATH",
+        default_value = "tracemend",
+        help_heading = "Helpers"
+    )]
     remote_path: OsString,
     /// Log in nowhere, and fetch whole bytes over gRPC
     #[arg(long, conflicts_with_all = ["rsh", "remote_path"], help_heading = "Helpers")]
@@ -93,10 +98,20 @@ pub struct ClusterArgs {
     #[arg(long, value_name = "FILE", requires_all = ["tls_cert", "tls_key"], help_heading = "Mutual TLS")]
     tls_ca: Option<PathBuf>,
     /// grpc.client.cert
-    #[arg(long, value_name = "FILE", requires = "tls_ca", help_heading = "Mutual TLS")]
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "tls_ca",
+        help_heading = "Mutual TLS"
+    )]
     tls_cert: Option<PathBuf>,
     /// grpc.client.key
-    #[arg(long, value_name = "FILE", requires = "tls_ca", help_heading = "Mutual TLS")]
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "tls_ca",
+        help_heading = "Mutual TLS"
+    )]
     tls_key: Option<PathBuf>,
 }
 
@@ -104,41 +119,62 @@ pub struct ClusterArgs {
 struct Words(String, Vec<String>);
 
 fn words(text: &str) -> Result<Words, &'static str> {
-    let mut words = shlex::split(text).ok_or("a quote is not closed")?.into_iter();
-    Ok(Words(words.next().ok_or("expected a command")?, words.collect()))
+    let mut words = shlex::split(text)
+        .ok_or("a quote is not closed")?
+        .into_iter();
+    Ok(Words(
+        words.next().ok_or("expected a command")?,
+        words.collect(),
+    ))
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let count = text.parse::<f64>().ok().filter(|&count| count > 0.0 && count <= 1e9);
-    count.map(Duration::from_secs_f64).ok_or("expected a number of seconds above 0")
+    let count = text
+        .parse::<f64>()
+        .ok()
+        .filter(|&count| count > 0.0 && count <= 1e9);
+    count
+        .map(Duration::from_secs_f64)
+        .ok_or("expected a number of seconds above 0")
 }
 
 fn rate(text: &str) -> Result<NonZeroU64, &'static str> {
     let text = text.trim().to_ascii_uppercase();
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let power = ["", "K", "M", "G"]
-        .iter()
-        .position(|prefix| ["", "B", "IB"].iter().any(|suffix| unit == format!("{prefix}{suffix}")));
+    let power = ["", "K", "M", "G"].iter().position(|prefix| {
+        ["", "B", "IB"]
+            .iter()
+            .any(|suffix| unit == format!("{prefix}{suffix}"))
+    });
     let bytes = number
         .trim()
         .parse::<f64>()
         .ok()
         .zip(power)
         .map(|(number, power)| number * 1024_f64.powi(power as i32));
-    bytes.and_then(|bytes| NonZeroU64::new(bytes as u64)).ok_or("expected bytes a second, such as 50M")
+    bytes
+        .and_then(|bytes| NonZeroU64::new(bytes as u64))
+        .ok_or("expected bytes a second, such as 50M")
 }
 
 impl ClusterArgs {
     pub fn connect(&self) -> Result<Cluster> {
         let tls = match (&self.tls_ca, &self.tls_cert, &self.tls_key) {
-            (Some(authority), Some(certificate), Some(key)) => Some(Tls::load(authority, certificate, key)?),
+            (Some(authority), Some(certificate), Some(key)) => {
+                Some(Tls::load(authority, certificate, key)?)
+            }
             _ => None,
         };
         let mut helpers = tracemend_remote::Options::default();
-        (helpers.rsh, helpers.rsh_arguments) =
-            ((&self.rsh.0).into(), self.rsh.1.iter().map(Into::into).collect());
+        (helpers.rsh, helpers.rsh_arguments) = (
+            (&self.rsh.0).into(),
+            self.rsh.1.iter().map(Into::into).collect(),
+        );
         (helpers.remote_path, helpers.timeout) = (self.remote_path.clone(), self.timeout);
-        let selection = Selection { collection: self.collection.clone(), volumes: self.volume.clone() };
+        let selection = Selection {
+            collection: self.collection.clone(),
+            volumes: self.volume.clone(),
+        };
         Ok(Cluster::new(
             Network::new(tls, self.timeout)?,
             &self.master,
@@ -151,8 +187,20 @@ impl ClusterArgs {
 
 impl RebuildArgs {
     pub fn options(&self) -> rebuild::Options {
-        let &Self { dry_run, allow_crowding, allow_unchecked, lock_wait, .. } = self;
-        rebuild::Options { server: self.server.clone(), dry_run, allow_crowding, allow_unchecked, lock_wait }
+        let &Self {
+            dry_run,
+            allow_crowding,
+            allow_unchecked,
+            lock_wait,
+            ..
+        } = self;
+        rebuild::Options {
+            server: self.server.clone(),
+            dry_run,
+            allow_crowding,
+            allow_unchecked,
+            lock_wait,
+        }
     }
 }
 

@@ -77,11 +77,17 @@ impl Cluster {
             .into_iter()
             .flat_map(|topology| topology.data_centers)
             .flat_map(|center| center.racks);
-        let mut listing = Listing { servers: Vec::new(), volumes: BTreeMap::new() };
+        let mut listing = Listing {
+            servers: Vec::new(),
+            volumes: BTreeMap::new(),
+        };
         for node in racks.flat_map(|rack| rack.nodes) {
-            let address = address_of(&node)
-                .with_context(|| format!("cannot read the address of the server {}", shown(&node.id)))?;
-            listing.servers.push(Arc::new(Server::new(self.network.peer(&address)?)));
+            let address = address_of(&node).with_context(|| {
+                format!("cannot read the address of the server {}", shown(&node.id))
+            })?;
+            listing
+                .servers
+                .push(Arc::new(Server::new(self.network.peer(&address)?)));
             for held in node
                 .disks
                 .into_iter()
@@ -89,22 +95,42 @@ impl Cluster {
                 .flat_map(|disk| disk.volumes)
                 .filter(|held| self.selection.has(held))
             {
-                let EcShards { volume: id, collection, shard_bits, folder, sizes, encoded_at } = held;
-                let shards = (0..32).filter(|shard| shard_bits >> shard & 1 == 1).enumerate();
-                listing.volumes.entry(VolumeName { id, collection }).or_default().extend(shards.map(
-                    |(place, shard)| Holding {
+                let EcShards {
+                    volume: id,
+                    collection,
+                    shard_bits,
+                    folder,
+                    sizes,
+                    encoded_at,
+                } = held;
+                let shards = (0..32)
+                    .filter(|shard| shard_bits >> shard & 1 == 1)
+                    .enumerate();
+                listing
+                    .volumes
+                    .entry(VolumeName { id, collection })
+                    .or_default()
+                    .extend(shards.map(|(place, shard)| Holding {
                         shard,
                         server: listing.servers[listing.servers.len() - 1].clone(),
                         folder: folder as usize,
                         len: sizes.get(place).and_then(|&len| len.try_into().ok()),
                         encoded_at,
-                    },
-                ));
+                    }));
             }
         }
         let is_unknown = |id: &&u32| listing.volumes.keys().all(|name| name.id != **id);
-        let unknown = listed(self.selection.volumes.iter().filter(is_unknown).map(|&id| id as usize));
-        ensure!(unknown.is_empty(), "the master knows no shard of these volumes: {unknown}");
+        let unknown = listed(
+            self.selection
+                .volumes
+                .iter()
+                .filter(is_unknown)
+                .map(|&id| id as usize),
+        );
+        ensure!(
+            unknown.is_empty(),
+            "the master knows no shard of these volumes: {unknown}"
+        );
         if listing.volumes.is_empty() {
             observer.warn("the master knows no such erasure-coded volume".into());
         }
@@ -132,11 +158,17 @@ impl Cluster {
 
     /// Under a limit on the rate, no more than half a second's worth is asked for ahead.
     pub fn repair_options(&self) -> checked::Options {
-        let burst =
-            self.rate.and_then(|rate| usize::try_from(rate.get() / 2).ok()).filter(|&burst| burst < 32 << 20);
-        burst.into_iter().fold(checked::Options::new(), |options, burst| {
-            options.window(burst).segment_len((burst / 16).clamp(128 << 10, 1 << 20))
-        })
+        let burst = self
+            .rate
+            .and_then(|rate| usize::try_from(rate.get() / 2).ok())
+            .filter(|&burst| burst < 32 << 20);
+        burst
+            .into_iter()
+            .fold(checked::Options::new(), |options, burst| {
+                options
+                    .window(burst)
+                    .segment_len((burst / 16).clamp(128 << 10, 1 << 20))
+            })
     }
 
     /// Waits for as long as the limit on the rate demands. A pause earns at most a second's credit.
@@ -144,20 +176,32 @@ impl Cluster {
         let Some(rate) = self.rate else { return };
         let (moved, now, mut paid) = (self.bytes_moved(), Instant::now(), lock(&self.paid));
         let cost = Duration::from_secs_f64(moved.saturating_sub(paid.0) as f64 / rate.get() as f64);
-        *paid = (moved, paid.1.max(now.checked_sub(Duration::from_secs(1)).unwrap_or(now)) + cost);
+        *paid = (
+            moved,
+            paid.1
+                .max(now.checked_sub(Duration::from_secs(1)).unwrap_or(now))
+                + cost,
+        );
         std::thread::sleep(paid.1.saturating_duration_since(now));
     }
 }
 
 fn address_of(node: &Node) -> Option<Address> {
-    let text = if node.address.is_empty() { &node.id } else { &node.address };
-    let with_grpc = (node.grpc_port != 0).then(|| format!("{text}.{}", node.grpc_port).parse().ok());
+    let text = if node.address.is_empty() {
+        &node.id
+    } else {
+        &node.address
+    };
+    let with_grpc =
+        (node.grpc_port != 0).then(|| format!("{text}.{}", node.grpc_port).parse().ok());
     with_grpc.flatten().or_else(|| text.parse().ok())
 }
 
 impl Selection {
     fn has(&self, held: &EcShards) -> bool {
-        self.collection.as_ref().is_none_or(|name| *name == held.collection)
+        self.collection
+            .as_ref()
+            .is_none_or(|name| *name == held.collection)
             && (self.volumes.is_empty() || self.volumes.contains(&held.volume))
     }
 }

@@ -52,8 +52,14 @@ impl Console {
     pub fn conclude(&self, result: Result<u64>) -> bool {
         let outcomes = self.outcomes.borrow();
         let sum = |field: fn(&Outcome) -> u64| outcomes.iter().map(field).sum::<u64>();
-        let (failed, unsound) = (sum(|one| one.failure.is_some().into()), sum(|one| (!is_sound(one)).into()));
-        let (rebuilt, theirs) = (sum(|one| one.rebuilt.len() as u64), sum(|one| one.ec_rebuild_bytes));
+        let (failed, unsound) = (
+            sum(|one| one.failure.is_some().into()),
+            sum(|one| (!is_sound(one)).into()),
+        );
+        let (rebuilt, theirs) = (
+            sum(|one| one.rebuilt.len() as u64),
+            sum(|one| one.ec_rebuild_bytes),
+        );
         let moved = if self.task == Task::DryRun {
             sum(|one| one.bytes_moved)
         } else {
@@ -61,8 +67,9 @@ impl Console {
         };
         let error = result.err().map(|error| format!("{error:#}"));
         if self.json {
-            let is_listed =
-                |one: &&Outcome| self.task == Task::Scrub || !(is_sound(one) && one.rebuilt.is_empty());
+            let is_listed = |one: &&Outcome| {
+                self.task == Task::Scrub || !(is_sound(one) && one.rebuilt.is_empty())
+            };
             let report = json!({
                 "volumes": outcomes.iter().filter(is_listed).map(to_json).collect::<Value>(),
                 "volumes_seen": outcomes.len(),
@@ -95,12 +102,21 @@ impl Console {
                     format!("rebuilt {shards} and moved {moved}, where ec.rebuild moves {theirs}")
                 }
                 Task::DryRun => {
-                    format!("would rebuild {shards} and move {moved}, where ec.rebuild moves {theirs}")
+                    format!(
+                        "would rebuild {shards} and move {moved}, where ec.rebuild moves {theirs}"
+                    )
                 }
             };
             let troubles = [
                 (failed, "failed"),
-                (if self.task == Task::Scrub { 0 } else { unsound - failed }, "with bad shards left"),
+                (
+                    if self.task == Task::Scrub {
+                        0
+                    } else {
+                        unsound - failed
+                    },
+                    "with bad shards left",
+                ),
             ];
             let troubles: String = troubles
                 .iter()
@@ -109,12 +125,22 @@ impl Console {
                 .collect();
             self.say(io::stdout(), &format!("{seen}: {work}{troubles}"));
         }
-        error.is_none() && if self.task == Task::Scrub { unsound == 0 } else { failed == 0 }
+        error.is_none()
+            && if self.task == Task::Scrub {
+                unsound == 0
+            } else {
+                failed == 0
+            }
     }
 }
 
 fn to_json(outcome: &Outcome) -> Value {
-    let flaw = |Flaw { shard, server, state, detail }: &Flaw| json!({ "shard": shard, "server": server, "state": state.name(), "detail": detail });
+    let flaw = |Flaw {
+                    shard,
+                    server,
+                    state,
+                    detail,
+                }: &Flaw| json!({ "shard": shard, "server": server, "state": state.name(), "detail": detail });
     json!({
         "volume": outcome.name.id,
         "collection": outcome.name.collection,
@@ -140,16 +166,21 @@ impl Observer for Console {
         }
     }
 
-    fn progress(&self, volume: &VolumeName, (place, count): (usize, usize), shard_len: u64) -> Progress {
+    fn progress(
+        &self,
+        volume: &VolumeName,
+        (place, count): (usize, usize),
+        shard_len: u64,
+    ) -> Progress {
         let style = ProgressStyle::with_template("{msg} {wide_bar} {bytes}/{total_bytes} {eta}")
             .ok()
             .filter(|_| !self.json);
-        let Some(style) = style else { return Arc::new(|_| ()) };
-        let bar = ProgressBar::new(shard_len).with_style(style).with_message(format!(
-            "volume {} ({} of {count})",
-            volume.id,
-            place + 1
-        ));
+        let Some(style) = style else {
+            return Arc::new(|_| ());
+        };
+        let bar = ProgressBar::new(shard_len)
+            .with_style(style)
+            .with_message(format!("volume {} ({} of {count})", volume.id, place + 1));
         let bar = self.bars.add(bar.with_finish(ProgressFinish::AndClear));
         Arc::new(move |done| bar.inc(done))
     }
@@ -161,14 +192,17 @@ impl Observer for Console {
         } else {
             format!("volume {id} of {}", shown(collection))
         };
-        let mut lines = Vec::from_iter(
-            outcome
-                .flaws
-                .iter()
-                .map(|flaw| format!("shard {} on {} is bad: {}", flaw.shard, flaw.server, flaw.detail)),
-        );
+        let mut lines = Vec::from_iter(outcome.flaws.iter().map(|flaw| {
+            format!(
+                "shard {} on {} is bad: {}",
+                flaw.shard, flaw.server, flaw.detail
+            )
+        }));
         if !outcome.rebuilt.is_empty() {
-            let (shards, moved) = (listed(outcome.rebuilt.iter().copied()), HumanBytes(outcome.bytes_moved));
+            let (shards, moved) = (
+                listed(outcome.rebuilt.iter().copied()),
+                HumanBytes(outcome.bytes_moved),
+            );
             lines.push(match self.task {
                 Task::DryRun => format!(
                     "would rebuild {shards} and move {moved}, against {}",
@@ -176,7 +210,11 @@ impl Observer for Console {
                 ),
                 _ => format!(
                     "rebuilt {shards}{} and moved {moved}",
-                    if outcome.is_checked { "" } else { ", unchecked," }
+                    if outcome.is_checked {
+                        ""
+                    } else {
+                        ", unchecked,"
+                    }
                 ),
             });
         }
@@ -184,7 +222,12 @@ impl Observer for Console {
             (!outcome.missing.is_empty())
                 .then(|| format!("missing {}", listed(outcome.missing.iter().copied()))),
         );
-        lines.extend(outcome.failure.iter().map(|error| format!("failed: {error:#}")));
+        lines.extend(
+            outcome
+                .failure
+                .iter()
+                .map(|error| format!("failed: {error:#}")),
+        );
         lines
             .iter()
             .filter(|_| !self.json)

@@ -9,18 +9,36 @@ use crate::volume::Stripe;
 
 const HERE: usize = usize::MAX;
 
-pub fn bytes(stripe: &Stripe<'_>, survivors: &[Survivor], lost: &[usize], options: Options) -> Result<u64> {
-    let (mut hosts, mut available, mut bytes_only) =
-        (vec![HERE; stripe.codec.total_shards()], Vec::new(), Vec::new());
+pub fn bytes(
+    stripe: &Stripe<'_>,
+    survivors: &[Survivor],
+    lost: &[usize],
+    options: Options,
+) -> Result<u64> {
+    let (mut hosts, mut available, mut bytes_only) = (
+        vec![HERE; stripe.codec.total_shards()],
+        Vec::new(),
+        Vec::new(),
+    );
     let nearest_first = survivors
         .iter()
         .enumerate()
         .filter(|(_, one)| one.source.location.is_local())
         .chain(survivors.iter().enumerate());
-    for (place, Survivor { holding, source, has_helper }) in nearest_first {
+    for (
+        place,
+        Survivor {
+            holding,
+            source,
+            has_helper,
+        },
+    ) in nearest_first
+    {
         if !available.contains(&holding.shard) {
             let is_beside = |other: &Survivor| {
-                *has_helper && other.has_helper && other.source.location.host() == source.location.host()
+                *has_helper
+                    && other.has_helper
+                    && other.source.location.host() == source.location.host()
             };
             hosts[holding.shard] = if source.location.is_local() {
                 HERE

@@ -38,7 +38,10 @@ pub fn fetch(
     let has = |extension| {
         anyhow::Ok(
             target.existing(&volume.name.file(extension)).is_some()
-                || target.server.copy_file(&volume.name, extension, 1, &mut Vec::new())? > 0,
+                || target
+                    .server
+                    .copy_file(&volume.name, extension, 1, &mut Vec::new())?
+                    > 0,
         )
     };
     let has_index = has(".ecx")?;
@@ -46,11 +49,17 @@ pub fn fetch(
     let journal = if has_index {
         Vec::new()
     } else {
-        deletions(volume, observer).into_iter().flat_map(u64::to_be_bytes).collect()
+        deletions(volume, observer)
+            .into_iter()
+            .flat_map(u64::to_be_bytes)
+            .collect()
     };
     for (extension, bytes) in [
         (".vif", &volume.vif[..]),
-        (".ecsum", stripe.ecsum.as_ref().map_or(&[], |(_, file)| file)),
+        (
+            ".ecsum",
+            stripe.ecsum.as_ref().map_or(&[], |(_, file)| file),
+        ),
         (".ecj", &journal),
     ] {
         if !bytes.is_empty() && !has(extension)? {
@@ -62,7 +71,11 @@ pub fn fetch(
     if !has_index {
         let mut draft = Draft::new(folder, &volume.name.file(".ecx"))?;
         let mut copy = |server: &Arc<Server>| {
-            draft.file.as_file().set_len(0).and_then(|()| draft.file.rewind())?;
+            draft
+                .file
+                .as_file()
+                .set_len(0)
+                .and_then(|()| draft.file.rewind())?;
             let len = server.copy_file(&volume.name, ".ecx", i64::MAX as u64, &mut draft.file)?;
             // An entry has 16 bytes, or 17 in a build for large disks.
             ensure!(
@@ -100,15 +113,25 @@ fn deletions(volume: &Volume, observer: &dyn Observer) -> BTreeSet<u64> {
             volume.name.id
         ))
     };
-    volume.servers().iter().flat_map(|server| journal(server, volume).map_err(unknown)).flatten().collect()
+    volume
+        .servers()
+        .iter()
+        .flat_map(|server| journal(server, volume).map_err(unknown))
+        .flatten()
+        .collect()
 }
 
 /// Tells the server, which has the volume mounted, of the deletions that it lacks.
 pub fn pass_on_deletions(target: &Target, volume: &Volume, observer: &dyn Observer) -> Result<()> {
     let known = journal(&target.server, volume)?;
-    let mut news = deletions(volume, observer).into_iter().filter(|needle| !known.contains(needle));
+    let mut news = deletions(volume, observer)
+        .into_iter()
+        .filter(|needle| !known.contains(needle));
     news.try_for_each(|needle| {
-        target.server.mark_deleted(&volume.name, volume.info.needle_version, needle).map(drop)
+        target
+            .server
+            .mark_deleted(&volume.name, volume.info.needle_version, needle)
+            .map(drop)
     })
     .context("cannot pass on its deletions")
 }

@@ -23,20 +23,40 @@ pub struct AdminLock {
 }
 
 fn request(&Lease { token, locked_at }: &Lease) -> LeaseRequest {
-    let (lock, client, message) = ("shell".into(), "tracemend-seaweedfs".into(), "rebuilding shards".into());
-    LeaseRequest { token, locked_at, lock, client, message }
+    let (lock, client, message) = (
+        "shell".into(),
+        "tracemend-seaweedfs".into(),
+        "rebuilding shards".into(),
+    );
+    LeaseRequest {
+        token,
+        locked_at,
+        lock,
+        client,
+        message,
+    }
 }
 
 fn lease(masters: &Masters, previous: &Lease) -> Result<(Instant, Lease)> {
-    Ok((Instant::now(), masters.call("/master_pb.Seaweed/LeaseAdminToken", request(previous))?))
+    Ok((
+        Instant::now(),
+        masters.call("/master_pb.Seaweed/LeaseAdminToken", request(previous))?,
+    ))
 }
 
 impl AdminLock {
-    pub fn take(masters: Arc<Masters>, patience: Duration, observer: &dyn Observer) -> Result<Self> {
+    pub fn take(
+        masters: Arc<Masters>,
+        patience: Duration,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
         let (began, mut is_first) = (Instant::now(), true);
         let (asked, mut held) = loop {
             match lease(&masters, &Lease::default()) {
-                Err(error) if began.elapsed() < patience && error.to_string().contains("already locked") => {
+                Err(error)
+                    if began.elapsed() < patience
+                        && error.to_string().contains("already locked") =>
+                {
                     if std::mem::take(&mut is_first) {
                         observer.warn(format!("waiting for the admin lock: {error}"));
                     }
@@ -52,17 +72,27 @@ impl AdminLock {
                 if let Ok((asked, next)) = lease(&masters, &held) {
                     held = next;
                     let mut renewed = lock(&shared);
-                    *renewed = if renewed.elapsed() < LEASE { asked } else { *renewed };
+                    *renewed = if renewed.elapsed() < LEASE {
+                        asked
+                    } else {
+                        *renewed
+                    };
                 }
             }
             let _ = masters.call::<Empty>("/master_pb.Seaweed/ReleaseAdminToken", request(&held));
         })?;
-        Ok(Self { renewed, keeper: Some((stop, keeper)) })
+        Ok(Self {
+            renewed,
+            keeper: Some((stop, keeper)),
+        })
     }
 
     /// Fails once a lease has lapsed, since someone else may have had the lock in between.
     pub fn check(&self) -> Result<()> {
-        ensure!(lock(&self.renewed).elapsed() < LEASE, "the admin lock has lapsed; run again to go on");
+        ensure!(
+            lock(&self.renewed).elapsed() < LEASE,
+            "the admin lock has lapsed; run again to go on"
+        );
         Ok(())
     }
 }

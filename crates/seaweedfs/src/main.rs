@@ -38,7 +38,11 @@ fn main() -> ExitCode {
     };
     let console = Console::new(cli.json, task);
     let result = run(&cli.command, &console);
-    if console.conclude(result) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if console.conclude(result) {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
 }
 
 /// Gives the bytes that were moved.

@@ -19,7 +19,11 @@ pub struct Masters {
 
 impl Masters {
     pub fn new(network: Arc<Network>, listed: &[Address]) -> Self {
-        Self { network, listed: listed.into(), leader: Mutex::default() }
+        Self {
+            network,
+            listed: listed.into(),
+            leader: Mutex::default(),
+        }
     }
 
     /// Tries the one that answered last, then each that is listed, and any leader that one of those names.
@@ -43,7 +47,9 @@ impl Masters {
                 Err(failure) => failure,
             };
             if failure.is_refusal && queue.len() < 2 * self.listed.len() {
-                let named = peer.call("/master_pb.Seaweed/GetMasterConfiguration", Empty {}).ok();
+                let named = peer
+                    .call("/master_pb.Seaweed/GetMasterConfiguration", Empty {})
+                    .ok();
                 let leader = named.and_then(|named: MasterConfiguration| named.leader.parse().ok());
                 queue.extend(leader.filter(|leader| !queue.contains(leader)));
             }

@@ -78,8 +78,17 @@ impl Outcome {
     /// Only the first thing that is found against a shard is kept.
     pub fn note(&mut self, holding: &Holding, state: State, detail: impl Into<String>) {
         let (shard, server) = (holding.shard, holding.server.address().to_string());
-        if !self.flaws.iter().any(|flaw| flaw.shard == shard && flaw.server == server) {
-            self.flaws.push(Flaw { shard, server, state, detail: detail.into() });
+        if !self
+            .flaws
+            .iter()
+            .any(|flaw| flaw.shard == shard && flaw.server == server)
+        {
+            self.flaws.push(Flaw {
+                shard,
+                server,
+                state,
+                detail: detail.into(),
+            });
         }
     }
 }

@@ -46,8 +46,13 @@ pub fn run(cluster: &Cluster, options: &Options, observer: &dyn Observer) -> Res
         .then(|| AdminLock::take(cluster.masters.clone(), options.lock_wait, observer))
         .transpose()?;
     let listing = cluster.list(observer)?;
-    let work =
-        Work { cluster, options, target: Target::find(&options.server, &listing.servers)?, lock, observer };
+    let work = Work {
+        cluster,
+        options,
+        target: Target::find(&options.server, &listing.servers)?,
+        lock,
+        observer,
+    };
     cluster.settle_on(&options.server.host);
     work.lock.iter().try_for_each(|_| work.target.prepare())?;
 
@@ -56,15 +61,24 @@ pub fn run(cluster: &Cluster, options: &Options, observer: &dyn Observer) -> Res
         let mut outcome = Outcome::new(name);
         match Volume::new(name, holdings, &mut outcome) {
             Ok(volume) if !outcome.missing.is_empty() => damaged.push((volume, outcome)),
-            result => observer.done(Outcome { failure: result.err(), ..outcome }),
+            result => observer.done(Outcome {
+                failure: result.err(),
+                ..outcome
+            }),
         }
     }
-    damaged.sort_by_key(|(volume, outcome)| volume.info.shape.1 as isize - outcome.missing.len() as isize);
+    damaged.sort_by_key(|(volume, outcome)| {
+        volume.info.shape.1 as isize - outcome.missing.len() as isize
+    });
     let count = damaged.len();
     for (place, (volume, mut outcome)) in damaged.into_iter().enumerate() {
         let before = cluster.bytes_moved();
         outcome.failure = work.volume(&volume, (place, count), &mut outcome).err();
-        outcome.bytes_moved += if options.dry_run { 0 } else { cluster.bytes_moved() - before };
+        outcome.bytes_moved += if options.dry_run {
+            0
+        } else {
+            cluster.bytes_moved() - before
+        };
         observer.done(outcome);
     }
     Ok(())
@@ -90,8 +104,11 @@ impl Work<'_> {
                 .iter()
                 .any(|holding| holding.shard == *shard && self.cluster.is_here(&holding.server))
         };
-        let room =
-            if self.options.allow_crowding { m } else { m.saturating_sub((0..k + m).filter(held).count()) };
+        let room = if self.options.allow_crowding {
+            m
+        } else {
+            m.saturating_sub((0..k + m).filter(held).count())
+        };
         let mut lost = outcome.missing.clone();
         // What an earlier run has written takes up room already.
         lost.sort_by_key(|&shard| target.existing(&volume.name.shard_file(shard)).is_none());
@@ -107,8 +124,10 @@ impl Work<'_> {
                         .iter()
                         .any(|one| one.shard == *shard && Arc::ptr_eq(&one.server, &target.server))
             };
-            (outcome.shard_len, outcome.ec_rebuild_bytes) =
-                (stripe.shard_len, (0..k + m).filter(is_elsewhere).count() as u64 * stripe.shard_len);
+            (outcome.shard_len, outcome.ec_rebuild_bytes) = (
+                stripe.shard_len,
+                (0..k + m).filter(is_elsewhere).count() as u64 * stripe.shard_len,
+            );
             if self.options.dry_run {
                 let survivors = survivors::open(self.cluster, &stripe, outcome, self.observer);
                 outcome.bytes_moved =
@@ -119,7 +138,9 @@ impl Work<'_> {
             outcome.missing.retain(|shard| !lost.contains(shard));
             outcome.rebuilt = lost;
             // Deletions may have come in meanwhile.
-            self.lock.iter().try_for_each(|_| index::pass_on_deletions(target, volume, self.observer))?;
+            self.lock
+                .iter()
+                .try_for_each(|_| index::pass_on_deletions(target, volume, self.observer))?;
         }
         let rest = listed(outcome.missing.iter().copied());
         ensure!(
@@ -134,7 +155,11 @@ impl Work<'_> {
             .cluster
             .repair_options()
             .allow_unchecked(self.options.allow_unchecked || stripe.ecsum.is_some());
-        if stripe.shard_len < LEN_OF_MIN_MOVES { options.search(MIN_MOVES) } else { options }
+        if stripe.shard_len < LEN_OF_MIN_MOVES {
+            options.search(MIN_MOVES)
+        } else {
+            options
+        }
     }
 
     fn rebuild_and_mount(
@@ -145,18 +170,29 @@ impl Work<'_> {
         outcome: &mut Outcome,
     ) -> Result<()> {
         let (volume, target) = (stripe.volume, &self.target);
-        let new =
-            lost.iter().filter(|&&shard| target.existing(&volume.name.shard_file(shard)).is_none()).count();
-        let folder = target.folder_for(&volume.name, stripe.shard_len.saturating_mul(new as u64))?;
+        let new = lost
+            .iter()
+            .filter(|&&shard| target.existing(&volume.name.shard_file(shard)).is_none())
+            .count();
+        let folder =
+            target.folder_for(&volume.name, stripe.shard_len.saturating_mul(new as u64))?;
         // Each further try goes without a helper or a shard that the last one had.
         let mut tries = 0..stripe.codec.total_shards();
         let shards = loop {
             let (survivors, progress) = (
                 survivors::open(self.cluster, stripe, outcome, self.observer),
-                self.observer.progress(&volume.name, place, stripe.shard_len),
+                self.observer
+                    .progress(&volume.name, place, stripe.shard_len),
             );
             let mut doubted = None;
-            match self.write(stripe, &survivors, lost, folder, progress, (outcome, &mut doubted)) {
+            match self.write(
+                stripe,
+                &survivors,
+                lost,
+                folder,
+                progress,
+                (outcome, &mut doubted),
+            ) {
                 Err(_)
                     if tries.next().is_some()
                         && (doubted.is_some_and(|offset| {
@@ -169,7 +205,11 @@ impl Work<'_> {
         drafts.extend(shards);
         self.check_lock()?;
         Draft::publish(drafts)?;
-        if volume.holdings.iter().any(|holding| Arc::ptr_eq(&holding.server, &target.server)) {
+        if volume
+            .holdings
+            .iter()
+            .any(|holding| Arc::ptr_eq(&holding.server, &target.server))
+        {
             index::pass_on_deletions(target, volume, self.observer)?;
         }
         target
@@ -190,17 +230,28 @@ impl Work<'_> {
         (outcome, doubted): (&mut Outcome, &mut Option<u64>),
     ) -> Result<Vec<Draft>> {
         let sink = |&shard: &usize| {
-            let checker = stripe.ecsum.as_ref().map(|(ecsum, _)| ecsum.checker(shard, 0));
+            let checker = stripe
+                .ecsum
+                .as_ref()
+                .map(|(ecsum, _)| ecsum.checker(shard, 0));
             Ok((
                 shard,
                 checker,
-                Sink::new(&self.target, folder, &stripe.volume.name.shard_file(shard), stripe.shard_len)?,
+                Sink::new(
+                    &self.target,
+                    folder,
+                    &stripe.volume.name.shard_file(shard),
+                    stripe.shard_len,
+                )?,
             ))
         };
         let mut sinks = lost.iter().map(sink).collect::<Result<Vec<_>>>()?;
-        let mut rebuilder =
-            Rebuilder::new(&stripe.codec, &survivors::members(survivors), self.repair_options(stripe))?
-                .with_progress(progress);
+        let mut rebuilder = Rebuilder::new(
+            &stripe.codec,
+            &survivors::members(survivors),
+            self.repair_options(stripe),
+        )?
+        .with_progress(progress);
         rebuilder.rebuild(lost, 0..stripe.shard_len)?;
         let written = rebuilder.try_for_each(|segment| {
             let start = segment.range().start;
@@ -224,7 +275,13 @@ impl Work<'_> {
         written.map(|()| {
             sinks
                 .into_iter()
-                .filter_map(|(.., sink)| if let Sink::New(draft) = sink { Some(draft) } else { None })
+                .filter_map(|(.., sink)| {
+                    if let Sink::New(draft) = sink {
+                        Some(draft)
+                    } else {
+                        None
+                    }
+                })
                 .collect()
         })
     }
@@ -237,22 +294,40 @@ enum Sink {
 }
 
 fn in_the_way(path: &Path) -> String {
-    format!("{} is not that shard, and is never overwritten: move it away", shown(path))
+    format!(
+        "{} is not that shard, and is never overwritten: move it away",
+        shown(path)
+    )
 }
 
 impl Sink {
     fn new(target: &Target, folder: &Path, name: &str, len: u64) -> Result<Self> {
-        let Some(path) = target.existing(name) else { return Draft::new(folder, name).map(Self::New) };
-        ensure!(path.metadata().is_ok_and(|found| found.is_file() && found.len() == len), in_the_way(&path));
-        Ok(Self::Existing(File::open(&path).with_context(|| format!("cannot read {}", shown(&path)))?, path))
+        let Some(path) = target.existing(name) else {
+            return Draft::new(folder, name).map(Self::New);
+        };
+        ensure!(
+            path.metadata()
+                .is_ok_and(|found| found.is_file() && found.len() == len),
+            in_the_way(&path)
+        );
+        Ok(Self::Existing(
+            File::open(&path).with_context(|| format!("cannot read {}", shown(&path)))?,
+            path,
+        ))
     }
 
     fn take(&mut self, bytes: &[u8]) -> Result<()> {
         match self {
-            Self::New(draft) => draft.file.write_all(bytes).context("cannot write its shards"),
+            Self::New(draft) => draft
+                .file
+                .write_all(bytes)
+                .context("cannot write its shards"),
             Self::Existing(file, path) => {
                 let mut found = vec![0; bytes.len()];
-                ensure!(file.read_exact(&mut found).is_ok() && found == bytes, in_the_way(path));
+                ensure!(
+                    file.read_exact(&mut found).is_ok() && found == bytes,
+                    in_the_way(path)
+                );
                 Ok(())
             }
         }

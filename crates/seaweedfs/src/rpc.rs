@@ -47,7 +47,10 @@ pub struct Failure {
 impl Network {
     pub fn new(tls: Option<Tls>, timeout: Duration) -> Result<Arc<Self>> {
         Ok(Arc::new(Self {
-            runtime: Builder::new_multi_thread().worker_threads(2).enable_all().build()?,
+            runtime: Builder::new_multi_thread()
+                .worker_threads(2)
+                .enable_all()
+                .build()?,
             tls,
             timeout,
         }))
@@ -55,14 +58,24 @@ impl Network {
 
     pub fn peer(self: &Arc<Self>, address: &Address) -> Result<Peer> {
         let scheme = if self.tls.is_some() { "https" } else { "http" };
-        let endpoint = Endpoint::from_shared(format!("{scheme}://{}", address.with_port(address.grpc_port)))?;
+        let endpoint = Endpoint::from_shared(format!(
+            "{scheme}://{}",
+            address.with_port(address.grpc_port)
+        ))?;
         let endpoint = endpoint
             .connect_timeout(self.timeout)
             .initial_stream_window_size(WINDOW)
             .initial_connection_window_size(WINDOW);
-        let endpoint = self.tls.iter().try_fold(endpoint, |endpoint, tls| tls.secure(endpoint))?;
+        let endpoint = self
+            .tls
+            .iter()
+            .try_fold(endpoint, |endpoint, tls| tls.secure(endpoint))?;
         let _inside = self.runtime.enter();
-        Ok(Peer { address: address.clone(), channel: endpoint.connect_lazy(), network: self.clone() })
+        Ok(Peer {
+            address: address.clone(),
+            channel: endpoint.connect_lazy(),
+            network: self.clone(),
+        })
     }
 }
 
@@ -74,7 +87,10 @@ impl Peer {
     ) -> Result<R, Failure> {
         let mut responses = self.stream(method, request)?;
         responses.next().unwrap_or_else(|| {
-            Err(Failure { is_refusal: true, text: format!("{} gave no response", self.address) })
+            Err(Failure {
+                is_refusal: true,
+                text: format!("{} gave no response", self.address),
+            })
         })
     }
 
@@ -85,24 +101,43 @@ impl Peer {
     ) -> Result<impl Iterator<Item = Result<R, Failure>>, Failure> {
         let mut client = Grpc::new(self.channel.clone()).max_decoding_message_size(MAX_MESSAGE_LEN);
         let mut responses: Streaming<R> = self.wait(async {
-            client.ready().await.map_err(|error| Status::from_error(error.into()))?;
+            client
+                .ready()
+                .await
+                .map_err(|error| Status::from_error(error.into()))?;
             let path = http::uri::PathAndQuery::from_static(method);
             Ok(client
                 .server_streaming(Request::new(request), path, ProstCodec::default())
                 .await?
                 .into_inner())
         })?;
-        Ok(std::iter::from_fn(move || self.wait(responses.message()).transpose()))
+        Ok(std::iter::from_fn(move || {
+            self.wait(responses.message()).transpose()
+        }))
     }
 
     fn wait<T>(&self, work: impl Future<Output = Result<T, Status>>) -> Result<T, Failure> {
-        let Network { runtime, timeout, .. } = &*self.network;
-        let silent = |_| Err(Status::deadline_exceeded(format!("no answer for {timeout:?}")));
-        runtime.block_on(async { tokio::time::timeout(*timeout, work).await.unwrap_or_else(silent) }).map_err(
-            |status| {
+        let Network {
+            runtime, timeout, ..
+        } = &*self.network;
+        let silent = |_| {
+            Err(Status::deadline_exceeded(format!(
+                "no answer for {timeout:?}"
+            )))
+        };
+        runtime
+            .block_on(async {
+                tokio::time::timeout(*timeout, work)
+                    .await
+                    .unwrap_or_else(silent)
+            })
+            .map_err(|status| {
                 let cause = std::iter::successors(status.source(), |&error| error.source()).last();
                 let is_refusal = cause.is_none()
-                    && !matches!(status.code(), Code::Unavailable | Code::DeadlineExceeded | Code::Cancelled);
+                    && !matches!(
+                        status.code(),
+                        Code::Unavailable | Code::DeadlineExceeded | Code::Cancelled
+                    );
                 Failure {
                     is_refusal,
                     text: format!(
@@ -111,8 +146,7 @@ impl Peer {
                         shown(cause.map_or(status.message().into(), ToString::to_string))
                     ),
                 }
-            },
-        )
+            })
     }
 }
 

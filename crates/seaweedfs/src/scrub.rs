@@ -14,7 +14,13 @@ pub fn run(cluster: &Cluster, observer: &dyn Observer) -> Result<()> {
     for (place, (name, holdings)) in listing.volumes.iter().enumerate() {
         let (mut outcome, before) = (Outcome::new(name), cluster.bytes_moved());
         let checked = Volume::new(name, holdings, &mut outcome).and_then(|volume| {
-            check(cluster, &volume.stripe(observer)?, (place, listing.volumes.len()), &mut outcome, observer)
+            check(
+                cluster,
+                &volume.stripe(observer)?,
+                (place, listing.volumes.len()),
+                &mut outcome,
+                observer,
+            )
         });
         observer.done(Outcome {
             is_checked: checked.is_ok(),
@@ -38,18 +44,26 @@ fn check(
     let (mut survivors, mut pass, mut failure) =
         (survivors::open(cluster, stripe, outcome, observer), 0, None);
     for _ in 0..=stripe.volume.holdings.len() {
-        let copies =
-            |shard| Vec::from_iter(survivors.iter().filter(|one: &&Survivor| one.holding.shard == shard));
+        let copies = |shard| {
+            Vec::from_iter(
+                survivors
+                    .iter()
+                    .filter(|one: &&Survivor| one.holding.shard == shard),
+            )
+        };
         let copies = Vec::from_iter((0..stripe.codec.total_shards()).map(copies));
         if pass > 0 && copies.iter().all(|of_shard| of_shard.len() <= pass) {
             break;
         }
         let members = survivors::members(
-            copies.iter().filter_map(|of_shard| of_shard.get(pass).or(of_shard.first())).copied(),
+            copies
+                .iter()
+                .filter_map(|of_shard| of_shard.get(pass).or(of_shard.first()))
+                .copied(),
         );
         let progress = observer.progress(&stripe.volume.name, place, stripe.shard_len);
-        let mut checker =
-            Rebuilder::new(&stripe.codec, &members, cluster.repair_options())?.with_progress(progress);
+        let mut checker = Rebuilder::new(&stripe.codec, &members, cluster.repair_options())?
+            .with_progress(progress);
         checker.rebuild(&[], 0..stripe.shard_len)?;
         let unsettled = checker
             .by_ref()
@@ -66,9 +80,14 @@ fn check(
             survivors::blame_by_ecsum(stripe, &survivors, start, outcome);
         }
         (failure, pass) = (
-            failure.or(first.map(|(start, error)| anyhow!("cannot check it from byte {start} on: {error}"))),
+            failure.or(first
+                .map(|(start, error)| anyhow!("cannot check it from byte {start} on: {error}"))),
             pass + 1,
         );
     }
-    if pass == 0 { Err(anyhow!("its helpers keep failing")) } else { failure.map_or(Ok(()), Err) }
+    if pass == 0 {
+        Err(anyhow!("its helpers keep failing"))
+    } else {
+        failure.map_or(Ok(()), Err)
+    }
 }

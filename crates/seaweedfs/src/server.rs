@@ -9,7 +9,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use anyhow::{Result, ensure};
 
 use crate::address::Address;
-use crate::messages::{DeleteRequest, Empty, FileRequest, MountRequest, Piece, ReadRequest, ServerStatus};
+use crate::messages::{
+    DeleteRequest, Empty, FileRequest, MountRequest, Piece, ReadRequest, ServerStatus,
+};
 use crate::rpc::{Failure, Peer};
 
 /// For the files that are read into memory: `.vif`, `.ecsum` and `.ecj`.
@@ -45,7 +47,12 @@ pub struct Server {
 
 impl Server {
     pub fn new(peer: Peer) -> Self {
-        Self { peer, failure: OnceLock::new(), folders: OnceLock::new(), bytes_read: AtomicU64::new(0) }
+        Self {
+            peer,
+            failure: OnceLock::new(),
+            folders: OnceLock::new(),
+            bytes_read: AtomicU64::new(0),
+        }
     }
 
     pub fn address(&self) -> &Address {
@@ -60,7 +67,11 @@ impl Server {
     fn ask<T>(&self, call: impl FnOnce(&Peer) -> Result<T, Failure>) -> Result<T, Failure> {
         self.failure.get().cloned().map_or(Ok(()), Err)?;
         call(&self.peer).map_err(|failure| {
-            if failure.is_refusal { failure } else { self.failure.get_or_init(|| failure).clone() }
+            if failure.is_refusal {
+                failure
+            } else {
+                self.failure.get_or_init(|| failure).clone()
+            }
         })
     }
 
@@ -69,9 +80,19 @@ impl Server {
         if let Some(folders) = self.folders.get() {
             return Ok(folders);
         }
-        let status: ServerStatus =
-            self.ask(|peer| peer.call("/volume_server_pb.VolumeServer/VolumeServerStatus", Empty {}))?;
-        Ok(self.folders.get_or_init(|| status.folders.into_iter().map(|folder| folder.path.into()).collect()))
+        let status: ServerStatus = self.ask(|peer| {
+            peer.call(
+                "/volume_server_pb.VolumeServer/VolumeServerStatus",
+                Empty {},
+            )
+        })?;
+        Ok(self.folders.get_or_init(|| {
+            status
+                .folders
+                .into_iter()
+                .map(|folder| folder.path.into())
+                .collect()
+        }))
     }
 
     /// Hands each piece to `take` while that returns true.
@@ -84,7 +105,8 @@ impl Server {
         self.ask(|peer| {
             for piece in peer.stream(method, request)? {
                 let Piece { bytes } = piece?;
-                self.bytes_read.fetch_add(bytes.len() as u64, Ordering::Relaxed);
+                self.bytes_read
+                    .fetch_add(bytes.len() as u64, Ordering::Relaxed);
                 if !take(&bytes) {
                     break;
                 }
@@ -112,10 +134,14 @@ impl Server {
             },
             Vec::with_capacity(len),
         );
-        let result = self.fetch("/volume_server_pb.VolumeServer/VolumeEcShardRead", request, |piece| {
-            bytes.extend(piece);
-            bytes.len() <= len
-        });
+        let result = self.fetch(
+            "/volume_server_pb.VolumeServer/VolumeEcShardRead",
+            request,
+            |piece| {
+                bytes.extend(piece);
+                bytes.len() <= len
+            },
+        );
         match result {
             Err(failure) if !failure.is_refusal => Err(failure),
             _ => Ok((result.is_ok() && bytes.len() == len).then_some(bytes)),
@@ -141,17 +167,25 @@ impl Server {
             may_be_absent: true,
         };
         let (mut len, mut written) = (0, Ok(()));
-        self.fetch("/volume_server_pb.VolumeServer/CopyFile", request, |piece| {
-            (len, written) = (len + piece.len() as u64, to.write_all(piece));
-            written.is_ok() && len < limit
-        })?;
+        self.fetch(
+            "/volume_server_pb.VolumeServer/CopyFile",
+            request,
+            |piece| {
+                (len, written) = (len + piece.len() as u64, to.write_all(piece));
+                written.is_ok() && len < limit
+            },
+        )?;
         Ok(written.map(|()| len)?)
     }
 
     pub fn small_file(&self, name: &VolumeName, extension: &str) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let len = self.copy_file(name, extension, MAX_SMALL_FILE_LEN + 1, &mut bytes)?;
-        ensure!(len <= MAX_SMALL_FILE_LEN, "{}: its {extension} file is longer than 64 MiB", self.address());
+        ensure!(
+            len <= MAX_SMALL_FILE_LEN,
+            "{}: its {extension} file is longer than 64 MiB",
+            self.address()
+        );
         Ok(bytes)
     }
 
@@ -161,12 +195,27 @@ impl Server {
             collection: name.collection.clone(),
             shards: shards.iter().map(|&shard| shard as u32).collect(),
         };
-        self.ask(|peer| peer.call("/volume_server_pb.VolumeServer/VolumeEcShardsMount", request))
+        self.ask(|peer| {
+            peer.call(
+                "/volume_server_pb.VolumeServer/VolumeEcShardsMount",
+                request,
+            )
+        })
     }
 
     /// Tells it of a deletion that another server has recorded.
-    pub fn mark_deleted(&self, name: &VolumeName, version: u32, needle: u64) -> Result<Empty, Failure> {
-        let request = DeleteRequest { volume: name.id, collection: name.collection.clone(), needle, version };
+    pub fn mark_deleted(
+        &self,
+        name: &VolumeName,
+        version: u32,
+        needle: u64,
+    ) -> Result<Empty, Failure> {
+        let request = DeleteRequest {
+            volume: name.id,
+            collection: name.collection.clone(),
+            needle,
+            version,
+        };
         self.ask(|peer| peer.call("/volume_server_pb.VolumeServer/VolumeEcBlobDelete", request))
     }
 }

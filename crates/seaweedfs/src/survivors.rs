@@ -29,8 +29,12 @@ struct OverGrpc {
 
 impl ByteSource for OverGrpc {
     fn read(&self, range: Range<u64>) -> io::Result<Option<Vec<u8>>> {
-        match self.holding.server.read_shard(self.volume, self.holding.encoded_at, self.holding.shard, range)
-        {
+        match self.holding.server.read_shard(
+            self.volume,
+            self.holding.encoded_at,
+            self.holding.shard,
+            range,
+        ) {
             // An error would count against every shard of this machine.
             Err(_) if self.is_here => Ok(None),
             result => result.map_err(io::Error::other),
@@ -47,24 +51,43 @@ pub fn open(
 ) -> Vec<Survivor> {
     let is_ruled_out = |holding: &&Holding| {
         let server = holding.server.address().to_string();
-        outcome
-            .flaws
-            .iter()
-            .any(|flaw| flaw.shard == holding.shard && flaw.server == server && flaw.state == State::Corrupt)
+        outcome.flaws.iter().any(|flaw| {
+            flaw.shard == holding.shard && flaw.server == server && flaw.state == State::Corrupt
+        })
     };
-    let holdings = Vec::from_iter(stripe.volume.holdings.iter().filter(|holding| !is_ruled_out(holding)));
-    let places = Vec::from_iter(holdings.iter().map(|holding| places(cluster, stripe, holding)));
+    let holdings = Vec::from_iter(
+        stripe
+            .volume
+            .holdings
+            .iter()
+            .filter(|holding| !is_ruled_out(holding)),
+    );
+    let places = Vec::from_iter(
+        holdings
+            .iter()
+            .map(|holding| places(cluster, stripe, holding)),
+    );
     let mut opened = match &cluster.helpers {
         Some(hosts) => hosts.open(&places.concat()),
-        None => places.concat().into_iter().map(Source::open_local).collect(),
+        None => places
+            .concat()
+            .into_iter()
+            .map(Source::open_local)
+            .collect(),
     };
 
     let mut survivors = Vec::new();
     for (holding, places) in holdings.into_iter().zip(&places) {
         let (address, is_here) = (holding.server.address(), cluster.is_here(&holding.server));
         let mut tried = Vec::from_iter(opened.drain(..places.len()));
-        let found = tried.iter().position(Source::is_up).map(|place| tried.swap_remove(place));
-        if let Some(fault) = tried.first().and_then(Source::fault).filter(|_| found.is_none() && !is_here)
+        let found = tried
+            .iter()
+            .position(Source::is_up)
+            .map(|place| tried.swap_remove(place));
+        if let Some(fault) = tried
+            .first()
+            .and_then(Source::fault)
+            .filter(|_| found.is_none() && !is_here)
             && lock(&cluster.without_helper).insert(address.host.clone())
         {
             observer.warn(format!(
@@ -72,22 +95,41 @@ pub fn open(
                 address.host
             ));
         }
-        let (has_helper, name) = (found.is_some() && !is_here, stripe.volume.name.shard_file(holding.shard));
-        let location =
-            if is_here { Ok(Location::local(name)) } else { Location::remote(&address.host, name) };
+        let (has_helper, name) = (
+            found.is_some() && !is_here,
+            stripe.volume.name.shard_file(holding.shard),
+        );
+        let location = if is_here {
+            Ok(Location::local(name))
+        } else {
+            Location::remote(&address.host, name)
+        };
         let over_grpc = || {
             holding.server.folders().map_err(io::Error::other)?;
-            let bytes = OverGrpc { volume: stripe.volume.name.id, holding: holding.clone(), is_here };
-            io::Result::Ok(Source::of_bytes(location?, holding.len.unwrap_or(stripe.shard_len), bytes))
+            let bytes = OverGrpc {
+                volume: stripe.volume.name.id,
+                holding: holding.clone(),
+                is_here,
+            };
+            io::Result::Ok(Source::of_bytes(
+                location?,
+                holding.len.unwrap_or(stripe.shard_len),
+                bytes,
+            ))
         };
         match found.map_or_else(over_grpc, Ok) {
-            Ok(source) if source.glance.len == stripe.shard_len => {
-                survivors.push(Survivor { holding: holding.clone(), source, has_helper })
-            }
+            Ok(source) if source.glance.len == stripe.shard_len => survivors.push(Survivor {
+                holding: holding.clone(),
+                source,
+                has_helper,
+            }),
             Ok(source) => outcome.note(
                 holding,
                 State::WrongLength,
-                format!("it has {} bytes, and should have {}", source.glance.len, stripe.shard_len),
+                format!(
+                    "it has {} bytes, and should have {}",
+                    source.glance.len, stripe.shard_len
+                ),
             ),
             Err(error) => outcome.note(holding, State::Unreachable, error.to_string()),
         }
@@ -99,32 +141,54 @@ pub fn open(
 
 /// Where a shard's file may be, with the folder that the master names first.
 fn places(cluster: &Cluster, stripe: &Stripe<'_>, holding: &Holding) -> Vec<Location> {
-    let mut folders = Vec::from_iter(holding.server.folders().unwrap_or_default().iter().enumerate());
+    let mut folders = Vec::from_iter(
+        holding
+            .server
+            .folders()
+            .unwrap_or_default()
+            .iter()
+            .enumerate(),
+    );
     folders.sort_by_key(|&(number, _)| number != holding.folder);
-    let paths =
-        folders.into_iter().map(|(_, folder)| folder.join(stripe.volume.name.shard_file(holding.shard)));
+    let paths = folders
+        .into_iter()
+        .map(|(_, folder)| folder.join(stripe.volume.name.shard_file(holding.shard)));
     match (cluster.is_here(&holding.server), &cluster.helpers) {
         (true, _) => paths.map(Location::local).collect(),
-        (false, Some(_)) => {
-            paths.filter_map(|path| Location::remote(&holding.server.address().host, path).ok()).collect()
-        }
+        (false, Some(_)) => paths
+            .filter_map(|path| Location::remote(&holding.server.address().host, path).ok())
+            .collect(),
         (false, None) => Vec::new(),
     }
 }
 
 pub fn members<'a>(survivors: impl IntoIterator<Item = &'a Survivor>) -> Vec<Member<'a>> {
-    survivors.into_iter().map(|survivor| Member::raw(survivor.holding.shard, &survivor.source)).collect()
+    survivors
+        .into_iter()
+        .map(|survivor| Member::raw(survivor.holding.shard, &survivor.source))
+        .collect()
 }
 
 /// Notes what a rebuilder has found against them.
 pub fn note_flaws(survivors: &[Survivor], rebuilder: &Rebuilder<'_>, outcome: &mut Outcome) {
     let was_read = |one: &&Survivor| {
-        rebuilder.member(one.holding.shard).is_some_and(|member| std::ptr::eq(member.source, &one.source))
+        rebuilder
+            .member(one.holding.shard)
+            .is_some_and(|member| std::ptr::eq(member.source, &one.source))
     };
-    for Survivor { holding, source, has_helper } in survivors.iter().filter(was_read) {
+    for Survivor {
+        holding,
+        source,
+        has_helper,
+    } in survivors.iter().filter(was_read)
+    {
         if rebuilder.report().corrupt_shards.contains(&holding.shard) {
             outcome.note(holding, State::Corrupt, "it does not fit the other shards");
-        } else if rebuilder.report().unreadable_shards.contains(&holding.shard) {
+        } else if rebuilder
+            .report()
+            .unreadable_shards
+            .contains(&holding.shard)
+        {
             outcome.note(holding, State::Unreadable, "some of it cannot be read");
         } else if let Some(fault) = source.fault().filter(|_| !has_helper) {
             outcome.note(holding, State::Unreachable, fault.to_string());
@@ -134,7 +198,9 @@ pub fn note_flaws(survivors: &[Survivor], rebuilder: &Rebuilder<'_>, outcome: &m
 
 /// Whether a helper has failed, so that its shards can now be had over gRPC.
 pub fn lost_a_helper(survivors: &[Survivor]) -> bool {
-    survivors.iter().any(|survivor| survivor.has_helper && !survivor.source.is_up())
+    survivors
+        .iter()
+        .any(|survivor| survivor.has_helper && !survivor.source.is_up())
 }
 
 /// Where spare shards cannot tell who is corrupt at some byte, the `.ecsum` file can, at the price of
@@ -145,7 +211,9 @@ pub fn blame_by_ecsum(
     offset: u64,
     outcome: &mut Outcome,
 ) -> bool {
-    let Some((ecsum, _)) = &stripe.ecsum else { return false };
+    let Some((ecsum, _)) = &stripe.ecsum else {
+        return false;
+    };
     let (block, known) = (ecsum.block_at(offset), outcome.flaws.len());
     for Survivor { holding, .. } in survivors {
         let mut checker = ecsum.checker(holding.shard, block.start);

@@ -31,13 +31,25 @@ pub struct Draft {
 
 impl Target {
     pub fn find(address: &Address, servers: &[Arc<Server>]) -> Result<Self> {
-        let server = servers
-            .iter()
-            .find(|server| (&server.address().host, server.address().port) == (&address.host, address.port));
-        let known =
-            || Vec::from_iter(servers.iter().take(20).map(|server| server.address().to_string())).join(", ");
+        let server = servers.iter().find(|server| {
+            (&server.address().host, server.address().port) == (&address.host, address.port)
+        });
+        let known = || {
+            Vec::from_iter(
+                servers
+                    .iter()
+                    .take(20)
+                    .map(|server| server.address().to_string()),
+            )
+            .join(", ")
+        };
         let server = server
-            .ok_or_else(|| anyhow!("the master lists no volume server {address}, but has {}", known()))?
+            .ok_or_else(|| {
+                anyhow!(
+                    "the master lists no volume server {address}, but has {}",
+                    known()
+                )
+            })?
             .clone();
         let folders = server.folders()?.to_vec();
         Ok(Self { server, folders })
@@ -55,16 +67,28 @@ impl Target {
             self.folders.iter().any(|folder| folder.is_dir()),
             "no folder of {address} is here under its own path"
         );
-        let entries = self.folders.iter().flat_map(fs::read_dir).flatten().flatten();
-        let left = entries
-            .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(TEMPORARY_PREFIX.as_bytes()));
+        let entries = self
+            .folders
+            .iter()
+            .flat_map(fs::read_dir)
+            .flatten()
+            .flatten();
+        let left = entries.filter(|entry| {
+            entry
+                .file_name()
+                .as_encoded_bytes()
+                .starts_with(TEMPORARY_PREFIX.as_bytes())
+        });
         left.for_each(|entry| drop(fs::remove_file(entry.path())));
         Ok(())
     }
 
     /// Where a file of this name lies already.
     pub fn existing(&self, name: &str) -> Option<PathBuf> {
-        self.folders.iter().map(|folder| folder.join(name)).find(|path| path.symlink_metadata().is_ok())
+        self.folders
+            .iter()
+            .map(|folder| folder.join(name))
+            .find(|path| path.symlink_metadata().is_ok())
     }
 
     /// One that can be written and has room: that of the volume's other files, or else the emptiest.
@@ -78,17 +102,26 @@ impl Target {
         });
         let tries = folders.into_iter().map(|(folder, room)| {
             Draft::new(folder, "probe")?;
-            ensure!(room >= bytes, "{} has room for {room} bytes, and {bytes} are needed", shown(folder));
+            ensure!(
+                room >= bytes,
+                "{} has room for {room} bytes, and {bytes} are needed",
+                shown(folder)
+            );
             Ok(folder.as_path())
         });
-        tries.reduce(Result::or).context("the server has no folder")?
+        tries
+            .reduce(Result::or)
+            .context("the server has no folder")?
     }
 }
 
 /// The last hundredth of a disk is left free, as SeaweedFS stops writing there.
 fn room(folder: &Path) -> u64 {
-    rustix::fs::statvfs(folder)
-        .map_or(0, |disk| disk.f_bavail.saturating_sub(disk.f_blocks / 100).saturating_mul(disk.f_frsize))
+    rustix::fs::statvfs(folder).map_or(0, |disk| {
+        disk.f_bavail
+            .saturating_sub(disk.f_blocks / 100)
+            .saturating_mul(disk.f_frsize)
+    })
 }
 
 impl Draft {
@@ -99,10 +132,13 @@ impl Draft {
                 .ok()
                 .filter(|marker| marker.is_file())
                 .map_or_else(|| fs::metadata(folder), Ok)?;
-            let file = tempfile::Builder::new().prefix(TEMPORARY_PREFIX).tempfile_in(folder)?;
+            let file = tempfile::Builder::new()
+                .prefix(TEMPORARY_PREFIX)
+                .tempfile_in(folder)?;
             fchown(&file, Some(model.uid()), Some(model.gid()))
                 .context("only root or the server's own user can make its files")?;
-            file.as_file().set_permissions(fs::Permissions::from_mode(model.mode() & 0o644 | 0o600))?;
+            file.as_file()
+                .set_permissions(fs::Permissions::from_mode(model.mode() & 0o644 | 0o600))?;
             anyhow::Ok(file)
         };
         Ok(Self {
@@ -114,13 +150,25 @@ impl Draft {
     /// Syncs all, and then names one after another. None takes the place of another file.
     pub fn publish(drafts: Vec<Self>) -> Result<()> {
         let explain = |path: &Path| format!("cannot write {}", shown(path));
-        drafts
-            .iter()
-            .try_for_each(|draft| draft.file.as_file().sync_all().with_context(|| explain(&draft.path)))?;
-        let folder = drafts.first().and_then(|draft| draft.path.parent().map(Path::to_owned));
+        drafts.iter().try_for_each(|draft| {
+            draft
+                .file
+                .as_file()
+                .sync_all()
+                .with_context(|| explain(&draft.path))
+        })?;
+        let folder = drafts
+            .first()
+            .and_then(|draft| draft.path.parent().map(Path::to_owned));
         for Self { file, path } in drafts {
-            file.persist_noclobber(&path).map_err(|failure| failure.error).with_context(|| explain(&path))?;
+            file.persist_noclobber(&path)
+                .map_err(|failure| failure.error)
+                .with_context(|| explain(&path))?;
         }
-        folder.iter().try_for_each(|folder| File::open(folder)?.sync_all().with_context(|| explain(folder)))
+        folder.iter().try_for_each(|folder| {
+            File::open(folder)?
+                .sync_all()
+                .with_context(|| explain(folder))
+        })
     }
 }

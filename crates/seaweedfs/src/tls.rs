@@ -6,7 +6,9 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::verify_server_cert_signed_by_trust_anchor;
-use rustls::crypto::{WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
+use rustls::crypto::{
+    WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature,
+};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
@@ -27,11 +29,21 @@ struct AnyName {
 
 impl Tls {
     pub fn load(authority: &Path, certificate: &Path, key: &Path) -> Result<Self> {
-        let read = |path: &Path| std::fs::read(path).with_context(|| format!("cannot read {}", shown(path)));
-        let (trusted, ours, secret, mut authorities) =
-            (read(authority)?, read(certificate)?, read(key)?, RootCertStore::empty());
+        let read = |path: &Path| {
+            std::fs::read(path).with_context(|| format!("cannot read {}", shown(path)))
+        };
+        let (trusted, ours, secret, mut authorities) = (
+            read(authority)?,
+            read(certificate)?,
+            read(key)?,
+            RootCertStore::empty(),
+        );
         authorities.add_parsable_certificates(CertificateDer::pem_slice_iter(&trusted).flatten());
-        ensure!(!authorities.is_empty(), "{} holds no certificate in PEM", shown(authority));
+        ensure!(
+            !authorities.is_empty(),
+            "{} holds no certificate in PEM",
+            shown(authority)
+        );
         ensure!(
             CertificateDer::from_pem_slice(&ours).is_ok(),
             "{} holds no certificate in PEM",
@@ -49,14 +61,23 @@ impl Tls {
         let algorithms = ring::default_provider().signature_verification_algorithms;
         Ok(Self {
             identity: Identity::from_pem(ours, secret),
-            verifier: Arc::new(AnyName { authorities, algorithms }),
+            verifier: Arc::new(AnyName {
+                authorities,
+                algorithms,
+            }),
         })
     }
 
     pub fn secure(&self, endpoint: Endpoint) -> Result<Endpoint> {
         let config = ClientTlsConfig::new()
             .identity(self.identity.clone())
-            .domain_name(endpoint.uri().host().unwrap_or_default().trim_matches(['[', ']']));
+            .domain_name(
+                endpoint
+                    .uri()
+                    .host()
+                    .unwrap_or_default()
+                    .trim_matches(['[', ']']),
+            );
         Ok(endpoint.tls_config_with_verifier(config, self.verifier.clone())?)
     }
 }

@@ -4,9 +4,14 @@ use std::net::TcpListener;
 use std::process::Command;
 
 fn run(line: &str) -> (Option<i32>, String) {
-    let output =
-        Command::new(env!("CARGO_BIN_EXE_tracemend-seaweedfs")).args(line.split(' ')).output().unwrap();
-    (output.status.code(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+    let output = Command::new(env!("CARGO_BIN_EXE_tracemend-seaweedfs"))
+        .args(line.split(' '))
+        .output()
+        .unwrap();
+    (
+        output.status.code(),
+        String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
+    )
 }
 
 #[test]
@@ -18,7 +23,10 @@ fn wrong_usage_is_refused() {
         ("scrub --master 127.0.0.1:1 --tls-ca ca.crt", "--tls-key"),
     ] {
         let (status, said) = run(line);
-        assert!(status == Some(2) && said.contains(message), "{line}: {said}");
+        assert!(
+            status == Some(2) && said.contains(message),
+            "{line}: {said}"
+        );
     }
 }
 
@@ -30,5 +38,12 @@ fn a_master_that_hangs_costs_one_timeout() {
         silent.local_addr().unwrap().port()
     ));
     let report: serde_json::Value = serde_json::from_str(&said).unwrap();
-    assert!(status == Some(1) && report["error"].as_str().unwrap().contains("no answer for 300ms"), "{said}");
+    assert!(
+        status == Some(1)
+            && report["error"]
+                .as_str()
+                .unwrap()
+                .contains("no answer for 300ms"),
+        "{said}"
+    );
 }

@@ -17,12 +17,22 @@ pub fn twiddle(half: usize, base: usize) -> u8 {
 
 pub fn sum(wiring: &mut Wiring, terms: &[(u8, Wire)]) -> Wire {
     let mut terms = Vec::from_iter(terms.iter().copied().filter(|(_, wire)| wire.is_some()));
-    let mut total = terms.iter().position(|&(factor, _)| factor == 1).and_then(|place| terms.remove(place).1);
+    let mut total = terms
+        .iter()
+        .position(|&(factor, _)| factor == 1)
+        .and_then(|place| terms.remove(place).1);
     for some in terms.chunks(3) {
         let [(t, b), (u, c), (v, d)] =
             core::array::from_fn(|place| some.get(place).copied().unwrap_or_default());
-        total =
-            wiring.add(if some.len() == 1 { Kind::Sum1 } else { Kind::Sum3 }, [t, u, v], [total, b, c, d])[0];
+        total = wiring.add(
+            if some.len() == 1 {
+                Kind::Sum1
+            } else {
+                Kind::Sum3
+            },
+            [t, u, v],
+            [total, b, c, d],
+        )[0];
     }
     total
 }
@@ -42,10 +52,25 @@ pub fn transform(wiring: &mut Wiring, block: &mut [Wire], base: usize, is_forwar
             .for_each(|(block, base)| transform(wiring, block, base, is_forward));
     };
     let (kind, factors) = match (ways, is_forward) {
-        (2, _) => (if is_forward { Kind::Forward2 } else { Kind::Inverse2 }, [twiddle(part, base), 0, 0]),
+        (2, _) => (
+            if is_forward {
+                Kind::Forward2
+            } else {
+                Kind::Inverse2
+            },
+            [twiddle(part, base), 0, 0],
+        ),
         _ => (
-            if is_forward { Kind::Forward4 } else { Kind::Inverse4 },
-            [twiddle(2 * part, base), twiddle(part, base), twiddle(part, base + 2 * part)],
+            if is_forward {
+                Kind::Forward4
+            } else {
+                Kind::Inverse4
+            },
+            [
+                twiddle(2 * part, base),
+                twiddle(part, base),
+                twiddle(part, base + 2 * part),
+            ],
         ),
     };
     if !is_forward {
@@ -57,7 +82,11 @@ pub fn transform(wiring: &mut Wiring, block: &mut [Wire], base: usize, is_forwar
             factors,
             core::array::from_fn(|way| block.get(first + way * part).copied().flatten()),
         );
-        block[first..].iter_mut().step_by(part).zip(made).for_each(|(wire, made)| *wire = made);
+        block[first..]
+            .iter_mut()
+            .step_by(part)
+            .zip(made)
+            .for_each(|(wire, made)| *wire = made);
     }
     if is_forward {
         parts(wiring, block);

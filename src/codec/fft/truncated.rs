@@ -14,27 +14,42 @@ pub fn network(code: &Code) -> Option<Network> {
     let (k, n) = (code.data_shards(), code.total_shards());
     // Any code on these points is this one with its shards scaled.
     let plain = Code::new(Family::Vandermonde, k, n - k).ok()?;
-    let scale =
-        |parity: usize, data: usize| div(code.parity_row(parity)[data], plain.parity_row(parity)[data]);
+    let scale = |parity: usize, data: usize| {
+        div(
+            code.parity_row(parity)[data],
+            plain.parity_row(parity)[data],
+        )
+    };
 
     let (mut wiring, mut values) = (Wiring::new(k), Vec::new());
-    let mut block = Vec::from_iter(
-        (0..k).map(|data| sum(&mut wiring, &[(div(scale(k, data), scale(k, 0)), Some(data))])),
-    );
+    let mut block = Vec::from_iter((0..k).map(|data| {
+        sum(
+            &mut wiring,
+            &[(div(scale(k, data), scale(k, 0)), Some(data))],
+        )
+    }));
     block.resize(k.next_power_of_two(), None);
     solve(&mut wiring, &mut block, 0, k, &mut values);
     for base in (block.len()..n).step_by(block.len()) {
         evaluate(&mut wiring, block.clone(), base, &mut values);
     }
     let parity = Vec::from_iter(
-        (k..n).zip(values).map(|(parity, value)| sum(&mut wiring, &[(scale(parity, 0), value)])),
+        (k..n)
+            .zip(values)
+            .map(|(parity, value)| sum(&mut wiring, &[(scale(parity, 0), value)])),
     );
     wiring.finish(&parity)
 }
 
 /// The block has `known` values, and then its later coefficients. It ends with all of its coefficients, and
 /// its other values are appended.
-fn solve(wiring: &mut Wiring, block: &mut [Wire], base: usize, known: usize, values: &mut Vec<Wire>) {
+fn solve(
+    wiring: &mut Wiring,
+    block: &mut [Wire],
+    base: usize,
+    known: usize,
+    values: &mut Vec<Wire>,
+) {
     if known == 0 {
         return evaluate(wiring, block.into(), base, values);
     }
@@ -53,12 +68,15 @@ fn solve(wiring: &mut Wiring, block: &mut [Wire], base: usize, known: usize, val
         transform(wiring, low, base, false);
         (known..half).for_each(|at| right[at] = sum(wiring, &[(1, low[at]), (1, high[at])]));
         solve(wiring, &mut right, base + half, known, values);
-        (0..known).for_each(|at| (low[at], high[at]) = butterfly(wiring, Kind::Inverse2, low[at], right[at]));
+        (0..known).for_each(|at| {
+            (low[at], high[at]) = butterfly(wiring, Kind::Inverse2, low[at], right[at])
+        });
         (known..half).for_each(|at| low[at] = sum(wiring, &[(1, low[at]), (t, high[at])]));
     } else {
         let mut left = low.to_vec();
-        (known..half)
-            .for_each(|at| (left[at], right[at]) = butterfly(wiring, Kind::Forward2, low[at], high[at]));
+        (known..half).for_each(|at| {
+            (left[at], right[at]) = butterfly(wiring, Kind::Forward2, low[at], high[at])
+        });
         solve(wiring, &mut left, base, known, values);
         for at in 0..known {
             low[at] = sum(wiring, &[(1, left[at]), (t, high[at])]);

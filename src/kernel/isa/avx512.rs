@@ -4,7 +4,14 @@ use core::arch::x86_64::*;
 
 use crate::kernel::vector::{Nibbles, Shuffle, Vector};
 
-backend!(AVX512, "avx512", Nibbles<__m512i>, "avx2", "avx512f", "avx512bw");
+backend!(
+    AVX512,
+    "avx512",
+    Nibbles<__m512i>,
+    "avx2",
+    "avx512f",
+    "avx512bw"
+);
 
 /// Lanes outside the mask are not accessed, and cannot fault.
 #[inline(always)]

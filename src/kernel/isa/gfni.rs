@@ -5,7 +5,9 @@ use core::arch::x86_64::*;
 use crate::kernel::tables::Format;
 use crate::kernel::vector::Engine;
 
-backend!(GFNI512, "gfni512", Gfni512, "avx2", "avx512f", "avx512bw", "gfni");
+backend!(
+    GFNI512, "gfni512", Gfni512, "avx2", "avx512f", "avx512bw", "gfni"
+);
 backend!(GFNI256, "gfni256", Gfni256, "avx2", "gfni");
 
 struct Gfni512;

@@ -106,7 +106,10 @@ macro_rules! intrinsics {
 
 /// Writes the partial loads and stores of a vector that has no masks, from those of its halves. They
 /// are out of line, since their many copies would be half of the kernels' code.
-#[allow(unused_macros, reason = "some architectures have only the scalar backend")]
+#[allow(
+    unused_macros,
+    reason = "some architectures have only the scalar backend"
+)]
 macro_rules! partial_by_halves {
     ($half:ty, $feature:literal, $wrap:expr, $unwrap:expr) => {
         #[inline(always)]
@@ -120,7 +123,11 @@ macro_rules! partial_by_halves {
             }
             // SAFETY: the trait's contract.
             unsafe {
-                if count == Self::LANES { Self::load(from) } else { $wrap(bytemuck::cast(load(from, count))) }
+                if count == Self::LANES {
+                    Self::load(from)
+                } else {
+                    $wrap(bytemuck::cast(load(from, count)))
+                }
             }
         }
 
@@ -146,7 +153,10 @@ macro_rules! partial_by_halves {
 }
 
 /// Defines `pin`, for [`Vector::pinned`](super::vector::Vector::pinned).
-#[allow(unused_macros, reason = "some architectures have only the scalar backend")]
+#[allow(
+    unused_macros,
+    reason = "some architectures have only the scalar backend"
+)]
 macro_rules! pin {
     ($vector:ty, $class:ident, $feature:literal) => {
         #[inline]
@@ -168,7 +178,11 @@ mod avx2;
 mod avx512;
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 mod gfni;
-#[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
+#[cfg(all(
+    target_arch = "aarch64",
+    target_feature = "neon",
+    target_endian = "little"
+))]
 mod neon;
 #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
 mod ssse3;
@@ -185,9 +199,17 @@ pub(super) static COMPILED: &[&Routines] = &[
     &avx2::AVX2,
     #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     &ssse3::SSSE3,
-    #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
+    #[cfg(all(
+        target_arch = "aarch64",
+        target_feature = "neon",
+        target_endian = "little"
+    ))]
     &neon::NEON_SHA3,
-    #[cfg(all(target_arch = "aarch64", target_feature = "neon", target_endian = "little"))]
+    #[cfg(all(
+        target_arch = "aarch64",
+        target_feature = "neon",
+        target_endian = "little"
+    ))]
     &neon::NEON,
     &scalar::SCALAR,
 ];

@@ -25,14 +25,22 @@ pub const ONES: u8 = 3;
 pub unsafe fn run<E: Engine, const ROWS: usize, const KIND: u8>(job: &Job<'_>) -> bool {
     // SAFETY: every tile lies within `start..end`, and the rest is this function's contract.
     unsafe {
-        if const { KIND == PLAIN && unrolled::suits::<E>(ROWS) } && unrolled::try_run::<E, ROWS>(job) {
+        if const { KIND == PLAIN && unrolled::suits::<E>(ROWS) }
+            && unrolled::try_run::<E, ROWS>(job)
+        {
             return true;
         }
         // As many accumulators as leave registers for the sources' digits and a pair of tables.
         // From memory, at most two lines of a source at a time.
         let (mut at, mut same) = if const {
             KIND != ONES
-                && 4 * ROWS * if E::Vector::LANES == LINE { 1 } else { E::DIGITS } <= E::Vector::REGISTERS / 2
+                && 4 * ROWS
+                    * if E::Vector::LANES == LINE {
+                        1
+                    } else {
+                        E::DIGITS
+                    }
+                    <= E::Vector::REGISTERS / 2
         } && (const { E::Vector::LANES < LINE || KIND == DIFFERENCE }
             || job.origin != Origin::Memory)
         {
@@ -45,7 +53,15 @@ pub unsafe fn run<E: Engine, const ROWS: usize, const KIND: u8>(job: &Job<'_>) -
         }
         while at < job.end {
             let count = E::Vector::LANES.min(job.end - at);
-            same &= tile::<E, ROWS, KIND, 1, true>(job, &mut Ahead { source: 0, offset: 0 }, at, count);
+            same &= tile::<E, ROWS, KIND, 1, true>(
+                job,
+                &mut Ahead {
+                    source: 0,
+                    offset: 0,
+                },
+                at,
+                count,
+            );
             at += count;
         }
         same
@@ -62,10 +78,15 @@ unsafe fn whole_tiles<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: 
     job: &Job<'_>,
 ) -> (usize, bool) {
     let (lanes, mut at, mut same) = (E::Vector::LANES, job.start, true);
-    let Some(last) = job.end.checked_sub(WIDE * lanes).filter(|&last| last >= at) else { return (at, same) };
+    let Some(last) = job.end.checked_sub(WIDE * lanes).filter(|&last| last >= at) else {
+        return (at, same);
+    };
     // SAFETY: no tile starts after `last`, and the rest is this function's contract.
     unsafe {
-        let (mut ahead, mut step) = (Ahead::new::<E::Vector, WIDE>(job), first_step(job, WIDE * lanes));
+        let (mut ahead, mut step) = (
+            Ahead::new::<E::Vector, WIDE>(job),
+            first_step(job, WIDE * lanes),
+        );
         loop {
             same &= tile::<E, ROWS, KIND, WIDE, false>(job, &mut ahead, at, lanes);
             (at, step) = (at + step, WIDE * lanes);
@@ -110,7 +131,10 @@ impl Ahead {
         unsafe {
             // Narrower loops are short of instructions, not of bandwidth, so they keep no cursor.
             let from = match V::LANES {
-                LINE => job.sources.get_unchecked(self.source).wrapping_add(self.offset),
+                LINE => job
+                    .sources
+                    .get_unchecked(self.source)
+                    .wrapping_add(self.offset),
                 _ => loaded.wrapping_add(4 * LINE),
             };
             unroll!(I in (WIDE * V::LANES).div_ceil(LINE), max 4 => { V::prefetch(from.wrapping_add(I * LINE)) });
@@ -127,14 +151,25 @@ impl Ahead {
 /// # Safety
 /// As for [`run`], with those bytes within `start..end`.
 #[cfg_attr(not(outlined), inline(always))]
-unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, const PARTIAL: bool>(
+unsafe fn tile<
+    E: Engine,
+    const ROWS: usize,
+    const KIND: u8,
+    const WIDE: usize,
+    const PARTIAL: bool,
+>(
     job: &Job<'_>,
     ahead: &mut Ahead,
     at: usize,
     count: usize,
 ) -> bool {
     let lanes = E::Vector::LANES;
-    let column_words = if KIND == PAIRED { ROWS.div_ceil(2) } else { ROWS } * E::DIGITS * E::WORDS;
+    let column_words = if KIND == PAIRED {
+        ROWS.div_ceil(2)
+    } else {
+        ROWS
+    } * E::DIGITS
+        * E::WORDS;
     // SAFETY: loads and stores stay within the tile, and `tables` advances by one column for each
     // source.
     unsafe {
@@ -169,7 +204,11 @@ unsafe fn tile<E: Engine, const ROWS: usize, const KIND: u8, const WIDE: usize, 
                         if const { KIND == ONES } {
                             unroll!(I in WIDE, max 4 => { sums[0][I] = sums[0][I].xor3(pair[0][I], pair[1][I]) });
                         }
-                        add_two::<E, ROWS, KIND, WIDE>(&mut sums, pair, [tables, tables.add(column_words)]);
+                        add_two::<E, ROWS, KIND, WIDE>(
+                            &mut sums,
+                            pair,
+                            [tables, tables.add(column_words)],
+                        );
                     }
                     (sources, tables) = (rest, tables.add(2 * column_words));
                 }

@@ -37,5 +37,9 @@ pub unsafe fn first_step(job: &Job<'_>, len: usize) -> usize {
         && matches!(job.finish, Finish::Store | Finish::Compare);
     // SAFETY: this function's contract.
     let first = unsafe { job.sources.get_unchecked(0) };
-    if is_worthwhile { len - first.addr().wrapping_add(job.start) % LINE } else { len }
+    if is_worthwhile {
+        len - first.addr().wrapping_add(job.start) % LINE
+    } else {
+        len
+    }
 }

@@ -62,7 +62,13 @@ pub(super) enum Finish {
 #[inline(always)]
 unsafe fn load<V: Vector, const PARTIAL: bool>(from: *const u8, count: usize) -> V {
     // SAFETY: this function's contract.
-    unsafe { if PARTIAL { V::load_partial(from, count) } else { V::load(from) } }
+    unsafe {
+        if PARTIAL {
+            V::load_partial(from, count)
+        } else {
+            V::load(from)
+        }
+    }
 }
 
 /// Stores what [`load`] loads.
@@ -72,7 +78,13 @@ unsafe fn load<V: Vector, const PARTIAL: bool>(from: *const u8, count: usize) ->
 #[inline(always)]
 unsafe fn store<V: Vector, const PARTIAL: bool>(value: V, to: *mut u8, count: usize) {
     // SAFETY: this function's contract.
-    unsafe { if PARTIAL { value.store_partial(to, count) } else { value.store(to) } }
+    unsafe {
+        if PARTIAL {
+            value.store_partial(to, count)
+        } else {
+            value.store(to)
+        }
+    }
 }
 
 /// Some columns of one block of the response format, seen from the shard and from the response.
@@ -93,7 +105,13 @@ impl Columns {
     /// A whole block of full width.
     #[inline(always)]
     fn block(index: usize) -> Self {
-        Self { start: index * LINE, stride: LINE, first: 0, count: LINE, rows: 8 }
+        Self {
+            start: index * LINE,
+            stride: LINE,
+            first: 0,
+            count: LINE,
+            rows: 8,
+        }
     }
 
     /// The columns after the last full block of a shard of `len` bytes, `lanes` at a time.
@@ -106,10 +124,22 @@ impl Columns {
             if next < stride {
                 let (first, count) = (next, lanes.min(stride - next));
                 next += count;
-                return Some(Self { start, stride, first, count, rows: 8 });
+                return Some(Self {
+                    start,
+                    stride,
+                    first,
+                    count,
+                    rows: 8,
+                });
             }
             let rows = core::mem::take(&mut last_rows);
-            (rows > 0).then_some(Self { start: len / 8, stride: 1, first: 0, count: 1, rows })
+            (rows > 0).then_some(Self {
+                start: len / 8,
+                stride: 1,
+                first: 0,
+                count: 1,
+                rows,
+            })
         })
     }
 
@@ -118,7 +148,14 @@ impl Columns {
     #[inline(always)]
     fn row(self, bits: usize, row: usize) -> (usize, usize) {
         let offset = bits * self.start + row * self.stride + self.first;
-        (offset, if 8 * row < bits * self.rows { self.count } else { 0 })
+        (
+            offset,
+            if 8 * row < bits * self.rows {
+                self.count
+            } else {
+                0
+            },
+        )
     }
 }
 

@@ -74,7 +74,10 @@ pub unsafe fn run<E: Engine>(job: &Job<'_>) -> bool {
         (0..job.slots).for_each(|slot| _ = slots[slot].write(first_slot.add(slot * job.width)));
         let (n, mut done) = (buffers.len(), 0);
         while done < job.len {
-            let len = job.width.min((job.len - done).next_multiple_of(LINE)).min(job.len / LINE * LINE);
+            let len = job
+                .width
+                .min((job.len - done).next_multiple_of(LINE))
+                .min(job.len / LINE * LINE);
             let at = done.min(job.len - len);
             places
                 .iter_mut()
@@ -86,7 +89,11 @@ pub unsafe fn run<E: Engine>(job: &Job<'_>) -> bool {
                 .for_each(|(place, output)| _ = place.write(output.add(at)));
             let place = |index: u16| places.get_unchecked(usize::from(index)).assume_init();
             // So many buffers are more than the CPU's own prefetcher follows.
-            let mut unfetched = if job.len > (256 << 10) / n { 0..n as u16 } else { 0..0 };
+            let mut unfetched = if job.len > (256 << 10) / n {
+                0..n as u16
+            } else {
+                0..0
+            };
             for step in job.steps {
                 if let Some(buffer) = unfetched.next() {
                     (len..2 * len)
@@ -94,7 +101,8 @@ pub unsafe fn run<E: Engine>(job: &Job<'_>) -> bool {
                         .for_each(|offset| E::Vector::prefetch(place(buffer).wrapping_add(offset)));
                 }
                 let mut to = step.to.map(place);
-                let is_compared = job.compares && step.to.iter().any(|&index| usize::from(index) < n);
+                let is_compared =
+                    job.compares && step.to.iter().any(|&index| usize::from(index) < n);
                 for lane in (0..4).filter(|&lane| is_compared && usize::from(step.to[lane]) < n) {
                     to[lane] = first_slot.add((1 + lane) * job.width);
                 }
@@ -150,8 +158,11 @@ unsafe fn apply<E: Engine>(step: &Step, from: [*mut u8; 4], to: [*mut u8; 4], le
                 $a = $a.xor(E::map($factor, $b));
             };
         }
-        let (t, u, v) =
-            (E::multiplier(step.factors[0]), E::multiplier(step.factors[1]), E::multiplier(step.factors[2]));
+        let (t, u, v) = (
+            E::multiplier(step.factors[0]),
+            E::multiplier(step.factors[1]),
+            E::multiplier(step.factors[2]),
+        );
         match step.kind {
             Kind::Forward2 => each_vector!([a b] => [a b] { forward!(a, b, t); }),
             Kind::Inverse2 => each_vector!([a b] => [a b] { inverse!(a, b, t); }),

@@ -19,7 +19,12 @@ pub struct Job<'a> {
 /// packed length and overlaps nothing. To stream, it is aligned to a line.
 #[inline(always)]
 pub unsafe fn run<E: Engine, const BITS: usize>(job: &Job<'_>) {
-    let &Job { tables, shard, response, finish } = job;
+    let &Job {
+        tables,
+        shard,
+        response,
+        finish,
+    } = job;
     let lanes = E::Vector::LANES;
     // SAFETY: `Columns` yields only bytes of the shard and its response.
     unsafe {
@@ -32,14 +37,21 @@ pub unsafe fn run<E: Engine, const BITS: usize>(job: &Job<'_>) {
         }
         for block in 0..shard.len() / (8 * LINE) {
             for first in (0..LINE).step_by(lanes) {
-                let columns = Columns { first, ..Columns::block(block) };
+                let columns = Columns {
+                    first,
+                    ..Columns::block(block)
+                };
                 tile::<E, BITS, false>(&loaded, shard.as_ptr(), response, columns, finish);
             }
         }
         if finish == Finish::Stream {
             E::Vector::fence();
         }
-        let finish = if finish == Finish::Accumulate { Finish::Accumulate } else { Finish::Store };
+        let finish = if finish == Finish::Accumulate {
+            Finish::Accumulate
+        } else {
+            Finish::Store
+        };
         for columns in Columns::tail(shard.len(), lanes) {
             tile::<E, BITS, true>(&loaded, shard.as_ptr(), response, columns, finish);
         }
@@ -82,10 +94,14 @@ unsafe fn tile<E: Engine, const BITS: usize, const PARTIAL: bool>(
             };
         }
         if finish == Finish::Accumulate {
-            for_each_byte!(|vector, to, count| packed[BYTE] = vector.xor(load::<_, PARTIAL>(to, count)));
+            for_each_byte!(
+                |vector, to, count| packed[BYTE] = vector.xor(load::<_, PARTIAL>(to, count))
+            );
         }
         match finish {
-            Finish::Stream if const { !PARTIAL } => for_each_byte!(|vector, to, _| vector.stream(to)),
+            Finish::Stream if const { !PARTIAL } => {
+                for_each_byte!(|vector, to, _| vector.stream(to))
+            }
             _ => for_each_byte!(|vector, to, count| store::<_, PARTIAL>(vector, to, count)),
         }
     }

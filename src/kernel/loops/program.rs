@@ -38,7 +38,11 @@ pub const fn suits<P: Program>(format: Format) -> bool {
 /// [`MIN_LEN`] bytes. It cannot accumulate, and streams only a multiple of that length.
 #[inline(always)]
 pub unsafe fn run<E: Engine, P: Program>(job: &Job<'_>) -> bool {
-    let wide = if const { E::Vector::LANES == 8 } { 1 } else { 2 };
+    let wide = if const { E::Vector::LANES == 8 } {
+        1
+    } else {
+        2
+    };
     let (len, mut same) = (wide * E::Vector::LANES, true);
     // SAFETY: every tile lies within `start..end`, and the last is moved back to do so.
     unsafe {
@@ -75,9 +79,15 @@ unsafe fn load<E: Engine, const WIDE: usize>(
 ) -> [E::Vector; WIDE] {
     // SAFETY: this function's contract, and a prefetch may go anywhere.
     unsafe {
-        let (from, mut vectors) = (job.sources.get_unchecked(source).add(at), [E::Vector::zero(); WIDE]);
+        let (from, mut vectors) = (
+            job.sources.get_unchecked(source).add(at),
+            [E::Vector::zero(); WIDE],
+        );
         unroll!(I in WIDE, max 2 => { vectors[I] = E::Vector::load(from.add(I * E::Vector::LANES)).pinned() });
-        let ahead = job.sources.get_unchecked(later).wrapping_add(at + tiles * WIDE * E::Vector::LANES);
+        let ahead = job
+            .sources
+            .get_unchecked(later)
+            .wrapping_add(at + tiles * WIDE * E::Vector::LANES);
         unroll!(I in WIDE * E::Vector::LANES / LINE, max 2 => { E::Vector::prefetch(ahead.wrapping_add(I * LINE)) });
         vectors
     }
@@ -141,7 +151,9 @@ unsafe fn finish<E: Engine, const WIDE: usize, const ROWS: usize>(
             Finish::Stream => for_each_vector!(|vector, to| vector.stream(to)),
             _ => {
                 let mut differences = E::Vector::zero();
-                for_each_vector!(|vector, to| differences = differences.or(vector.xor(E::Vector::load(to))));
+                for_each_vector!(
+                    |vector, to| differences = differences.or(vector.xor(E::Vector::load(to)))
+                );
                 return differences.is_zero();
             }
         }

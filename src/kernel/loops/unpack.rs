@@ -45,7 +45,11 @@ pub unsafe fn run<E: Engine>(job: &Job<'_>) {
         if job.finish == Finish::Stream {
             E::Vector::fence();
         }
-        let finish = if job.finish == Finish::Accumulate { Finish::Accumulate } else { Finish::Store };
+        let finish = if job.finish == Finish::Accumulate {
+            Finish::Accumulate
+        } else {
+            Finish::Store
+        };
         for columns in Columns::tail(job.len, lanes) {
             if const { E::Vector::LANES >= LINE / 2 } && columns.count == LINE / 2 {
                 tile::<E::Narrow, 0, 8, 1, false>(job, columns, finish);
@@ -61,7 +65,13 @@ pub unsafe fn run<E: Engine>(job: &Job<'_>) {
 /// # Safety
 /// As for [`run`], with columns of that output. Only whole blocks are streamed.
 #[cfg_attr(not(outlined), inline(always))]
-unsafe fn tile<E: Engine, const FIRST: usize, const ROWS: usize, const WIDE: usize, const PARTIAL: bool>(
+unsafe fn tile<
+    E: Engine,
+    const FIRST: usize,
+    const ROWS: usize,
+    const WIDE: usize,
+    const PARTIAL: bool,
+>(
     job: &Job<'_>,
     columns: Columns,
     finish: Finish,

@@ -31,7 +31,9 @@ pub unsafe fn try_run<E: Engine, const ROWS: usize>(job: &Job<'_>) -> bool {
     // SAFETY: every tile lies within `start..end`, and the last is moved back to do so.
     unsafe {
         let (mut at, mut step, last) = (job.start, first_step(job, len), job.end - len);
-        let held = core::array::from_fn(|place| *job.sources.get_unchecked(place.min(job.sources.len() - 1)));
+        let held = core::array::from_fn(|place| {
+            *job.sources.get_unchecked(place.min(job.sources.len() - 1))
+        });
         loop {
             if const { ROWS <= 2 } {
                 tile::<E, ROWS, 4>(job, held, at)
@@ -100,7 +102,8 @@ unsafe fn add<E: Engine, const ROWS: usize, const WIDE: usize>(
         } else {
             // In step, the two vectors keep more of the CPU's units busy than in the compiler's order.
             // The high digits take longer, so they go first.
-            let (mut bytes, mut digits) = ([E::Vector::zero(); WIDE], [[E::Vector::zero(); 2]; WIDE]);
+            let (mut bytes, mut digits) =
+                ([E::Vector::zero(); WIDE], [[E::Vector::zero(); 2]; WIDE]);
             unroll!(I in WIDE, max 4 => { bytes[I] = E::Vector::load(from.add(I * E::Vector::LANES)).pinned() });
             unroll!(DIGIT in 2, max 2 => { unroll!(I in WIDE, max 4 => { digits[I][1 - DIGIT] = E::digit(bytes[I], 1 - DIGIT).pinned() }) });
             unroll!(ROW in ROWS => {

@@ -17,7 +17,9 @@ use crate::shard_files::set::ShardSet;
 pub fn run(args: &DecodeArgs, console: &Console) -> Result<Status> {
     let hosts = args.remote.hosts();
     let set = ShardSet::open(args.shards.inventory(&hosts, console)?.into_only_group()?)?;
-    set.strays.iter().for_each(|stray| console.warn(stray.finding.to_string()));
+    set.strays
+        .iter()
+        .for_each(|stray| console.warn(stray.finding.to_string()));
     if !args.salvage {
         set.require_k()?;
     }
@@ -30,23 +32,43 @@ pub fn run(args: &DecodeArgs, console: &Console) -> Result<Status> {
         .collect();
     let is_a_shard = existing.is_some() && local.iter().any(|path| identity_at(path) == existing);
     ensure!(!is_a_shard, "{} is one of the shards", shown(&args.output));
-    let mut output =
-        Output::file_or_stream(&args.output, args.force, &Access::within(Rights::shared_by(local)))?;
+    let mut output = Output::file_or_stream(
+        &args.output,
+        args.force,
+        &Access::within(Rights::shared_by(local)),
+    )?;
     let lost = decode(&set, &mut output, args.salvage, console)?;
     output::commit([output])?;
 
     let (len, missing, mut text) = (set.encoding.file_len, set.missing_shards(), String::new());
     lost.ranges.iter().try_for_each(|range| {
-        writeln!(text, "lost {} bytes at byte {}", range.end - range.start, range.start)
+        writeln!(
+            text,
+            "lost {} bytes at byte {}",
+            range.end - range.start,
+            range.start
+        )
     })?;
-    write!(text, "decoded {} bytes to {}", len - lost.bytes, shown(&args.output))?;
+    write!(
+        text,
+        "decoded {} bytes to {}",
+        len - lost.bytes,
+        shown(&args.output)
+    )?;
     if !missing.is_empty() {
         write!(text, ", without shards {}", listed(missing.iter().copied()))?;
     }
-    let ranges: Vec<_> =
-        lost.ranges.iter().map(|range| json!({ "start": range.start, "end": range.end })).collect();
+    let ranges: Vec<_> = lost
+        .ranges
+        .iter()
+        .map(|range| json!({ "start": range.start, "end": range.end }))
+        .collect();
     let json = json!({ "bytes": len, "path": json_path(&args.output), "missing": missing, "lost_bytes": lost.bytes, "lost": ranges });
-    let failure = (lost.bytes > 0)
-        .then(|| anyhow!("{} of the {len} bytes are lost, and were written as zeros", lost.bytes));
+    let failure = (lost.bytes > 0).then(|| {
+        anyhow!(
+            "{} of the {len} bytes are lost, and were written as zeros",
+            lost.bytes
+        )
+    });
     console.conclude(&text, json_about(set.codec.code(), json), failure)
 }

@@ -38,7 +38,11 @@ pub fn run(command: &Command, console: &Console) -> Result<Status> {
         Command::Serve { root } => {
             // Rust's own standard streams have buffers, and search every response for line ends.
             let from = File::from(io::stdin().as_fd().try_clone_to_owned()?);
-            Ok(tracemend_remote::serve(root.as_deref(), from, Stream::Output.open()?)?)
+            Ok(tracemend_remote::serve(
+                root.as_deref(),
+                from,
+                Stream::Output.open()?,
+            )?)
         }
         Command::Completions { shell } => {
             // The generator panics if it cannot write.

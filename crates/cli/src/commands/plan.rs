@@ -17,15 +17,22 @@ use crate::usage::usage;
 pub fn available(codec: &Codec, lost: &[usize], without: &[usize]) -> Result<Vec<usize>> {
     let n = codec.total_shards();
     match lost.iter().chain(without).find(|&&shard| shard >= n) {
-        Some(shard) => {
-            Err(usage(format!("there is no shard {shard}: those of {} are 0 to {}", codec.code(), n - 1)))
-        }
-        None => Ok((0..n).filter(|shard| !lost.contains(shard) && !without.contains(shard)).collect()),
+        Some(shard) => Err(usage(format!(
+            "there is no shard {shard}: those of {} are 0 to {}",
+            codec.code(),
+            n - 1
+        ))),
+        None => Ok((0..n)
+            .filter(|shard| !lost.contains(shard) && !without.contains(shard))
+            .collect()),
     }
 }
 
 pub fn run(args: &PlanArgs, console: &Console) -> Result<()> {
-    let (codec, schemes) = (args.code.codec()?, read_schemes(args.planning.schemes.as_deref())?);
+    let (codec, schemes) = (
+        args.code.codec()?,
+        read_schemes(args.planning.schemes.as_deref())?,
+    );
     let options = PlanOptions::new()
         .classical(args.planning.classical)
         .search(args.planning.search.unwrap_or(0), 0)
@@ -40,21 +47,39 @@ pub fn run(args: &PlanArgs, console: &Console) -> Result<()> {
         let plan = codec.plan_for_hosts(&args.lost, &available, &layout, &options);
         plan.map(|plan| SavedPlan::for_hosts(&codec, plan, &layout, &names))
     };
-    let plan =
-        plan.map_err(
-            |error| if let Error::DuplicateShard { .. } = error { usage(error) } else { error.into() },
-        )?;
+    let plan = plan.map_err(|error| {
+        if let Error::DuplicateShard { .. } = error {
+            usage(error)
+        } else {
+            error.into()
+        }
+    })?;
 
     let json: Value = serde_json::from_str(&plan.to_string())?;
-    let mut text = format!("{}, lost: {}", codec.code(), listed(args.lost.iter().copied()));
+    let mut text = format!(
+        "{}, lost: {}",
+        codec.code(),
+        listed(args.lost.iter().copied())
+    );
     write_helpers(&json, &mut text)?;
     let [bits, classical, bound, read] =
-        ["bits", "classical_bits", "lower_bound_bits", "shards_read"].map(|field| number(&json[field]));
+        ["bits", "classical_bits", "lower_bound_bits", "shards_read"]
+            .map(|field| number(&json[field]));
     let saving = 100.0 * (classical - bits.min(classical)) as f64 / classical.max(1) as f64;
-    writeln!(text, "\ntraffic      {bits:>4} bits a byte, {saving:.0}% less than classical")?;
-    json["partial_sum_bits"].as_u64().iter().try_for_each(|bits| writeln!(text, "partial sums {bits:>4}"))?;
+    writeln!(
+        text,
+        "\ntraffic      {bits:>4} bits a byte, {saving:.0}% less than classical"
+    )?;
+    json["partial_sum_bits"]
+        .as_u64()
+        .iter()
+        .try_for_each(|bits| writeln!(text, "partial sums {bits:>4}"))?;
     writeln!(text, "classical    {classical:>4}\nlower bound  {bound:>4}")?;
-    writeln!(text, "shards read  {read:>4}, against {}", codec.data_shards())?;
+    writeln!(
+        text,
+        "shards read  {read:>4}, against {}",
+        codec.data_shards()
+    )?;
     console.report(&text, json)
 }
 
@@ -66,7 +91,15 @@ fn layout(codec: &Codec, args: &PlanArgs) -> Result<(Layout, Vec<String>)> {
             "--hosts takes the host of each of the {n} shards, lost ones too, but got {given}"
         )));
     }
-    let names = [&args.hosts[..], &[args.at.as_ref().unwrap_or(&args.hosts[args.lost[0]]).clone()]].concat();
+    let names = [
+        &args.hosts[..],
+        &[args
+            .at
+            .as_ref()
+            .unwrap_or(&args.hosts[args.lost[0]])
+            .clone()],
+    ]
+    .concat();
     let number = |name: &String| {
         names
             .iter()
@@ -74,8 +107,8 @@ fn layout(codec: &Codec, args: &PlanArgs) -> Result<(Layout, Vec<String>)> {
             .ok_or_else(|| usage(format!("{} is not among --hosts", shown(name))))
     };
     let numbers = |names: &[String]| names.iter().map(number).collect::<Result<Vec<_>>>();
-    let layout =
-        Layout::new(&numbers(&args.hosts)?, number(&names[n])?).bytes_only(&numbers(&args.bytes_only)?);
+    let layout = Layout::new(&numbers(&args.hosts)?, number(&names[n])?)
+        .bytes_only(&numbers(&args.bytes_only)?);
     Ok((layout, names))
 }
 
@@ -83,18 +116,48 @@ fn write_helpers(plan: &Value, text: &mut String) -> std::fmt::Result {
     let helpers = items(&plan["helpers"]);
     if plan["at"].is_null() {
         writeln!(text, "\n\nshard  bits  query")?;
-        let [shard, bits] = ["shard", "bits"].map(|field| move |helper: &Value| number(&helper[field]));
+        let [shard, bits] =
+            ["shard", "bits"].map(|field| move |helper: &Value| number(&helper[field]));
         return helpers.iter().try_for_each(|one| {
-            writeln!(text, "{:>5}  {:>4}  {}", shard(one), bits(one), words(&one["query"]))
+            writeln!(
+                text,
+                "{:>5}  {:>4}  {}",
+                shard(one),
+                bits(one),
+                words(&one["query"])
+            )
         });
     }
-    let width = helpers.iter().map(|helper| words(&helper["host"]).chars().count()).fold(4, usize::max);
-    writeln!(text, ", rebuilt at {}\n\n{:width$}  bits  shard:query", words(&plan["at"]), "host")?;
+    let width = helpers
+        .iter()
+        .map(|helper| words(&helper["host"]).chars().count())
+        .fold(4, usize::max);
+    writeln!(
+        text,
+        ", rebuilt at {}\n\n{:width$}  bits  shard:query",
+        words(&plan["at"]),
+        "host"
+    )?;
     for helper in helpers {
-        write!(text, "{:width$}  {:>4} ", words(&helper["host"]), number(&helper["bits"]))?;
-        let mut queries = items(&helper["shards"]).iter().zip(items(&helper["queries"]));
+        write!(
+            text,
+            "{:width$}  {:>4} ",
+            words(&helper["host"]),
+            number(&helper["bits"])
+        )?;
+        let mut queries = items(&helper["shards"])
+            .iter()
+            .zip(items(&helper["queries"]));
         queries.try_for_each(|(shard, query)| write!(text, " {shard}:{}", words(query)))?;
-        writeln!(text, "{}", if helper["host"] == plan["at"] { "  (free)" } else { "" })?;
+        writeln!(
+            text,
+            "{}",
+            if helper["host"] == plan["at"] {
+                "  (free)"
+            } else {
+                ""
+            }
+        )?;
     }
     Ok(())
 }

@@ -19,15 +19,21 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
     let plan = SavedPlan::parse(&read_text(&args.plan)?)
         .with_context(|| format!("cannot load {}", shown(&args.plan)))?;
     let helpers = plan.responses();
-    for (what, expected, given) in
-        [("responses", helpers.len(), &args.responses), ("outputs", plan.lost().len(), &args.output)]
-    {
+    for (what, expected, given) in [
+        ("responses", helpers.len(), &args.responses),
+        ("outputs", plan.lost().len(), &args.output),
+    ] {
         if given.len() != expected {
-            return Err(usage(format!("the plan takes {expected} {what}, but got {}", given.len())));
+            return Err(usage(format!(
+                "the plan takes {expected} {what}, but got {}",
+                given.len()
+            )));
         }
-        if let Some(place) =
-            (0..given.len()).find(|&place| given[..place].iter().any(|other| is_same(other, &given[place])))
-        {
+        if let Some(place) = (0..given.len()).find(|&place| {
+            given[..place]
+                .iter()
+                .any(|other| is_same(other, &given[place]))
+        }) {
             return Err(usage(format!("{} is listed twice", shown(&given[place]))));
         }
     }
@@ -35,7 +41,10 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
     let wrong_len = |(shards, bits): &(Vec<usize>, usize), input: &Input, found: &str| {
         let whose = match &shards[..] {
             [shard] => format!("shard {shard}'s response"),
-            _ => format!("the joint response of shards {}", listed(shards.iter().copied())),
+            _ => format!(
+                "the joint response of shards {}",
+                listed(shards.iter().copied())
+            ),
         };
         anyhow!(
             "{} has {found} bytes, but {whose} to --len {} has {}",
@@ -45,10 +54,16 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
         )
     };
 
-    let mut inputs: Vec<Input> =
-        args.responses.iter().map(|path| Input::open(path)).collect::<Result<_>>()?;
+    let mut inputs: Vec<Input> = args
+        .responses
+        .iter()
+        .map(|path| Input::open(path))
+        .collect::<Result<_>>()?;
     for (helper, input) in helpers.iter().zip(&inputs) {
-        if let Some(len) = input.len().filter(|&len| u128::from(len) != response_len(args.len, helper.1)) {
+        if let Some(len) = input
+            .len()
+            .filter(|&len| u128::from(len) != response_len(args.len, helper.1))
+        {
             return Err(wrong_len(helper, input, &len.to_string()));
         }
     }
@@ -65,7 +80,10 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
         .collect::<Result<_>>()?;
 
     let progress = console.progress("rebuilding", Some(args.len));
-    let (mut responses, mut shards) = (vec![Vec::new(); inputs.len()], vec![Vec::new(); outputs.len()]);
+    let (mut responses, mut shards) = (
+        vec![Vec::new(); inputs.len()],
+        vec![Vec::new(); outputs.len()],
+    );
     for offset in (0..args.len).step_by(PIECE_LEN) {
         let len = (args.len - offset).min(PIECE_LEN as u64) as usize;
         for ((helper, input), response) in helpers.iter().zip(&mut inputs).zip(&mut responses) {
@@ -76,7 +94,10 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
         }
         shards.iter_mut().for_each(|shard| shard.resize(len, 0));
         plan.rebuild(&responses, &mut shards)?;
-        outputs.iter_mut().zip(&shards).try_for_each(|(output, shard)| output.write([&shard[..]]))?;
+        outputs
+            .iter_mut()
+            .zip(&shards)
+            .try_for_each(|(output, shard)| output.write([&shard[..]]))?;
         progress(len as u64);
     }
     for (helper, input) in helpers.iter().zip(&mut inputs) {
@@ -92,9 +113,16 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
         .clone()
         .map(|(shard, path)| format!("rebuilt shard {shard} as {}, unchecked\n", shown(path)))
         .collect();
-    let rebuilt: Vec<_> =
-        rebuilt.map(|(shard, path)| json!({ "shard": shard, "path": json_path(path) })).collect();
-    console.report(&text, json_about(plan.codec().code(), json!({ "rebuilt": rebuilt, "checked": false })))
+    let rebuilt: Vec<_> = rebuilt
+        .map(|(shard, path)| json!({ "shard": shard, "path": json_path(path) }))
+        .collect();
+    console.report(
+        &text,
+        json_about(
+            plan.codec().code(),
+            json!({ "rebuilt": rebuilt, "checked": false }),
+        ),
+    )
 }
 
 fn is_same(a: &std::path::Path, b: &std::path::Path) -> bool {

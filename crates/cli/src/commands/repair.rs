@@ -17,9 +17,14 @@ pub fn run(args: &RepairArgs, console: &Console) -> Result<Status> {
         Summary::of_stripe(Task::Repair, codec.code(), mended)
     } else {
         let inventory = args.shards.inventory(&hosts, console)?;
-        Summary::of_each(Task::Repair, inventory, console, |set, surroundings, observer| {
-            mend::repair(set, surroundings, &options, args.force, observer)
-        })?
+        Summary::of_each(
+            Task::Repair,
+            inventory,
+            console,
+            |set, surroundings, observer| {
+                mend::repair(set, surroundings, &options, args.force, observer)
+            },
+        )?
     };
     summary.report(hosts.bytes_moved(), console)
 }

@@ -14,7 +14,11 @@ use crate::output::{self, Access, Output};
 
 pub fn run(args: &SearchArgs, console: &Console) -> Result<()> {
     let (codec, mut schemes) = (args.code.codec()?, read_schemes(args.schemes.as_deref())?);
-    let lost = if args.lost.is_empty() { Vec::from_iter(0..codec.total_shards()) } else { args.lost.clone() };
+    let lost = if args.lost.is_empty() {
+        Vec::from_iter(0..codec.total_shards())
+    } else {
+        args.lost.clone()
+    };
     available(&codec, &lost, &args.without)?;
     let mut output = Output::file_or_stream(&args.output, args.force, &Access::Usual)?;
 
@@ -37,7 +41,9 @@ pub fn run(args: &SearchArgs, console: &Console) -> Result<()> {
 
     let saved = schemes.to_string();
     let would_load = saved.len() as u64 <= MAX_TEXT_LEN && saved.parse::<SchemeSet>().is_ok();
-    would_load.then_some(()).context("with those of --schemes, there are too many schemes for one file")?;
+    would_load
+        .then_some(())
+        .context("with those of --schemes, there are too many schemes for one file")?;
     output.write([saved.as_bytes()])?;
     output::commit([output])?;
     console.report(

@@ -41,8 +41,18 @@ struct File {
 
 impl Summary {
     pub fn of_stripe(task: Task, code: &Code, outcome: Mended) -> Self {
-        let files = vec![File { name: None, code: code.clone(), outcome }];
-        Self { task, files, loose: Vec::new(), unseen_folders: 0, unsynced: None }
+        let files = vec![File {
+            name: None,
+            code: code.clone(),
+            outcome,
+        }];
+        Self {
+            task,
+            files,
+            loose: Vec::new(),
+            unseen_folders: 0,
+            unsynced: None,
+        }
     }
 
     /// Handles one encoding after another, and goes on after one fails.
@@ -52,31 +62,65 @@ impl Summary {
         console: &Console,
         handle: impl Fn(ShardSet, &mut Surroundings, &dyn Observer) -> Result<Mended>,
     ) -> Result<Self> {
-        let (loose, Inventory { groups, mut surroundings, .. }) = (inventory.loose_findings(), inventory);
-        let (progress, is_batch, mut files) =
-            (console.steps("files", groups.len()), groups.len() > 1, Vec::new());
+        let (
+            loose,
+            Inventory {
+                groups,
+                mut surroundings,
+                ..
+            },
+        ) = (inventory.loose_findings(), inventory);
+        let (progress, is_batch, mut files) = (
+            console.steps("files", groups.len()),
+            groups.len() > 1,
+            Vec::new(),
+        );
         let labels: Vec<OsString> = groups.iter().map(Group::label).collect();
         for (place, group) in groups.into_iter().enumerate() {
             // Two encodings of one name are told apart by a file of each.
             let has_twin = [place.wrapping_sub(1), place + 1]
                 .iter()
                 .any(|&other| labels.get(other) == labels.get(place));
-            let name =
-                if has_twin { group.files[0].1.source.location.name.clone() } else { labels[place].clone() };
+            let name = if has_twin {
+                group.files[0].1.source.location.name.clone()
+            } else {
+                labels[place].clone()
+            };
             let set = ShardSet::open(group)?;
             let (label, code) = (shown(&name), set.codec.code().clone());
-            let outcome = handle(set, &mut surroundings, &About(is_batch.then_some(&label), console));
+            let outcome = handle(
+                set,
+                &mut surroundings,
+                &About(is_batch.then_some(&label), console),
+            );
             let outcome = outcome.unwrap_or_else(|error| {
-                let unknown = Health { findings: Vec::new(), is_whole: false, is_recoverable: None };
-                Mended { failure: Some(error), ..Mended::nothing(unknown) }
+                let unknown = Health {
+                    findings: Vec::new(),
+                    is_whole: false,
+                    is_recoverable: None,
+                };
+                Mended {
+                    failure: Some(error),
+                    ..Mended::nothing(unknown)
+                }
             });
-            files.push(File { name: Some(name), code, outcome });
+            files.push(File {
+                name: Some(name),
+                code,
+                outcome,
+            });
             progress(1);
         }
         let folders = &surroundings.folders;
         let was_made = |folder: &&PathBuf| folders.listed.contains(folder) && folder.is_dir();
         let unseen_folders = folders.unseen.len() - folders.unseen.iter().filter(was_made).count();
-        Ok(Self { task, files, loose, unseen_folders, unsynced: surroundings.unsynced.sync().err() })
+        Ok(Self {
+            task,
+            files,
+            loose,
+            unseen_folders,
+            unsynced: surroundings.unsynced.sync().err(),
+        })
     }
 
     pub fn report(mut self, bytes_moved: u64, console: &Console) -> Result<Status> {
@@ -89,11 +133,18 @@ impl Summary {
             Task::Verify => self.is_whole(),
             Task::Repair => self.loose.is_empty() && self.outcomes().all(Mended::is_success),
         };
-        let failed = self.outcomes().filter(|outcome| outcome.failure.is_some()).count();
+        let failed = self
+            .outcomes()
+            .filter(|outcome| outcome.failure.is_some())
+            .count();
         let failure = match &mut self.files[..] {
             [only] => only.outcome.failure.take(),
-            all => (failed > 0)
-                .then(|| anyhow!("{failed} of the {} files could not be dealt with in full", all.len())),
+            all => (failed > 0).then(|| {
+                anyhow!(
+                    "{failed} of the {} files could not be dealt with in full",
+                    all.len()
+                )
+            }),
         };
         console
             .conclude(&text, json, failure.or(self.unsynced))
@@ -112,10 +163,21 @@ impl Summary {
 
     fn write(&self, bytes_moved: u64, text: &mut String) -> fmt::Result {
         let (is_batch, is_repair) = (self.files.len() > 1, self.task == Task::Repair);
-        for File { name, code, outcome } in &self.files {
-            let prefix =
-                name.as_ref().filter(|_| is_batch).map(|name| shown(name) + ": ").unwrap_or_default();
-            for (verb, written) in [("rebuilt", &outcome.rebuilt), ("partly mended", &outcome.improved)] {
+        for File {
+            name,
+            code,
+            outcome,
+        } in &self.files
+        {
+            let prefix = name
+                .as_ref()
+                .filter(|_| is_batch)
+                .map(|name| shown(name) + ": ")
+                .unwrap_or_default();
+            for (verb, written) in [
+                ("rebuilt", &outcome.rebuilt),
+                ("partly mended", &outcome.improved),
+            ] {
                 written.iter().try_for_each(|(shard, path)| {
                     writeln!(text, "{verb} shard {shard} as {}", shown(path))
                 })?;
@@ -136,18 +198,25 @@ impl Summary {
                 .filter(|_| is_batch)
                 .try_for_each(|error| writeln!(text, "{prefix}{error:#}"))?;
         }
-        self.loose.iter().try_for_each(|finding| writeln!(text, "{finding}"))?;
+        self.loose
+            .iter()
+            .try_for_each(|finding| writeln!(text, "{finding}"))?;
         if is_repair {
             self.write_work(bytes_moved, text)?;
         }
         if is_batch {
             let count = |state| {
                 self.outcomes()
-                    .filter(|outcome| (outcome.health.is_whole, outcome.health.is_recoverable) == state)
+                    .filter(|outcome| {
+                        (outcome.health.is_whole, outcome.health.is_recoverable) == state
+                    })
                     .count()
             };
             let (mendable, lost) = (count((false, Some(true))), count((false, Some(false))));
-            let whole = self.outcomes().filter(|outcome| outcome.health.is_whole).count();
+            let whole = self
+                .outcomes()
+                .filter(|outcome| outcome.health.is_whole)
+                .count();
             let unknown = self.files.len() - whole - mendable - lost;
             let parts = [
                 (mendable, "damaged but recoverable"),
@@ -169,7 +238,11 @@ impl Summary {
             )?;
         }
         if self.unseen_folders > 0 {
-            writeln!(text, "{} could not be searched", counted(self.unseen_folders, "folder"))?;
+            writeln!(
+                text,
+                "{} could not be searched",
+                counted(self.unseen_folders, "folder")
+            )?;
         }
         Ok(())
     }
@@ -192,22 +265,38 @@ impl Summary {
     }
 
     fn classical_bytes(&self) -> u64 {
-        self.outcomes().map(|outcome| outcome.traffic.classical_bytes).sum()
+        self.outcomes()
+            .map(|outcome| outcome.traffic.classical_bytes)
+            .sum()
     }
 
     fn method(&self) -> Option<&'static str> {
-        let wrote =
-            self.outcomes().any(|outcome| !(outcome.rebuilt.is_empty() && outcome.improved.is_empty()));
+        let wrote = self
+            .outcomes()
+            .any(|outcome| !(outcome.rebuilt.is_empty() && outcome.improved.is_empty()));
         wrote.then(|| {
-            if self.outcomes().any(|outcome| outcome.traffic.used_traces) { "trace" } else { "classical" }
+            if self.outcomes().any(|outcome| outcome.traffic.used_traces) {
+                "trace"
+            } else {
+                "classical"
+            }
         })
     }
 
     fn to_json(&self, bytes_moved: u64) -> Value {
-        let file = |File { name, code, outcome }: &File| {
-            let (health, error) =
-                (&outcome.health, outcome.failure.as_ref().map(|error| format!("{error:#}")));
-            let (name, sound) = (name.as_ref().map(json_path), self.is_sound(health.is_whole, [health]));
+        let file = |File {
+                        name,
+                        code,
+                        outcome,
+                    }: &File| {
+            let (health, error) = (
+                &outcome.health,
+                outcome.failure.as_ref().map(|error| format!("{error:#}")),
+            );
+            let (name, sound) = (
+                name.as_ref().map(json_path),
+                self.is_sound(health.is_whole, [health]),
+            );
             json_about(
                 code,
                 json!({ "name": name, "sound": sound, "recoverable": health.is_recoverable, "error": error }),
@@ -215,7 +304,10 @@ impl Summary {
         };
         // False outweighs unknown, which outweighs true.
         let unknown = (!self.loose.is_empty()).then_some(None);
-        let each = self.outcomes().map(|outcome| outcome.health.is_recoverable).chain(unknown);
+        let each = self
+            .outcomes()
+            .map(|outcome| outcome.health.is_recoverable)
+            .chain(unknown);
         let mut json = json!({
             "sound": self.is_sound(self.is_whole(), self.outcomes().map(|outcome| &outcome.health)),
             "recoverable": each.min_by_key(|&known| known.map_or(1, |is| 2 * u8::from(is))),
@@ -236,11 +328,19 @@ impl Summary {
             json
         };
         let numbered = || (0_usize..).zip(self.outcomes());
-        let findings = numbered()
-            .flat_map(|(file, outcome)| outcome.health.findings.iter().map(move |one| (Some(file), one)));
+        let findings = numbered().flat_map(|(file, outcome)| {
+            outcome
+                .health
+                .findings
+                .iter()
+                .map(move |one| (Some(file), one))
+        });
         let findings = findings.chain(self.loose.iter().map(|one| (None, one)));
         let finding = |(file, one): (Option<usize>, &Finding)| {
-            let path = one.location.as_ref().map(|location| json_path(&location.name));
+            let path = one
+                .location
+                .as_ref()
+                .map(|location| json_path(&location.name));
             of_file(
                 file,
                 json!({ "shard": one.shard, "path": path, "state": one.state.name(), "detail": one.detail }),
@@ -248,7 +348,10 @@ impl Summary {
         };
         let written = |list: fn(&Mended) -> &[(usize, PathBuf)]| -> Value {
             let one = |file, (shard, path): &(usize, PathBuf)| {
-                of_file(Some(file), json!({ "shard": shard, "path": json_path(path) }))
+                of_file(
+                    Some(file),
+                    json!({ "shard": shard, "path": json_path(path) }),
+                )
             };
             numbered()
                 .flat_map(|(file, outcome)| list(outcome).iter().map(move |each| one(file, each)))
@@ -257,19 +360,30 @@ impl Summary {
         if self.task == Task::Verify {
             json["shards"] = findings.map(finding).collect();
         } else {
-            json["remaining"] = findings.filter(|(_, one)| !one.is_fine()).map(finding).collect();
-            (json["rebuilt"], json["improved"]) =
-                (written(|outcome| &outcome.rebuilt), written(|outcome| &outcome.improved));
+            json["remaining"] = findings
+                .filter(|(_, one)| !one.is_fine())
+                .map(finding)
+                .collect();
+            (json["rebuilt"], json["improved"]) = (
+                written(|outcome| &outcome.rebuilt),
+                written(|outcome| &outcome.improved),
+            );
             json["checked"] = json!(self.outcomes().all(|outcome| outcome.is_checked));
-            (json["method"], json["classical_bytes"]) = (json!(self.method()), json!(self.classical_bytes()));
+            (json["method"], json["classical_bytes"]) =
+                (json!(self.method()), json!(self.classical_bytes()));
         }
         json
     }
 
     /// `repair` need not read every shard, and then does not know.
-    fn is_sound<'a>(&self, is_whole: bool, of: impl IntoIterator<Item = &'a Health>) -> Option<bool> {
-        let is_unknown =
-            is_whole && self.task == Task::Repair && of.into_iter().any(|health| unchecked(health) > 0);
+    fn is_sound<'a>(
+        &self,
+        is_whole: bool,
+        of: impl IntoIterator<Item = &'a Health>,
+    ) -> Option<bool> {
+        let is_unknown = is_whole
+            && self.task == Task::Repair
+            && of.into_iter().any(|health| unchecked(health) > 0);
         (!is_unknown).then_some(is_whole)
     }
 }
@@ -279,7 +393,11 @@ fn flaws(findings: &[Finding]) -> impl Iterator<Item = &Finding> {
 }
 
 fn unchecked(health: &Health) -> usize {
-    health.findings.iter().filter(|finding| finding.state == State::Unchecked).count()
+    health
+        .findings
+        .iter()
+        .filter(|finding| finding.state == State::Unchecked)
+        .count()
 }
 
 fn verdict(health: &Health, n: usize, task: Task) -> String {

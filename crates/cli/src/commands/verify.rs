@@ -13,12 +13,21 @@ pub fn run(args: &VerifyArgs, console: &Console) -> Result<Status> {
     let hosts = args.remote.hosts();
     let summary = if let Some(codec) = args.raw.codec()? {
         let stripe = RawStripe::open(&codec, &args.shards.locations()?, args.raw.cells(), &hosts)?;
-        Summary::of_stripe(Task::Verify, codec.code(), Mended::nothing(stripe.health(console)?))
+        Summary::of_stripe(
+            Task::Verify,
+            codec.code(),
+            Mended::nothing(stripe.health(console)?),
+        )
     } else {
         let inventory = args.shards.inventory(&hosts, console)?;
-        Summary::of_each(Task::Verify, inventory, console, |set, surroundings, observer| {
-            mend::verify(&set, surroundings, observer).map(Mended::nothing)
-        })?
+        Summary::of_each(
+            Task::Verify,
+            inventory,
+            console,
+            |set, surroundings, observer| {
+                mend::verify(&set, surroundings, observer).map(Mended::nothing)
+            },
+        )?
     };
     summary.report(hosts.bytes_moved(), console)
 }

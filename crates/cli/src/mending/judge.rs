@@ -45,14 +45,19 @@ fn corrupt_under(codec: &Codec, fingerprints: &Fingerprints) -> Result<Option<Ve
     })
 }
 
-fn without(fingerprints: &Fingerprints, shards: impl IntoIterator<Item = usize>) -> Vec<Option<Fingerprint>> {
+fn without(
+    fingerprints: &Fingerprints,
+    shards: impl IntoIterator<Item = usize>,
+) -> Vec<Option<Fingerprint>> {
     let mut rest = fingerprints.to_vec();
     shards.into_iter().for_each(|shard| rest[shard] = None);
     rest
 }
 
 fn present(fingerprints: &Fingerprints) -> Vec<usize> {
-    (0..fingerprints.len()).filter(|&shard| fingerprints[shard].is_some()).collect()
+    (0..fingerprints.len())
+        .filter(|&shard| fingerprints[shard].is_some())
+        .collect()
 }
 
 fn family(codec: &Codec) -> Family {
@@ -64,12 +69,14 @@ impl Judge {
         let others = Family::ALL
             .iter()
             .flat_map(|&family| Codec::new(family, codec.data_shards(), codec.parity_shards()));
-        let rivals = others.filter(|other| other.code() != codec.code()).map(|codec| Rival {
-            codec,
-            fits_better: false,
-            rebuilds_otherwise: false,
-            blamed: BTreeSet::new(),
-        });
+        let rivals = others
+            .filter(|other| other.code() != codec.code())
+            .map(|codec| Rival {
+                codec,
+                fits_better: false,
+                rebuilds_otherwise: false,
+                blamed: BTreeSet::new(),
+            });
         Self {
             codec: codec.clone(),
             rivals: rivals.collect(),
@@ -84,7 +91,9 @@ impl Judge {
     }
 
     pub fn is_checked(&self) -> bool {
-        self.fewest_trusted.as_ref().is_none_or(|trusted| trusted.len() > self.codec.data_shards())
+        self.fewest_trusted
+            .as_ref()
+            .is_none_or(|trusted| trusted.len() > self.codec.data_shards())
     }
 
     /// Takes in a segment of the library's repair, and fails if that did.
@@ -99,9 +108,15 @@ impl Judge {
                 bail!("a shard is corrupt in places, and too few others are left to check it")
             }
             Err(Error::InconsistentShards) => {
-                let (code, spare) =
-                    (self.codec.code(), present(fingerprints).len() - self.codec.data_shards());
-                let outcome = if segment.lost().is_empty() { "" } else { ", so nothing was rebuilt" };
+                let (code, spare) = (
+                    self.codec.code(),
+                    present(fingerprints).len() - self.codec.data_shards(),
+                );
+                let outcome = if segment.lost().is_empty() {
+                    ""
+                } else {
+                    ", so nothing was rebuilt"
+                };
                 bail!(
                     "the shards are not a {code} stripe from byte {} on, and {spare} spare cannot show which are corrupt{outcome}. Check --code, -k, -m and the order of the shards",
                     segment.range().start
@@ -119,7 +134,12 @@ impl Judge {
         self.weigh(lost, fingerprints, &corrupt).map(|()| true)
     }
 
-    fn weigh(&mut self, lost: &[usize], fingerprints: &Fingerprints, corrupt: &[usize]) -> Result<()> {
+    fn weigh(
+        &mut self,
+        lost: &[usize],
+        fingerprints: &Fingerprints,
+        corrupt: &[usize],
+    ) -> Result<()> {
         let trusted = without(fingerprints, corrupt.iter().copied());
         self.blamed.extend(corrupt);
         self.follow_other_explanations(
@@ -128,8 +148,12 @@ impl Judge {
             corrupt.len(),
             &self.codec.predict_fingerprints(lost, &trusted)?,
         )?;
-        self.fewest_trusted =
-            self.fewest_trusted.take().into_iter().chain([present(&trusted)]).min_by_key(Vec::len);
+        self.fewest_trusted = self
+            .fewest_trusted
+            .take()
+            .into_iter()
+            .chain([present(&trusted)])
+            .min_by_key(Vec::len);
         Ok(())
     }
 
@@ -146,8 +170,10 @@ impl Judge {
             {
                 rival.blamed.extend(&theirs);
                 rival.fits_better |= theirs.len() < corrupt;
-                rival.rebuilds_otherwise |=
-                    rival.codec.predict_fingerprints(lost, &without(fingerprints, theirs))? != predicted;
+                rival.rebuilds_otherwise |= rival
+                    .codec
+                    .predict_fingerprints(lost, &without(fingerprints, theirs))?
+                    != predicted;
                 self.rivals.push(rival);
             }
         }
@@ -157,12 +183,17 @@ impl Judge {
                 .flat_map(|survivor| lost.iter().map(move |&shard| (survivor, shard)))
                 .collect()
         };
-        self.twins.get_or_insert_with(all_pairs).retain(|&(survivor, shard)| {
-            let expected = lost.iter().position(|&other| other == shard).map(|place| &predicted[place]);
-            fingerprints[survivor]
-                .as_ref()
-                .is_none_or(|found| expected.is_none_or(|expected| found == expected))
-        });
+        self.twins
+            .get_or_insert_with(all_pairs)
+            .retain(|&(survivor, shard)| {
+                let expected = lost
+                    .iter()
+                    .position(|&other| other == shard)
+                    .map(|place| &predicted[place]);
+                fingerprints[survivor]
+                    .as_ref()
+                    .is_none_or(|found| expected.is_none_or(|expected| found == expected))
+            });
         Ok(())
     }
 
@@ -171,14 +202,20 @@ impl Judge {
         let mut fitting = Vec::new();
         for rival in &self.rivals {
             let blamed = corrupt_under(&rival.codec, fingerprints)?;
-            fitting.extend(
-                blamed.map(|blamed| (family(&rival.codec), &rival.blamed | &BTreeSet::from_iter(blamed))),
-            );
+            fitting.extend(blamed.map(|blamed| {
+                (
+                    family(&rival.codec),
+                    &rival.blamed | &BTreeSet::from_iter(blamed),
+                )
+            }));
         }
         if !fitting.is_empty() {
             return Err(self.wrong_family(fitting));
         }
-        let (n, spare) = (fingerprints.len(), present(fingerprints).len() - self.codec.data_shards());
+        let (n, spare) = (
+            fingerprints.len(),
+            present(fingerprints).len() - self.codec.data_shards(),
+        );
         // With one spare shard, several swaps may fit.
         if n <= MAX_SHARDS_FOR_SWAPS && spare > 1 {
             for (a, b) in (0..n).flat_map(|b| (0..b).map(move |a| (a, b))) {
@@ -195,31 +232,55 @@ impl Judge {
     /// Names those of the families that call the fewest shards corrupt.
     fn wrong_family(&self, fitting: Vec<(Family, BTreeSet<usize>)>) -> anyhow::Error {
         let fewest = fitting.iter().map(|(_, blamed)| blamed.len()).min();
-        let best = fitting.iter().filter(|(_, blamed)| Some(blamed.len()) == fewest);
-        let names: Vec<String> =
-            best.map(|(family, blamed)| format!("--code {family}{}", proviso(blamed))).collect();
-        anyhow!("the shards are not a {} stripe, but they fit {}", self.codec.code(), names.join(" and "))
+        let best = fitting
+            .iter()
+            .filter(|(_, blamed)| Some(blamed.len()) == fewest);
+        let names: Vec<String> = best
+            .map(|(family, blamed)| format!("--code {family}{}", proviso(blamed)))
+            .collect();
+        anyhow!(
+            "the shards are not a {} stripe, but they fit {}",
+            self.codec.code(),
+            names.join(" and ")
+        )
     }
 
     /// Fails if what was rebuilt, or blamed, cannot be relied on. Call it after the last segment.
-    pub fn conclude(&self, lost: &[usize], trust_code: bool, observer: &dyn Observer) -> Result<()> {
+    pub fn conclude(
+        &self,
+        lost: &[usize],
+        trust_code: bool,
+        observer: &dyn Observer,
+    ) -> Result<()> {
         if self.rivals.iter().any(|rival| rival.fits_better) {
             let better = self.rivals.iter().filter(|rival| rival.fits_better);
-            return Err(
-                self.wrong_family(better.map(|rival| (family(&rival.codec), rival.blamed.clone())).collect())
-            );
+            return Err(self.wrong_family(
+                better
+                    .map(|rival| (family(&rival.codec), rival.blamed.clone()))
+                    .collect(),
+            ));
         }
-        if let Some(&(survivor, shard)) =
-            self.twins.iter().flatten().find(|(survivor, _)| self.blamed.contains(survivor))
+        if let Some(&(survivor, shard)) = self
+            .twins
+            .iter()
+            .flatten()
+            .find(|(survivor, _)| self.blamed.contains(survivor))
         {
             return Err(wrong_order(survivor.min(shard), survivor.max(shard)));
         }
-        let (k, trusted) = (self.codec.data_shards(), self.fewest_trusted.as_deref().unwrap_or_default());
+        let (k, trusted) = (
+            self.codec.data_shards(),
+            self.fewest_trusted.as_deref().unwrap_or_default(),
+        );
         if !self.is_checked() {
             observer.warn(format!("with only {k} shards nothing can be checked: a wrong --code, a wrong order or a corrupt shard would go unseen"));
             return Ok(());
         }
-        for rival in self.rivals.iter().filter(|rival| rival.rebuilds_otherwise && !trust_code) {
+        for rival in self
+            .rivals
+            .iter()
+            .filter(|rival| rival.rebuilds_otherwise && !trust_code)
+        {
             let (ours, theirs) = (family(&self.codec), family(&rival.codec));
             let (our_proviso, their_proviso) = (proviso(&self.blamed), proviso(&rival.blamed));
             let doubt = format!(
@@ -229,10 +290,16 @@ impl Judge {
             if release_of(theirs) <= release_of(ours) {
                 bail!("{doubt}. If {ours} is right, pass --trust-code");
             }
-            observer.warn(format!("{doubt}. If these are {theirs} shards, the result is wrong"));
+            observer.warn(format!(
+                "{doubt}. If these are {theirs} shards, the result is wrong"
+            ));
         }
         if let Some((a, b)) = self.unseen_swap(
-            &Vec::from_iter(lost.iter().copied().filter(|shard| !trusted.contains(shard))),
+            &Vec::from_iter(
+                lost.iter()
+                    .copied()
+                    .filter(|shard| !trusted.contains(shard)),
+            ),
             trusted,
         )? {
             observer.warn(format!("one spare shard cannot check the whole order: were shards {a} and {b} swapped, the result would be wrong"));
@@ -243,17 +310,24 @@ impl Judge {
     /// Two shards that the only parity check treats alike, and that a lost shard does not.
     fn unseen_swap(&self, lost: &[usize], trusted: &[usize]) -> Result<Option<(usize, usize)>> {
         let k = self.codec.data_shards();
-        let Some((&spare, sources)) = trusted.split_last().filter(|(_, sources)| sources.len() == k) else {
+        let Some((&spare, sources)) = trusted
+            .split_last()
+            .filter(|(_, sources)| sources.len() == k)
+        else {
             return Ok(None);
         };
         // Decoding unit vectors gives the coefficients.
-        let units: Vec<Vec<u8>> =
-            (0..k).map(|one| (0..=k).map(|place| u8::from(place == one)).collect()).collect();
+        let units: Vec<Vec<u8>> = (0..k)
+            .map(|one| (0..=k).map(|place| u8::from(place == one)).collect())
+            .collect();
         let mut rows = vec![vec![0; k + 1]; 1 + lost.len()];
-        self.codec.decoder(&[&[spare], lost].concat(), sources)?.decode(&units, &mut rows)?;
+        self.codec
+            .decoder(&[&[spare], lost].concat(), sources)?
+            .decode(&units, &mut rows)?;
         rows[0][k] = 1;
-        let is_unseen =
-            |&(a, b): &(usize, usize)| rows[0][a] == rows[0][b] && rows.iter().any(|row| row[a] != row[b]);
+        let is_unseen = |&(a, b): &(usize, usize)| {
+            rows[0][a] == rows[0][b] && rows.iter().any(|row| row[a] != row[b])
+        };
         Ok((0..=k)
             .flat_map(|b| (0..b).map(move |a| (a, b)))
             .find(is_unseen)
@@ -262,18 +336,27 @@ impl Judge {
 }
 
 fn wrong_order(a: usize, b: usize) -> anyhow::Error {
-    anyhow!("the shards are in the wrong order: they fit with the paths of shards {a} and {b} swapped")
+    anyhow!(
+        "the shards are in the wrong order: they fit with the paths of shards {a} and {b} swapped"
+    )
 }
 
 fn proviso(blamed: &BTreeSet<usize>) -> String {
     match blamed.len() {
         0 => String::new(),
         1 => format!(" (if shard {} is corrupt)", listed(blamed.iter().copied())),
-        _ => format!(" (if shards {} are corrupt)", listed(blamed.iter().copied())),
+        _ => format!(
+            " (if shards {} are corrupt)",
+            listed(blamed.iter().copied())
+        ),
     }
 }
 
 /// The first release had six families. Each later one counts as a release of its own.
 fn release_of(family: Family) -> usize {
-    Family::ALL.iter().position(|&other| other == family).unwrap_or(0).saturating_sub(5)
+    Family::ALL
+        .iter()
+        .position(|&other| other == family)
+        .unwrap_or(0)
+        .saturating_sub(5)
 }

@@ -44,28 +44,44 @@ impl Lengths {
             (whole_cells / k + u64::from(shard < whole_cells % k)) * cell
                 + if shard == whole_cells % k { rest } else { 0 }
         };
-        let of_shards =
-            (0..codec.total_shards() as u64).map(|shard| data(if shard < k { shard } else { 0 })).collect();
-        Self { of_shards, are_given: true, doubt: None }
+        let of_shards = (0..codec.total_shards() as u64)
+            .map(|shard| data(if shard < k { shard } else { 0 }))
+            .collect();
+        Self {
+            of_shards,
+            are_given: true,
+            doubt: None,
+        }
     }
 
     /// The starts of a stripe's shards agree wherever they are cut, so any number of short shards
     /// proves nothing against longer ones. Only a lone shard with a little more is taken to have grown.
     pub fn by_vote(codec: &Codec, sources: &[Source]) -> Result<Self> {
         let len_of = |member: &Member<'_>| member.source.glance.len;
-        let all = sources.iter().enumerate().filter(|(_, source)| source.is_up());
-        let mut voters: Vec<Member<'_>> = all.map(|(shard, source)| Member::raw(shard, source)).collect();
+        let all = sources
+            .iter()
+            .enumerate()
+            .filter(|(_, source)| source.is_up());
+        let mut voters: Vec<Member<'_>> = all
+            .map(|(shard, source)| Member::raw(shard, source))
+            .collect();
         let (mut len, mut longer) = (0, None);
         while !voters.is_empty() {
             let mut lens: Vec<u64> = voters.iter().map(len_of).collect();
             lens.sort_by_key(|&len| Reverse(len));
-            let common = lens.chunk_by(u64::eq).min_by_key(|run| Reverse(run.len())).unwrap_or_default();
+            let common = lens
+                .chunk_by(u64::eq)
+                .min_by_key(|run| Reverse(run.len()))
+                .unwrap_or_default();
             if longer.is_some() && common.len() < codec.data_shards() {
                 break;
             }
             len = common[0];
-            let agreeing: Vec<Member<'_>> =
-                voters.iter().copied().filter(|member| len_of(member) == len).collect();
+            let agreeing: Vec<Member<'_>> = voters
+                .iter()
+                .copied()
+                .filter(|member| len_of(member) == len)
+                .collect();
             voters.retain(|member| len_of(member) > len);
             if agreeing.len() > codec.data_shards() && len > 0 && !voters.is_empty() {
                 drop_strangers(codec, &agreeing, &mut voters, len.min(SAMPLE_LEN))?;
@@ -81,7 +97,11 @@ impl Lengths {
             }
             longer = voters.first().map(|member| member.shard);
         }
-        Ok(Self { of_shards: vec![len; sources.len()], are_given: false, doubt: longer.map(Doubt::Grave) })
+        Ok(Self {
+            of_shards: vec![len; sources.len()],
+            are_given: false,
+            doubt: longer.map(Doubt::Grave),
+        })
     }
 }
 
@@ -98,11 +118,16 @@ fn drop_strangers(
         fingerprints[member.shard] = scan.ok().and_then(|scan| scan.fingerprint);
     }
     let shards: Vec<usize> = longer.iter().map(|member| member.shard).collect();
-    let found: Vec<_> = shards.iter().map(|&shard| fingerprints[shard].take()).collect();
+    let found: Vec<_> = shards
+        .iter()
+        .map(|&shard| fingerprints[shard].take())
+        .collect();
     if codec.check_fingerprints(&fingerprints) == Ok(Verdict::Consistent) {
         let predicted = codec.predict_fingerprints(&shards, &fingerprints)?;
-        let mut fits =
-            found.into_iter().zip(predicted).map(|(found, right)| found.is_none_or(|found| found == right));
+        let mut fits = found
+            .into_iter()
+            .zip(predicted)
+            .map(|(found, right)| found.is_none_or(|found| found == right));
         longer.retain(|_| fits.next() == Some(true));
     }
     Ok(())

@@ -43,10 +43,19 @@ pub struct Mended {
 
 impl Mended {
     pub fn nothing(health: Health) -> Self {
-        let is_checked =
-            health.findings.iter().all(|finding| finding.state != crate::findings::State::Unchecked);
+        let is_checked = health
+            .findings
+            .iter()
+            .all(|finding| finding.state != crate::findings::State::Unchecked);
         let (rebuilt, improved) = (Vec::new(), Vec::new());
-        Self { rebuilt, improved, traffic: Traffic::default(), is_checked, health, failure: None }
+        Self {
+            rebuilt,
+            improved,
+            traffic: Traffic::default(),
+            is_checked,
+            health,
+            failure: None,
+        }
     }
 
     /// With nothing to do, a repair is as good as the shards are.

@@ -24,25 +24,44 @@ impl RawStripe<'_> {
             unsettled: None,
         };
         let verdict = self.require_k(observer).and_then(|()| {
-            let progress =
-                observer.progress("checking", Some(self.len().saturating_mul(self.sources.len() as u64)));
+            let progress = observer.progress(
+                "checking",
+                Some(self.len().saturating_mul(self.sources.len() as u64)),
+            );
             for extent in self.extents() {
                 if !self.check_whole(&extent, &mut check, &progress)? {
                     self.check_by_segment(&extent, &mut check, observer)?;
                 }
             }
-            check.judge.conclude(&Vec::from_iter(check.lacking.iter().copied()), true, observer)
+            check.judge.conclude(
+                &Vec::from_iter(check.lacking.iter().copied()),
+                true,
+                observer,
+            )
         });
         // After a mistake in the code or the order, the shards that were blamed may be innocent.
-        let blamed = if verdict.is_ok() { check.judge.blamed() } else { const { &BTreeSet::new() } };
+        let blamed = if verdict.is_ok() {
+            check.judge.blamed()
+        } else {
+            const { &BTreeSet::new() }
+        };
         let failure = verdict.err().or(check.unsettled);
-        failure.iter().for_each(|error| observer.warn(error.to_string()));
-        let state =
-            if failure.is_none() && self.is_checked(&check.judge) { State::Sound } else { State::Unchecked };
+        failure
+            .iter()
+            .for_each(|error| observer.warn(error.to_string()));
+        let state = if failure.is_none() && self.is_checked(&check.judge) {
+            State::Sound
+        } else {
+            State::Unchecked
+        };
         let findings = self.findings(blamed, &check.unreadable, state);
         Ok(Health {
             is_whole: failure.is_none() && findings.iter().all(Finding::is_fine),
-            is_recoverable: if failure.is_none() { Some(true) } else { self.may_be_recoverable() },
+            is_recoverable: if failure.is_none() {
+                Some(true)
+            } else {
+                self.may_be_recoverable()
+            },
             findings,
         })
     }
@@ -62,7 +81,8 @@ impl RawStripe<'_> {
                 Err(_) => {}
             }
         }
-        let absent = Vec::from_iter((0..fingerprints.len()).filter(|&shard| fingerprints[shard].is_none()));
+        let absent =
+            Vec::from_iter((0..fingerprints.len()).filter(|&shard| fingerprints[shard].is_none()));
         if absent.iter().any(|shard| check.unreadable.contains(shard)) {
             return Ok(false);
         }
@@ -77,8 +97,12 @@ impl RawStripe<'_> {
         observer: &dyn Observer,
     ) -> Result<()> {
         let progress = observer.progress("locating damage", Some(range.end - range.start));
-        let mut checker = Rebuilder::new(self.codec, members, checked::Options::new().allow_unchecked(true))?
-            .with_progress(progress);
+        let mut checker = Rebuilder::new(
+            self.codec,
+            members,
+            checked::Options::new().allow_unchecked(true),
+        )?
+        .with_progress(progress);
         checker.rebuild(&[], range.clone())?;
         let (mut agreed, mut failed) = (0, 0);
         for segment in checker.by_ref() {

@@ -22,23 +22,43 @@ pub fn repair(
     observer: &dyn Observer,
 ) -> Result<Mended> {
     let path_of = |shard: usize| stripe.sources[shard].location.path.as_path();
-    let lost: Vec<usize> =
-        (0..codec.total_shards()).filter(|&shard| stripe.sources[shard].is_vacant()).collect();
+    let lost: Vec<usize> = (0..codec.total_shards())
+        .filter(|&shard| stripe.sources[shard].is_vacant())
+        .collect();
     if lost.is_empty() {
         let health = stripe.health(observer)?;
-        health.findings.iter().filter(|one| !one.is_fine()).for_each(|one| observer.warn(one.to_string()));
-        if health.findings.iter().any(|finding| matches!(finding.state, State::Damaged | State::Truncated)) {
-            observer.warn("raw shards are never overwritten: move a bad one away to have it rebuilt".into());
+        health
+            .findings
+            .iter()
+            .filter(|one| !one.is_fine())
+            .for_each(|one| observer.warn(one.to_string()));
+        if health
+            .findings
+            .iter()
+            .any(|finding| matches!(finding.state, State::Damaged | State::Truncated))
+        {
+            observer.warn(
+                "raw shards are never overwritten: move a bad one away to have it rebuilt".into(),
+            );
         }
         return Ok(Mended::nothing(health));
     }
 
-    let local = stripe.sources.iter().filter(|source| source.is_up() && source.location.is_local());
+    let local = stripe
+        .sources
+        .iter()
+        .filter(|source| source.is_up() && source.location.is_local());
     let local: Vec<&Path> = local.map(|source| source.location.path.as_path()).collect();
-    let open =
-        |&shard: &usize| Output::file(path_of(shard), false, &Access::among(path_of(shard), local.clone()));
+    let open = |&shard: &usize| {
+        Output::file(
+            path_of(shard),
+            false,
+            &Access::among(path_of(shard), local.clone()),
+        )
+    };
     let mut outputs: Vec<Result<Output>> = lost.iter().map(open).collect();
-    let (mut judge, mut traffic, mut unreadable) = (Judge::new(codec), Traffic::default(), BTreeSet::new());
+    let (mut judge, mut traffic, mut unreadable) =
+        (Judge::new(codec), Traffic::default(), BTreeSet::new());
     let mut write = || {
         stripe.require_k(observer)?;
         let progress = observer.progress("repairing", Some(stripe.len()));
@@ -52,7 +72,8 @@ pub fn repair(
                 continue;
             }
             let options = options.clone().allow_unchecked(true);
-            let mut rebuilder = Rebuilder::new(codec, &members, options)?.with_progress(progress.clone());
+            let mut rebuilder =
+                Rebuilder::new(codec, &members, options)?.with_progress(progress.clone());
             rebuilder.rebuild(&wanted, range)?;
             let stored = rebuilder.try_for_each(|segment| {
                 if segment.shards() == Err(Error::InconsistentShards) {
@@ -60,7 +81,8 @@ pub fn repair(
                 }
                 judge.weigh_segment(&wanted, &segment)?;
                 for (output, bytes) in outputs.iter_mut().zip(segment.shards()?) {
-                    if let Ok(Err(error)) = output.as_mut().map(|output| output.write([&bytes[..]])) {
+                    if let Ok(Err(error)) = output.as_mut().map(|output| output.write([&bytes[..]]))
+                    {
                         **output = Err(error);
                     }
                 }
@@ -77,9 +99,17 @@ pub fn repair(
 
     // After a failure, the shards that were blamed may be innocent.
     let is_checked = written.is_ok() && stripe.is_checked(&judge);
-    let state = if is_checked { State::Sound } else { State::Unchecked };
+    let state = if is_checked {
+        State::Sound
+    } else {
+        State::Unchecked
+    };
     let mut findings = stripe.findings(
-        if written.is_ok() { judge.blamed() } else { const { &BTreeSet::new() } },
+        if written.is_ok() {
+            judge.blamed()
+        } else {
+            const { &BTreeSet::new() }
+        },
         &unreadable,
         state,
     );
@@ -89,8 +119,15 @@ pub fn repair(
         .filter(|(finding, source)| !finding.is_fine() && !source.is_vacant());
     left_out.for_each(|(finding, _)| observer.warn(format!("{finding}; it was left out")));
     if let Err(error) = written {
-        let health = Health { findings, is_whole: false, is_recoverable: stripe.may_be_recoverable() };
-        return Ok(Mended { failure: Some(error), ..Mended::nothing(health) });
+        let health = Health {
+            findings,
+            is_whole: false,
+            is_recoverable: stripe.may_be_recoverable(),
+        };
+        return Ok(Mended {
+            failure: Some(error),
+            ..Mended::nothing(health)
+        });
     }
 
     let (mut rebuilt, mut failure) = (Vec::new(), None);
@@ -104,7 +141,17 @@ pub fn repair(
             Err(error) => observer.warn(format!("{error:#}")),
         }
     }
-    let health =
-        Health { is_whole: findings.iter().all(Finding::is_fine), is_recoverable: Some(true), findings };
-    Ok(Mended { rebuilt, improved: Vec::new(), traffic, is_checked, health, failure })
+    let health = Health {
+        is_whole: findings.iter().all(Finding::is_fine),
+        is_recoverable: Some(true),
+        findings,
+    };
+    Ok(Mended {
+        rebuilt,
+        improved: Vec::new(),
+        traffic,
+        is_checked,
+        health,
+        failure,
+    })
 }

@@ -51,11 +51,20 @@ impl<'a> RawStripe<'a> {
                 .is_ok_and(|header| header.encoding.shard_file_len() == source.glance.len)
         };
         if sources.iter().filter(is_ours).count() > n / 2 {
-            return Err(usage("these are tracemend's own shard files: leave out --raw, --code, -k and -m"));
+            return Err(usage(
+                "these are tracemend's own shard files: leave out --raw, --code, -k and -m",
+            ));
         }
-        let lengths = cells
-            .map_or_else(|| Lengths::by_vote(codec, &sources), |cells| Ok(Lengths::of_cells(codec, cells)))?;
-        Ok(Self { codec, sources, lengths, zeros: Source::zeros() })
+        let lengths = cells.map_or_else(
+            || Lengths::by_vote(codec, &sources),
+            |cells| Ok(Lengths::of_cells(codec, cells)),
+        )?;
+        Ok(Self {
+            codec,
+            sources,
+            lengths,
+            zeros: Source::zeros(),
+        })
     }
 
     /// The length of the longest shards.
@@ -70,10 +79,25 @@ impl<'a> RawStripe<'a> {
 
     /// There is at least one, and the first has the fewest members.
     pub fn extents(&self) -> Vec<Extent<'_>> {
-        let mut ends = BTreeSet::from_iter(self.lengths.of_shards.iter().copied().filter(|&len| len > 0));
+        let mut ends = BTreeSet::from_iter(
+            self.lengths
+                .of_shards
+                .iter()
+                .copied()
+                .filter(|&len| len > 0),
+        );
         ends.insert(self.len());
-        let ranges = [0].iter().chain(&ends).zip(&ends).map(|(&start, &end)| start..end);
-        ranges.map(|range| Extent { members: self.members_at(range.start), range }).collect()
+        let ranges = [0]
+            .iter()
+            .chain(&ends)
+            .zip(&ends)
+            .map(|(&start, &end)| start..end);
+        ranges
+            .map(|range| Extent {
+                members: self.members_at(range.start),
+                range,
+            })
+            .collect()
     }
 
     fn members_at(&self, offset: u64) -> Vec<Member<'_>> {
@@ -87,7 +111,11 @@ impl<'a> RawStripe<'a> {
 
     /// Fails unless `k` shards have a length that can be believed.
     pub fn require_k(&self, observer: &dyn Observer) -> Result<()> {
-        let (k, usable, len) = (self.codec.data_shards(), self.members_at(0).len(), self.len());
+        let (k, usable, len) = (
+            self.codec.data_shards(),
+            self.members_at(0).len(),
+            self.len(),
+        );
         if usable < k {
             let which = match self.sources.iter().filter(|source| source.is_up()).count() > usable {
                 true if self.lengths.are_given => " of the lengths that --data-len and --cell give",
@@ -135,10 +163,13 @@ impl<'a> RawStripe<'a> {
                 Some(finding) => return finding,
                 None if len < expected => (State::Truncated, wrong_len()),
                 None if len > expected => (State::Damaged, wrong_len()),
-                None if blamed.contains(&shard) => {
-                    (State::Damaged, "it is corrupt, going by the other shards".into())
+                None if blamed.contains(&shard) => (
+                    State::Damaged,
+                    "it is corrupt, going by the other shards".into(),
+                ),
+                None if unreadable.contains(&shard) => {
+                    (State::Damaged, "some of it cannot be read".into())
                 }
-                None if unreadable.contains(&shard) => (State::Damaged, "some of it cannot be read".into()),
                 None => (otherwise, String::new()),
             };
             Finding::new(Some(shard), source, state, detail)
@@ -153,7 +184,8 @@ impl<'a> RawStripe<'a> {
 
     /// Of a stripe that could not be checked: false if no shard that is out of reach could help.
     pub fn may_be_recoverable(&self) -> Option<bool> {
-        let is_away = |&shard: &usize| self.sources[shard].is_out_of_reach() && !self.has_ended(shard, 0);
+        let is_away =
+            |&shard: &usize| self.sources[shard].is_out_of_reach() && !self.has_ended(shard, 0);
         let hopeful = self.members_at(0).len() + (0..self.sources.len()).filter(is_away).count();
         (hopeful < self.codec.data_shards()).then_some(false)
     }

@@ -31,7 +31,9 @@ pub struct Output {
 impl Output {
     /// A file. If `replace` is set it may take the place of another, whose rights it then keeps.
     pub fn file(name: &Path, replace: bool, access: &Access) -> Result<Self> {
-        Self::file_with(name, replace, |existing| existing.map_or_else(|| access.clone(), Access::Like))
+        Self::file_with(name, replace, |existing| {
+            existing.map_or_else(|| access.clone(), Access::Like)
+        })
     }
 
     /// `access` is given the rights to the file that is replaced, if any.
@@ -46,17 +48,27 @@ impl Output {
             Ok(_) if !replace => bail!("{} exists; pass --force to replace it", shown(&path)),
             Ok(_) => true,
             Err(error) if error.kind() == ErrorKind::NotFound => false,
-            Err(error) => return Err(error).with_context(|| format!("cannot create {}", shown(&path))),
+            Err(error) => {
+                return Err(error).with_context(|| format!("cannot create {}", shown(&path)));
+            }
         };
         let mut unfinished = signals::hold();
-        let created = tempfile::Builder::new().prefix(TEMPORARY_PREFIX).tempfile_in(folder_of(&path));
+        let created = tempfile::Builder::new()
+            .prefix(TEMPORARY_PREFIX)
+            .tempfile_in(folder_of(&path));
         // The cause alone, without the temporary name.
         let (file, temporary) = created
             .map_err(|error| anyhow!("cannot create {}: {}", shown(&path), cause(&error)))?
             .into_parts();
         unfinished.insert(temporary.to_path_buf());
         access(Rights::at(&path)).give(&file);
-        Ok(Self { file, name: name.into(), path, temporary: Some(temporary), is_replacement })
+        Ok(Self {
+            file,
+            name: name.into(),
+            path,
+            temporary: Some(temporary),
+            is_replacement,
+        })
     }
 
     /// As [`Output::file`], but the standard streams, pipes and character devices are written to.
@@ -70,7 +82,13 @@ impl Output {
             return Self::file(name, replace, access);
         };
         let file = file.with_context(|| format!("cannot open {}", shown(name)))?;
-        Ok(Self { file, name: name.into(), path: name.into(), temporary: None, is_replacement: false })
+        Ok(Self {
+            file,
+            name: name.into(),
+            path: name.into(),
+            temporary: None,
+            is_replacement: false,
+        })
     }
 
     pub fn stdout() -> Result<Self> {
@@ -78,8 +96,11 @@ impl Output {
     }
 
     pub fn write<'a>(&mut self, pieces: impl IntoIterator<Item = &'a [u8]>) -> Result<()> {
-        let mut pieces: Vec<IoSlice<'_>> =
-            pieces.into_iter().filter(|piece| !piece.is_empty()).map(IoSlice::new).collect();
+        let mut pieces: Vec<IoSlice<'_>> = pieces
+            .into_iter()
+            .filter(|piece| !piece.is_empty())
+            .map(IoSlice::new)
+            .collect();
         let mut rest = &mut pieces[..];
         while !rest.is_empty() {
             match self.file.write_vectored(rest) {
@@ -98,13 +119,25 @@ impl Output {
 
     /// Syncs them side by side, as they may be on different disks.
     pub fn sync_all(outputs: &[Self]) -> Vec<Result<()>> {
-        let sync = |output: &Self| output.temporary.as_ref().map_or(Ok(()), |_| output.file.sync_all());
+        let sync = |output: &Self| {
+            output
+                .temporary
+                .as_ref()
+                .map_or(Ok(()), |_| output.file.sync_all())
+        };
         all_at_once(outputs, |output| output.explain(sync(output)))
     }
 
     /// Moves the file, which is synced, from its temporary name. On failure it is removed.
-    pub(super) fn rename(&mut self, to: &Path, replace: bool, unfinished: &mut Unfinished) -> Result<()> {
-        let Some(temporary) = self.temporary.take() else { return Ok(()) };
+    pub(super) fn rename(
+        &mut self,
+        to: &Path,
+        replace: bool,
+        unfinished: &mut Unfinished,
+    ) -> Result<()> {
+        let Some(temporary) = self.temporary.take() else {
+            return Ok(());
+        };
         unfinished.remove(&*temporary);
         self.explain(if replace {
             temporary.persist(to).map_err(Into::into)
@@ -137,8 +170,10 @@ fn cause(error: &io::Error) -> String {
 /// Syncs all of the outputs, and only then gives them their names.
 pub fn commit(outputs: impl IntoIterator<Item = Output>) -> Result<()> {
     let outputs = Vec::from_iter(outputs);
-    let synced =
-        Output::sync_all(&outputs).into_iter().map(|result| result.map(Ok)).collect::<Result<_>>()?;
+    let synced = Output::sync_all(&outputs)
+        .into_iter()
+        .map(|result| result.map(Ok))
+        .collect::<Result<_>>()?;
     let mut unsynced = Unsynced::default();
     let named = name_each(outputs, synced, &mut unsynced);
     named.into_iter().chain([unsynced.sync()]).collect()

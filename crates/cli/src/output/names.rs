@@ -15,9 +15,15 @@ use crate::paths::folder_of;
 
 /// Renames a file to a name that is free. On failure the file is removed.
 pub fn rename_to_free(from: TempPath, to: &Path) -> io::Result<()> {
-    let Err(failure) = from.persist_noclobber(to) else { return Ok(()) };
+    let Err(failure) = from.persist_noclobber(to) else {
+        return Ok(());
+    };
     // With neither RENAME_NOREPLACE nor hard links, the best that is left is to look first.
-    let kinds = [ErrorKind::PermissionDenied, ErrorKind::Unsupported, ErrorKind::InvalidInput];
+    let kinds = [
+        ErrorKind::PermissionDenied,
+        ErrorKind::Unsupported,
+        ErrorKind::InvalidInput,
+    ];
     if !kinds.contains(&failure.error.kind()) {
         return Err(failure.error);
     }
@@ -36,18 +42,25 @@ pub struct Unsynced(BTreeSet<PathBuf>);
 impl Unsynced {
     pub(super) fn add(&mut self, file: &Path) {
         let end = follow_links(file).unwrap_or_else(|_| file.into());
-        self.0.extend([file, &end].map(|file| folder_of(file).into()));
+        self.0
+            .extend([file, &end].map(|file| folder_of(file).into()));
     }
 
     pub fn sync(&mut self) -> Result<()> {
         let folders = Vec::from_iter(std::mem::take(&mut self.0));
-        all_at_once(&folders, |folder| sync_folder(folder)).into_iter().collect()
+        all_at_once(&folders, |folder| sync_folder(folder))
+            .into_iter()
+            .collect()
     }
 }
 
 fn sync_folder(folder: &Path) -> Result<()> {
     // Some file systems cannot sync a folder, and some folders can be written but not read.
-    let harmless = [ErrorKind::InvalidInput, ErrorKind::Unsupported, ErrorKind::PermissionDenied];
+    let harmless = [
+        ErrorKind::InvalidInput,
+        ErrorKind::Unsupported,
+        ErrorKind::PermissionDenied,
+    ];
     match File::open(folder).and_then(|folder| folder.sync_all()) {
         Err(error) if harmless.contains(&error.kind()) => Ok(()),
         result => result.with_context(|| format!("cannot sync {}", shown(folder))),
@@ -58,7 +71,8 @@ fn sync_folder(folder: &Path) -> Result<()> {
 pub fn make_folder(folder: &Path, model: Option<&Path>) -> Result<()> {
     let is_new = |path: &&Path| !path.as_os_str().is_empty() && !path.exists();
     let new: Vec<&Path> = folder.ancestors().take_while(is_new).collect();
-    fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", shown(folder)))?;
+    fs::create_dir_all(folder)
+        .with_context(|| format!("cannot make the folder {}", shown(folder)))?;
     new.into_iter().try_for_each(|path| {
         model.inspect(|model| make_like(path, model));
         sync_folder(folder_of(path))
@@ -69,9 +83,14 @@ pub fn make_folder(folder: &Path, model: Option<&Path>) -> Result<()> {
 /// does not follow a user's link to where that user could not have written.
 pub fn follow_links(path: &Path) -> Result<PathBuf> {
     let next = |link: &PathBuf| Some(folder_of(link).join(fs::read_link(link).ok()?));
-    let mut links: Vec<PathBuf> = std::iter::successors(Some(path.to_owned()), next).take(40).collect();
+    let mut links: Vec<PathBuf> = std::iter::successors(Some(path.to_owned()), next)
+        .take(40)
+        .collect();
     let end = links.pop().unwrap_or_default();
-    for link in links.iter().filter(|_| rustix::process::geteuid().is_root()) {
+    for link in links
+        .iter()
+        .filter(|_| rustix::process::geteuid().is_root())
+    {
         let user = link.symlink_metadata().map_or(0, |found| found.uid());
         let is_theirs = |path: &Path| path.metadata().is_ok_and(|found| found.uid() == user);
         ensure!(

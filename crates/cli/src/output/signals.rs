@@ -8,10 +8,14 @@ use std::process::{self, Command, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
-use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
+use signal_hook::consts::{
+    SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ,
+};
 use tracemend_remote::internal::lock;
 
-const FATAL: [c_int; 8] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU];
+const FATAL: [c_int; 8] = [
+    SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU,
+];
 
 static UNFINISHED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
 
@@ -32,17 +36,23 @@ pub fn hold() -> Unfinished {
 }
 
 fn die(signal: c_int, unfinished: &Unfinished) -> ! {
-    unfinished.iter().for_each(|path| drop(fs::remove_file(path)));
+    unfinished
+        .iter()
+        .for_each(|path| drop(fs::remove_file(path)));
     let _ = signal_hook::low_level::emulate_default_handler(signal);
     process::exit(128 + signal)
 }
 
 fn catch() -> Arc<AtomicUsize> {
     let caught = Arc::new(AtomicUsize::new(0));
-    let fatal: Vec<c_int> = FATAL.into_iter().filter(|&signal| !is_ignored(signal)).collect();
+    let fatal: Vec<c_int> = FATAL
+        .into_iter()
+        .filter(|&signal| !is_ignored(signal))
+        .collect();
     // Catching SIGXFSZ turns it into an error from `write`. Without any handlers, a signal merely
     // leaves temporary files behind.
-    let Ok(mut signals) = signal_hook::iterator::Signals::new(fatal.iter().chain(&[SIGXFSZ])) else {
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(fatal.iter().chain(&[SIGXFSZ]))
+    else {
         return caught;
     };
     for &signal in &fatal {
@@ -59,14 +69,20 @@ fn catch() -> Arc<AtomicUsize> {
 /// Whether it was inherited as ignored, as under `nohup`. Asking `sigaction` would take `unsafe`.
 fn is_ignored(signal: c_int) -> bool {
     let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask =
-        status.lines().find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    mask.map_or_else(|| child_survives(signal), |mask| mask >> (signal - 1) & 1 == 1)
+    let mask = status
+        .lines()
+        .find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    mask.map_or_else(
+        || child_survives(signal),
+        |mask| mask >> (signal - 1) & 1 == 1,
+    )
 }
 
 /// A child inherits what is ignored.
 fn child_survives(signal: c_int) -> bool {
     let mut shell = Command::new("/bin/sh");
-    shell.args(["-c", &format!("ulimit -c 0; kill -{signal} $$")]).stdin(Stdio::null());
+    shell
+        .args(["-c", &format!("ulimit -c 0; kill -{signal} $$")])
+        .stdin(Stdio::null());
     shell.output().is_ok_and(|ended| ended.status.success())
 }

@@ -20,9 +20,13 @@ impl Stream {
             return Some(Self::Output);
         }
         // Nothing gets mixed up in /dev/null.
-        let named = identity_at(path).filter(|&named| Some(named) != identity_at(Path::new("/dev/null")))?;
+        let named = identity_at(path)
+            .filter(|&named| Some(named) != identity_at(Path::new("/dev/null")))?;
         let is_named = |stream: &Self| {
-            stream.open().and_then(|file| file.metadata()).is_ok_and(|found| identity(&found) == named)
+            stream
+                .open()
+                .and_then(|file| file.metadata())
+                .is_ok_and(|found| identity(&found) == named)
         };
         [Self::Output, Self::Error].into_iter().find(is_named)
     }

@@ -33,7 +33,12 @@ pub fn commit_together(
 ) -> Result<Result<()>> {
     let is_fresh = leftovers.is_empty() && outputs.iter().all(|output| !output.is_replacement);
     let (mut unfinished, mut made) = (signals::hold(), Vec::new());
-    let staged = stage(&mut outputs, if is_fresh { "" } else { suffix }, &mut made, &mut unfinished);
+    let staged = stage(
+        &mut outputs,
+        if is_fresh { "" } else { suffix },
+        &mut made,
+        &mut unfinished,
+    );
     let result = staged.and_then(|staged| {
         let Some((first, rest)) = staged.split_first().filter(|_| !is_fresh) else {
             made.iter().for_each(|path| unsynced.add(path));
@@ -77,7 +82,10 @@ fn stage(
             link().with_context(|| format!("cannot create {}", shown(&name)))?;
             made.push(name.clone());
         }
-        staged.push(Staged { from: name, to: output.name.clone() });
+        staged.push(Staged {
+            from: name,
+            to: output.name.clone(),
+        });
     }
     Ok(staged)
 }

@@ -42,18 +42,32 @@ fn in_file_order<'a>(
     data: &'a [Vec<u8>],
     range: &Range<u64>,
 ) -> impl Iterator<Item = (usize, u64, &'a [u8])> {
-    let stripes = (0..data[0].len()).step_by(BLOCK_LEN).zip(range.start / BLOCK_LEN as u64..);
+    let stripes = (0..data[0].len())
+        .step_by(BLOCK_LEN)
+        .zip(range.start / BLOCK_LEN as u64..);
     stripes.flat_map(move |(start, stripe)| {
-        data.iter()
-            .enumerate()
-            .map(move |(shard, bytes)| (shard, stripe, &bytes[start..bytes.len().min(start + BLOCK_LEN)]))
+        data.iter().enumerate().map(move |(shard, bytes)| {
+            (
+                shard,
+                stripe,
+                &bytes[start..bytes.len().min(start + BLOCK_LEN)],
+            )
+        })
     })
 }
 
 /// Without `salvage`, a block that is beyond repair is an error.
-pub fn decode(set: &ShardSet, output: &mut Output, salvage: bool, observer: &dyn Observer) -> Result<Lost> {
+pub fn decode(
+    set: &ShardSet,
+    output: &mut Output,
+    salvage: bool,
+    observer: &dyn Observer,
+) -> Result<Lost> {
     let (encoding, members) = (set.encoding, set.readable());
-    let (gatherer, wanted) = (Gatherer::new(&set.codec, &members), Vec::from_iter(0..encoding.k));
+    let (gatherer, wanted) = (
+        Gatherer::new(&set.codec, &members),
+        Vec::from_iter(0..encoding.k),
+    );
     let gather = |range: Range<u64>| {
         let data = gatherer.segment(&wanted, &range)?;
         if let Some(complaint) = data.complaint.as_ref().filter(|_| !salvage) {
@@ -64,26 +78,40 @@ pub fn decode(set: &ShardSet, output: &mut Output, salvage: bool, observer: &dyn
             .collect();
         Ok((data, sums))
     };
-    let (progress, mut digest) = (observer.progress("decoding", Some(encoding.file_len)), XxHash3_64::new());
+    let (progress, mut digest) = (
+        observer.progress("decoding", Some(encoding.file_len)),
+        XxHash3_64::new(),
+    );
     let (mut lost, mut at) = (Lost::default(), 0);
     let step = segment_len(encoding.total_shards(), &members);
-    let written = by_segments(encoding.payload_len(), step, gather, |range, (data, sums)| {
-        digest.write(&sums);
-        let start = at;
-        output.write(in_file_order(&data.shards, &range).map(|(shard, stripe, block)| {
-            let len = (encoding.file_len - at).min(block.len() as u64);
-            if data.holes.binary_search(&(stripe, shard)).is_ok() {
-                lost.add(at..at + len);
-            }
-            at += len;
-            &block[..len as usize]
-        }))?;
-        progress(at - start);
-        Ok(())
-    });
+    let written = by_segments(
+        encoding.payload_len(),
+        step,
+        gather,
+        |range, (data, sums)| {
+            digest.write(&sums);
+            let start = at;
+            output.write(
+                in_file_order(&data.shards, &range).map(|(shard, stripe, block)| {
+                    let len = (encoding.file_len - at).min(block.len() as u64);
+                    if data.holes.binary_search(&(stripe, shard)).is_ok() {
+                        lost.add(at..at + len);
+                    }
+                    at += len;
+                    &block[..len as usize]
+                }),
+            )?;
+            progress(at - start);
+            Ok(())
+        },
+    );
     drop(progress);
 
-    for (&member, blocks) in members.iter().zip(gatherer.damaged_blocks()).take(set.files.len()) {
+    for (&member, blocks) in members
+        .iter()
+        .zip(gatherer.damaged_blocks())
+        .take(set.files.len())
+    {
         let found = || describe(encoding, member, blocks);
         let finding = Finding::of_fault(Some(member.shard), member.source).unwrap_or_else(found);
         if !finding.is_fine() {

@@ -25,7 +25,11 @@ pub fn encode(
     outputs: Vec<Output>,
     observer: &dyn Observer,
 ) -> Result<Result<(Encoding, Vec<Output>), Unwritten>> {
-    let (k, m, n) = (codec.data_shards(), codec.parity_shards(), codec.total_shards());
+    let (k, m, n) = (
+        codec.data_shards(),
+        codec.parity_shards(),
+        codec.total_shards(),
+    );
     let family = codec.code().family().unwrap_or_default();
     let mut encoding = Encoding::new(family, k, m, getrandom::u64()?);
     let mut writers = match of_each(outputs, |_, output| ShardWriter::new(output)) {
@@ -33,11 +37,19 @@ pub fn encode(
         Err(unwritten) => return Ok(Err(unwritten)),
     };
 
-    let (progress, mut digest, before) =
-        (observer.progress("encoding", input.len()), XxHash3_64::new(), input.settled());
-    let needed = input.len().map_or(u64::MAX, |len| len / (k * BLOCK_LEN) as u64 + 1);
+    let (progress, mut digest, before) = (
+        observer.progress("encoding", input.len()),
+        XxHash3_64::new(),
+        input.settled(),
+    );
+    let needed = input
+        .len()
+        .map_or(u64::MAX, |len| len / (k * BLOCK_LEN) as u64 + 1);
     let stripes = ((BATCH_LEN / n / BLOCK_LEN).max(1) as u64).min(needed) as usize;
-    let (mut batch, mut parity) = (vec![0; stripes * k * BLOCK_LEN], Stripe::new(m, stripes * BLOCK_LEN)?);
+    let (mut batch, mut parity) = (
+        vec![0; stripes * k * BLOCK_LEN],
+        Stripe::new(m, stripes * BLOCK_LEN)?,
+    );
     loop {
         let len = input.fill(&mut batch)?;
         batch[len..len.next_multiple_of(k)].fill(0);
@@ -48,8 +60,11 @@ pub fn encode(
             Ok(sums) => sums,
             Err(unwritten) => return Ok(Err(unwritten)),
         };
-        (0..sums[0].len())
-            .for_each(|stripe| sums[..k].iter().for_each(|of_shard| digest.write(&of_shard[stripe])));
+        (0..sums[0].len()).for_each(|stripe| {
+            sums[..k]
+                .iter()
+                .for_each(|of_shard| digest.write(&of_shard[stripe]))
+        });
         encoding.file_len += len as u64;
         progress(len as u64);
         if len < batch.len() {
@@ -58,7 +73,10 @@ pub fn encode(
     }
     input.check_unchanged(before, observer)?;
     encoding.digest = digest.finish();
-    Ok(of_each(writers, |shard, writer| writer.finish(&encoding.header(shard))).and_then(|outputs| {
+    Ok(of_each(writers, |shard, writer| {
+        writer.finish(&encoding.header(shard))
+    })
+    .and_then(|outputs| {
         of_each(Output::sync_all(&outputs), |_, synced| synced).map(|_| (encoding, outputs))
     }))
 }
@@ -75,16 +93,29 @@ fn of_each<T, R>(
 }
 
 /// Each shard's blocks. The last stripe of a file has shorter ones.
-fn encode_batch<'a>(codec: &Codec, bytes: &'a [u8], parity: &'a mut Stripe) -> Result<Vec<Vec<&'a [u8]>>> {
+fn encode_batch<'a>(
+    codec: &Codec,
+    bytes: &'a [u8],
+    parity: &'a mut Stripe,
+) -> Result<Vec<Vec<&'a [u8]>>> {
     let k = codec.data_shards();
     let mut blocks = vec![Vec::new(); k];
     for (number, stripe) in bytes.chunks(k * BLOCK_LEN).enumerate() {
         let data: Vec<&[u8]> = stripe.chunks(stripe.len() / k).collect();
-        let mut outputs: Vec<&mut [u8]> =
-            parity.iter_mut().map(|shard| &mut shard[number * BLOCK_LEN..][..data[0].len()]).collect();
+        let mut outputs: Vec<&mut [u8]> = parity
+            .iter_mut()
+            .map(|shard| &mut shard[number * BLOCK_LEN..][..data[0].len()])
+            .collect();
         codec.encode(&data, &mut outputs)?;
-        blocks.iter_mut().zip(data).for_each(|(of_shard, block)| of_shard.push(block));
+        blocks
+            .iter_mut()
+            .zip(data)
+            .for_each(|(of_shard, block)| of_shard.push(block));
     }
-    blocks.extend(parity.iter().map(|shard| shard[..bytes.len() / k].chunks(BLOCK_LEN).collect()));
+    blocks.extend(
+        parity
+            .iter()
+            .map(|shard| shard[..bytes.len() / k].chunks(BLOCK_LEN).collect()),
+    );
     Ok(blocks)
 }

@@ -32,7 +32,11 @@ type Good = Vec<Vec<usize>>;
 
 impl<'a> Gatherer<'a> {
     pub fn new(codec: &'a Codec, members: &'a [Member<'a>]) -> Self {
-        Self { codec, members, damaged_blocks: Mutex::new(vec![0; members.len()]) }
+        Self {
+            codec,
+            members,
+            damaged_blocks: Mutex::new(vec![0; members.len()]),
+        }
     }
 
     pub fn damaged_blocks(&self) -> Vec<u64> {
@@ -49,18 +53,27 @@ impl<'a> Gatherer<'a> {
         let (mut start, mut holes, mut complaint) = (0, Vec::new(), None);
         for run in good.chunk_by(|a, b| a == b) {
             let (available, bytes) = (&run[0], start..len.min(start + run.len() * BLOCK_LEN));
-            let lacking: Vec<usize> =
-                wanted.iter().copied().filter(|shard| !available.contains(shard)).collect();
-            let mut stripe: Vec<&mut [u8]> =
-                (0..self.codec.total_shards()).map(|_| Default::default()).collect();
-            held.iter_mut().for_each(|(&shard, buffer)| stripe[shard] = &mut buffer[bytes.clone()]);
+            let lacking: Vec<usize> = wanted
+                .iter()
+                .copied()
+                .filter(|shard| !available.contains(shard))
+                .collect();
+            let mut stripe: Vec<&mut [u8]> = (0..self.codec.total_shards())
+                .map(|_| Default::default())
+                .collect();
+            held.iter_mut()
+                .for_each(|(&shard, buffer)| stripe[shard] = &mut buffer[bytes.clone()]);
             if available.len() >= k && !lacking.is_empty() {
-                self.codec.decoder(&lacking, available)?.reconstruct(&mut stripe)?;
+                self.codec
+                    .decoder(&lacking, available)?
+                    .reconstruct(&mut stripe)?;
             } else if !lacking.is_empty() {
                 let first = (range.start + start as u64) / BLOCK_LEN as u64;
                 lacking.iter().for_each(|&shard| stripe[shard].fill(0));
                 holes.extend(
-                    (first..).take(run.len()).flat_map(|at| lacking.iter().map(move |&shard| (at, shard))),
+                    (first..)
+                        .take(run.len())
+                        .flat_map(|at| lacking.iter().map(move |&shard| (at, shard))),
                 );
                 let (offset, count) = (first * (k * BLOCK_LEN) as u64, available.len());
                 complaint.get_or_insert_with(|| {
@@ -70,14 +83,22 @@ impl<'a> Gatherer<'a> {
             }
             start = bytes.end;
         }
-        let shards = wanted.iter().map(|shard| held.remove(shard).unwrap_or_default()).collect();
-        Ok(Gathered { shards, holes, complaint })
+        let shards = wanted
+            .iter()
+            .map(|shard| held.remove(shard).unwrap_or_default())
+            .collect();
+        Ok(Gathered {
+            shards,
+            holes,
+            complaint,
+        })
     }
 
     /// Reads members until every block is good in `k` shards, or none is left.
     fn read(&self, range: &Range<u64>, len: usize) -> Result<(BTreeMap<usize, Vec<u8>>, Good)> {
         let (k, first_block) = (self.codec.data_shards(), range.start / BLOCK_LEN as u64);
-        let (mut held, mut good): (_, Good) = (BTreeMap::new(), vec![Vec::new(); len.div_ceil(BLOCK_LEN)]);
+        let (mut held, mut good): (_, Good) =
+            (BTreeMap::new(), vec![Vec::new(); len.div_ceil(BLOCK_LEN)]);
         let mut untried = self.members.iter().copied().enumerate();
         while let Some(fewest) = good.iter().map(Vec::len).min().filter(|&fewest| fewest < k) {
             let could_help = |(_, member): &(usize, Member<'_>)| {
@@ -88,7 +109,9 @@ impl<'a> Gatherer<'a> {
             if batch.is_empty() {
                 break;
             }
-            for ((place, member), answer) in places.into_iter().zip(&batch).zip(read_all(&batch, range)?) {
+            for ((place, member), answer) in
+                places.into_iter().zip(&batch).zip(read_all(&batch, range)?)
+            {
                 let Some(answer) = answer else { continue };
                 lock(&self.damaged_blocks)[place] += answer.findings.damage.blocks;
                 let mut earlier_copy: Option<Vec<u8>> = held.remove(&member.shard);

@@ -21,7 +21,12 @@ pub struct Group {
 
 impl Group {
     pub fn new(encoding: Encoding) -> Self {
-        Self { encoding, files: Vec::new(), strays: Vec::new(), superseded: Vec::new() }
+        Self {
+            encoding,
+            files: Vec::new(),
+            strays: Vec::new(),
+            superseded: Vec::new(),
+        }
     }
 
     pub fn entries(&self) -> impl Iterator<Item = &Entry> + Clone {
@@ -31,19 +36,29 @@ impl Group {
     /// What most of its files' names start with, if any has a shard's name.
     pub fn stem(&self) -> Option<&OsStr> {
         let mut votes = BTreeMap::<&OsStr, usize>::new();
-        self.entries().filter_map(Entry::name).for_each(|name| *votes.entry(name.stem).or_default() += 1);
-        votes.into_iter().max_by_key(|&(_, count)| count).map(|(stem, _)| stem)
+        self.entries()
+            .filter_map(Entry::name)
+            .for_each(|name| *votes.entry(name.stem).or_default() += 1);
+        votes
+            .into_iter()
+            .max_by_key(|&(_, count)| count)
+            .map(|(stem, _)| stem)
     }
 
     /// The start of its first file's path, such as `shards/photos.tar`.
     pub fn label(&self) -> std::ffi::OsString {
         let stem = self.stem();
-        let named = self.entries().find(|entry| entry.name().map(|name| name.stem) == stem);
-        let Some(name) = named.map(|entry| Path::new(&entry.source.location.name)) else { return "".into() };
+        let named = self
+            .entries()
+            .find(|entry| entry.name().map(|name| name.stem) == stem);
+        let Some(name) = named.map(|entry| Path::new(&entry.source.location.name)) else {
+            return "".into();
+        };
         match (stem, named.and_then(|entry| entry.path().file_name())) {
             (Some(stem), Some(file)) => {
                 let (bytes, cut) = (name.as_os_str().as_encoded_bytes(), file.len() - stem.len());
-                <OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(&bytes[..bytes.len() - cut]).into()
+                <OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(&bytes[..bytes.len() - cut])
+                    .into()
             }
             _ => name.into(),
         }
@@ -62,13 +77,15 @@ impl Group {
     }
 
     pub fn staged(&self) -> impl Iterator<Item = &Entry> {
-        self.entries().filter(|entry| entry.name().is_some_and(|name| name.is_staged))
+        self.entries()
+            .filter(|entry| entry.name().is_some_and(|name| name.is_staged))
     }
 
     /// Whether one of its files lies in the same folder as this one.
     pub fn is_beside(&self, other: &Entry) -> bool {
         let host = other.source.location.host();
-        self.entries()
-            .any(|own| own.source.location.host() == host && folder_of(own.path()) == folder_of(other.path()))
+        self.entries().any(|own| {
+            own.source.location.host() == host && folder_of(own.path()) == folder_of(other.path())
+        })
     }
 }

@@ -17,7 +17,9 @@ fn headers(source: &Source) -> [Result<Header, HeaderError>; 2] {
 
 /// The first of its two headers that is sound.
 pub fn header_of(source: &Source) -> Option<Header> {
-    [&source.glance.head, &source.glance.tail].into_iter().find_map(|bytes| Header::parse(bytes).ok())
+    [&source.glance.head, &source.glance.tail]
+        .into_iter()
+        .find_map(|bytes| Header::parse(bytes).ok())
 }
 
 pub fn is_from_newer_release(source: &Source) -> bool {
@@ -28,11 +30,14 @@ pub fn is_from_newer_release(source: &Source) -> bool {
 pub fn probe(encoding: Encoding, source: &Source) -> Option<usize> {
     let is_there = |&block: &u64| encoding.stored_range(block).end <= source.glance.len;
     let step = encoding.blocks().div_ceil(PROBES).max(1);
-    let blocks = (0..PROBES).map(|probe| probe * step).filter(|&block| block < encoding.blocks());
+    let blocks = (0..PROBES)
+        .map(|probe| probe * step)
+        .filter(|&block| block < encoding.blocks());
     blocks.filter(is_there).find_map(|block| {
         let stored = source.bytes(encoding.stored_range(block)).ok()?;
         let (bytes, sum) = stored.split_last_chunk::<SUM_LEN>()?;
-        (0..encoding.total_shards()).find(|&shard| encoding.header(shard).checksum(block, bytes) == *sum)
+        (0..encoding.total_shards())
+            .find(|&shard| encoding.header(shard).checksum(block, bytes) == *sum)
     })
 }
 
@@ -41,7 +46,8 @@ pub fn probe(encoding: Encoding, source: &Source) -> Option<usize> {
 pub fn only_contains(header: Header, source: &Source) -> bool {
     let (len, expected) = (source.glance.len, header.encoding.shard_file_len());
     let last = Header::parse(&source.glance.tail).ok();
-    let is_named = names::parse(&source.location.path).is_some_and(|name| name.shard == header.shard);
+    let is_named =
+        names::parse(&source.location.path).is_some_and(|name| name.shard == header.shard);
     let is_joined = last.is_some_and(|last| last != header) && len != expected;
     is_joined || (len > expected && !(is_named && last.is_none() && len - expected <= MAX_EXCESS))
 }
@@ -50,17 +56,27 @@ pub fn only_contains(header: Header, source: &Source) -> bool {
 pub fn describe_stray(encoding: Option<Encoding>, source: &Source) -> Finding {
     // Nothing but the first bytes of a header.
     let is_stump = |encoding: Encoding| {
-        (0..encoding.total_shards())
-            .any(|shard| encoding.header(shard).to_bytes().starts_with(&source.glance.head))
+        (0..encoding.total_shards()).any(|shard| {
+            encoding
+                .header(shard)
+                .to_bytes()
+                .starts_with(&source.glance.head)
+        })
     };
     let (state, detail) = if header_of(source).is_some() {
         (State::Foreign, "a shard of another encoding".into())
     } else if is_from_newer_release(source) {
         (State::Foreign, "a shard from a newer release".into())
     } else if source.glance.len == 0 || encoding.is_some_and(is_stump) {
-        (State::Truncated, format!("only {} bytes are left", source.glance.len))
+        (
+            State::Truncated,
+            format!("only {} bytes are left", source.glance.len),
+        )
     } else {
-        (State::Unrecognised, "neither a header nor a block is sound".into())
+        (
+            State::Unrecognised,
+            "neither a header nor a block is sound".into(),
+        )
     };
     Finding::of_fault(None, source).unwrap_or_else(|| Finding::new(None, source, state, detail))
 }

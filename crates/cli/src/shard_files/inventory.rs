@@ -39,7 +39,11 @@ pub struct Surroundings {
 
 impl Inventory {
     pub fn new(listing: Listing, observer: &dyn Observer) -> Result<Self> {
-        let Listing { entries, folders, listed_files } = listing;
+        let Listing {
+            entries,
+            folders,
+            listed_files,
+        } = listing;
         let (mut groups, mut places, mut headless) =
             (Vec::new(), HashMap::<Encoding, usize>::new(), Vec::new());
         for entry in entries {
@@ -58,14 +62,28 @@ impl Inventory {
         groups.retain(|group| !group.files.is_empty());
 
         let index = Index::new(&groups);
-        let loose: Vec<Entry> =
-            headless.into_iter().filter_map(|entry| place(entry, &mut groups, &index)).collect();
-        let unread = loose.iter().filter(|entry| entry.source.is_out_of_reach()).count();
-        let out_of_reach = if folders.unseen.is_empty() { unread } else { usize::MAX };
+        let loose: Vec<Entry> = headless
+            .into_iter()
+            .filter_map(|entry| place(entry, &mut groups, &index))
+            .collect();
+        let unread = loose
+            .iter()
+            .filter(|entry| entry.source.is_out_of_reach())
+            .count();
+        let out_of_reach = if folders.unseen.is_empty() {
+            unread
+        } else {
+            usize::MAX
+        };
         if groups.is_empty() {
-            let faults = loose.iter().filter_map(|entry| Finding::of_fault(None, &entry.source));
+            let faults = loose
+                .iter()
+                .filter_map(|entry| Finding::of_fault(None, &entry.source));
             faults.for_each(|finding| observer.warn(finding.to_string()));
-            bail!(if loose.iter().any(|entry| is_from_newer_release(&entry.source)) {
+            bail!(if loose
+                .iter()
+                .any(|entry| is_from_newer_release(&entry.source))
+            {
                 "these shards were written by a newer release of tracemend"
             } else if out_of_reach > 0 {
                 "found no tracemend shard files in what could be read"
@@ -76,32 +94,56 @@ impl Inventory {
         Ok(Self {
             groups,
             loose,
-            surroundings: Surroundings { folders, listed_files, out_of_reach, unsynced: Unsynced::default() },
+            surroundings: Surroundings {
+                folders,
+                listed_files,
+                out_of_reach,
+                unsynced: Unsynced::default(),
+            },
         })
     }
 
     pub fn loose_findings(&self) -> Vec<Finding> {
-        self.loose.iter().map(|entry| describe_stray(None, &entry.source)).collect()
+        self.loose
+            .iter()
+            .map(|entry| describe_stray(None, &entry.source))
+            .collect()
     }
 
     /// The one encoding that can be meant. Only a few shards of the same name are passed over: as
     /// many as a disk may hold that was away when the file was encoded again.
     pub fn into_only_group(mut self) -> Result<Group> {
-        self.groups.sort_by_cached_key(|group| std::cmp::Reverse(group.shards().len()));
+        self.groups
+            .sort_by_cached_key(|group| std::cmp::Reverse(group.shards().len()));
         let mut main = self.groups.remove(0);
         let is_stale = |other: &Group| {
             other.stem() == main.stem()
                 && main.has_k()
                 && !other.has_k()
                 && other.shards().len() <= main.encoding.m
-                && other.entries().all(|theirs| main.entries().any(|ours| ours.below == theirs.below))
+                && other
+                    .entries()
+                    .all(|theirs| main.entries().any(|ours| ours.below == theirs.below))
         };
-        let mut rivals: Vec<OsString> =
-            self.groups.iter().filter(|other| !is_stale(other)).map(Group::label).collect();
+        let mut rivals: Vec<OsString> = self
+            .groups
+            .iter()
+            .filter(|other| !is_stale(other))
+            .map(Group::label)
+            .collect();
         let mut wrecks = HashMap::<OsString, usize>::new();
-        let named = self.loose.iter().filter(|entry| entry.source.is_up()).filter_map(Entry::name);
+        let named = self
+            .loose
+            .iter()
+            .filter(|entry| entry.source.is_up())
+            .filter_map(Entry::name);
         named.for_each(|name| *wrecks.entry(name.stem.into()).or_default() += 1);
-        rivals.extend(wrecks.into_iter().filter(|&(_, count)| count > 1).map(|(stem, _)| stem));
+        rivals.extend(
+            wrecks
+                .into_iter()
+                .filter(|&(_, count)| count > 1)
+                .map(|(stem, _)| stem),
+        );
         if let Some(rival) = rivals.first() {
             bail!(
                 "these are shards of different encodings, {} in all, such as {} and {}, and any could be meant: list the shards of one",
@@ -110,10 +152,13 @@ impl Inventory {
                 shown(rival)
             );
         }
-        let others = self
-            .groups
-            .into_iter()
-            .flat_map(|other| other.files.into_iter().map(|(_, entry)| entry).chain(other.strays));
+        let others = self.groups.into_iter().flat_map(|other| {
+            other
+                .files
+                .into_iter()
+                .map(|(_, entry)| entry)
+                .chain(other.strays)
+        });
         main.strays.extend(others.chain(self.loose));
         Ok(main)
     }
@@ -129,7 +174,10 @@ struct Index {
 
 impl Index {
     fn new(groups: &[Group]) -> Self {
-        let mut index = Self { by_name: HashMap::new(), by_len: HashMap::new() };
+        let mut index = Self {
+            by_name: HashMap::new(),
+            by_len: HashMap::new(),
+        };
         let add = |known: &mut Vec<usize>, place| {
             if known.len() < MAX_CANDIDATES && known.last() != Some(&place) {
                 known.push(place);
@@ -141,7 +189,13 @@ impl Index {
                 .flat_map(Self::keys)
                 .for_each(|key| add(index.by_name.entry(key).or_default(), place));
             if group.shards().len() < group.encoding.total_shards() {
-                add(index.by_len.entry(group.encoding.shard_file_len()).or_default(), place);
+                add(
+                    index
+                        .by_len
+                        .entry(group.encoding.shard_file_len())
+                        .or_default(),
+                    place,
+                );
             }
         }
         index
@@ -155,7 +209,10 @@ impl Index {
     /// The nearest first.
     fn namesakes(&self, entry: &Entry) -> Vec<usize> {
         let mut places: Vec<usize> = Vec::new();
-        for &place in Self::keys(entry).filter_map(|key| self.by_name.get(&key)).flatten() {
+        for &place in Self::keys(entry)
+            .filter_map(|key| self.by_name.get(&key))
+            .flatten()
+        {
             if !places.contains(&place) {
                 places.push(place);
             }
@@ -168,10 +225,15 @@ impl Index {
 fn settle_rivals(groups: &mut [Group], observer: &dyn Observer) {
     let index = Index::new(groups);
     for minor in 0..groups.len() {
-        let namesakes =
-            groups[minor].entries().next().map(|entry| index.namesakes(entry)).unwrap_or_default();
+        let namesakes = groups[minor]
+            .entries()
+            .next()
+            .map(|entry| index.namesakes(entry))
+            .unwrap_or_default();
         for major in namesakes {
-            let Ok([minor, major]) = groups.get_disjoint_mut([minor, major]) else { continue };
+            let Ok([minor, major]) = groups.get_disjoint_mut([minor, major]) else {
+                continue;
+            };
             if minor.files.is_empty() || major.staged().count() == major.files.len() {
                 continue;
             }
@@ -181,8 +243,10 @@ fn settle_rivals(groups: &mut [Group], observer: &dyn Observer) {
                     && major.entries().any(|own| own.below == entry.below)
             };
             if minor.staged().count() == minor.files.len() {
-                let (count, example) =
-                    (counted(minor.files.len(), "file"), &minor.files[0].1.source.location);
+                let (count, example) = (
+                    counted(minor.files.len(), "file"),
+                    &minor.files[0].1.source.location,
+                );
                 observer.warn(format!(
                     "an `encode` that was cut short left {count} like {example}, which may be deleted"
                 ));
@@ -192,12 +256,18 @@ fn settle_rivals(groups: &mut [Group], observer: &dyn Observer) {
                     .files
                     .extract_if(.., |(_, entry)| is_named(entry) && major.is_beside(entry))
                     .collect();
-                major.superseded.extend(replaced.into_iter().map(|(_, entry)| entry));
+                major
+                    .superseded
+                    .extend(replaced.into_iter().map(|(_, entry)| entry));
             } else if !minor.has_k()
                 && minor.shards().len() < major.shards().len()
-                && minor.entries().all(|entry| is_named(entry) && fills_a_gap(entry))
+                && minor
+                    .entries()
+                    .all(|entry| is_named(entry) && fills_a_gap(entry))
             {
-                major.strays.extend(minor.files.drain(..).map(|(_, entry)| entry));
+                major
+                    .strays
+                    .extend(minor.files.drain(..).map(|(_, entry)| entry));
             }
         }
     }
@@ -206,10 +276,24 @@ fn settle_rivals(groups: &mut [Group], observer: &dyn Observer) {
 /// Gives a file without a header to its encoding, or passes over it. Returns it if it is loose.
 fn place(mut entry: Entry, groups: &mut [Group], index: &Index) -> Option<Entry> {
     let mut namesakes = index.namesakes(&entry);
-    namesakes.sort_by_key(|&place| !entry.name().is_some_and(|name| groups[place].lacks(name.shard)));
+    namesakes.sort_by_key(|&place| {
+        !entry
+            .name()
+            .is_some_and(|name| groups[place].lacks(name.shard))
+    });
     let only = (groups.len() == 1).then_some(0);
-    let of_its_length = index.by_len.get(&entry.source.glance.len).into_iter().flatten().copied();
-    let mut candidates: Vec<usize> = namesakes.iter().copied().chain(only).chain(of_its_length).collect();
+    let of_its_length = index
+        .by_len
+        .get(&entry.source.glance.len)
+        .into_iter()
+        .flatten()
+        .copied();
+    let mut candidates: Vec<usize> = namesakes
+        .iter()
+        .copied()
+        .chain(only)
+        .chain(of_its_length)
+        .collect();
     candidates.dedup();
     if !candidates.is_empty() && entry.source.is_up() && !is_from_newer_release(&entry.source) {
         entry.source = entry.source.reopened();

@@ -55,7 +55,12 @@ impl Entry {
 }
 
 impl Listing {
-    pub fn new(locations: Vec<Location>, recursive: bool, hosts: &Hosts, observer: &dyn Observer) -> Self {
+    pub fn new(
+        locations: Vec<Location>,
+        recursive: bool,
+        hosts: &Hosts,
+        observer: &dyn Observer,
+    ) -> Self {
         let (folders, files) = tell_apart(locations);
         let mut search = Search {
             recursive,
@@ -64,52 +69,97 @@ impl Listing {
             entries: Vec::new(),
             folders: Folders::default(),
         };
-        folders.into_iter().for_each(|folder| search.listed_folder(folder));
-        let Search { mut entries, mut folders, .. } = search;
+        folders
+            .into_iter()
+            .for_each(|folder| search.listed_folder(folder));
+        let Search {
+            mut entries,
+            mut folders,
+            ..
+        } = search;
 
         // A file is one entry, however often and by whichever way it is named.
         let key = |location: &Location| match identity_at(folder_of(&location.path))
             .filter(|_| location.is_local())
         {
-            Some(folder) => (Ok(folder), location.path.file_name().unwrap_or_default().to_owned()),
-            None => (Err(location.host().map(str::to_owned)), location.path.clone().into()),
+            Some(folder) => (
+                Ok(folder),
+                location.path.file_name().unwrap_or_default().to_owned(),
+            ),
+            None => (
+                Err(location.host().map(str::to_owned)),
+                location.path.clone().into(),
+            ),
         };
         let found = entries.iter().take_while(|_| !files.is_empty());
-        let mut places: HashMap<_, usize> = found.map(|entry| key(&entry.source.location)).zip(0..).collect();
-        let remote: Vec<Location> = files.iter().filter(|location| !location.is_local()).cloned().collect();
+        let mut places: HashMap<_, usize> = found
+            .map(|entry| key(&entry.source.location))
+            .zip(0..)
+            .collect();
+        let remote: Vec<Location> = files
+            .iter()
+            .filter(|location| !location.is_local())
+            .cloned()
+            .collect();
         let mut opened = hosts.open(&remote).into_iter();
         for (listed_at, location) in files.iter().enumerate() {
-            let remote = if location.is_local() { None } else { opened.next() };
+            let remote = if location.is_local() {
+                None
+            } else {
+                opened.next()
+            };
             let place = *places.entry(key(location)).or_insert_with(|| {
-                let source = remote.unwrap_or_else(|| Source::open_local(location.clone()).closed());
-                entries.push(Entry { source, listed_at: None, below: Path::new("").into() });
+                let source =
+                    remote.unwrap_or_else(|| Source::open_local(location.clone()).closed());
+                entries.push(Entry {
+                    source,
+                    listed_at: None,
+                    below: Path::new("").into(),
+                });
                 entries.len() - 1
             });
             entries[place].listed_at.get_or_insert(listed_at);
         }
-        for entry in entries.iter().filter(|entry| entry.source.location.is_local() && entry.name().is_some())
+        for entry in entries
+            .iter()
+            .filter(|entry| entry.source.location.is_local() && entry.name().is_some())
         {
-            *folders.loads.entry(folder_of(entry.path()).into()).or_default() += 1;
+            *folders
+                .loads
+                .entry(folder_of(entry.path()).into())
+                .or_default() += 1;
         }
-        Self { entries, folders, listed_files: files.len() }
+        Self {
+            entries,
+            folders,
+            listed_files: files.len(),
+        }
     }
 }
 
 /// The folders, and the rest. A path that shows nothing is a folder if it is named like one.
 fn tell_apart(locations: Vec<Location>) -> (Vec<PathBuf>, Vec<Location>) {
     let is_there = |location: &&Location| location.is_local() && location.path.is_dir();
-    let certain: Vec<PathBuf> =
-        locations.iter().filter(is_there).map(|location| location.path.clone()).collect();
+    let certain: Vec<PathBuf> = locations
+        .iter()
+        .filter(is_there)
+        .map(|location| location.path.clone())
+        .collect();
     let is_folder = |location: &Location| {
         let (path, series) = (&location.path, certain.iter().map(PathBuf::as_path));
-        let looks_like_one = || location.name.as_bytes().ends_with(b"/") || is_named_like(path, series);
+        let looks_like_one =
+            || location.name.as_bytes().ends_with(b"/") || is_named_like(path, series);
         location.is_local()
-            && path
-                .metadata()
-                .map_or_else(|_| names::parse(path).is_none() && looks_like_one(), |found| found.is_dir())
+            && path.metadata().map_or_else(
+                |_| names::parse(path).is_none() && looks_like_one(),
+                |found| found.is_dir(),
+            )
     };
     let (folders, files): (Vec<_>, Vec<_>) = locations.into_iter().partition(is_folder);
-    (folders.into_iter().map(|folder| folder.path).collect(), files)
+    (
+        folders.into_iter().map(|folder| folder.path).collect(),
+        files,
+    )
 }
 
 struct Search<'a> {
@@ -128,13 +178,20 @@ impl Search<'_> {
                 continue;
             }
             let result = self.search(&folder, below.as_path().into());
-            let is_absent = result.as_ref().is_err_and(|error| error.kind() == ErrorKind::NotFound);
+            let is_absent = result
+                .as_ref()
+                .is_err_and(|error| error.kind() == ErrorKind::NotFound);
             if folder == root && (result.is_ok() || is_absent) {
                 self.folders.listed.push(root.clone());
             }
             match result {
                 Ok(subfolders) => {
-                    pending.extend(subfolders.iter().rev().map(|name| (folder.join(name), below.join(name))));
+                    pending.extend(
+                        subfolders
+                            .iter()
+                            .rev()
+                            .map(|name| (folder.join(name), below.join(name))),
+                    );
                     self.folders.searched.insert(folder, subfolders);
                 }
                 Err(error) => {
@@ -152,8 +209,10 @@ impl Search<'_> {
     /// folders are not among those.
     fn search(&mut self, folder: &Path, below: Arc<Path>) -> io::Result<Vec<OsString>> {
         let mut result = Ok(());
-        let mut found: Vec<DirEntry> =
-            folder.read_dir()?.map_while(|entry| entry.map_err(|error| result = Err(error)).ok()).collect();
+        let mut found: Vec<DirEntry> = folder
+            .read_dir()?
+            .map_while(|entry| entry.map_err(|error| result = Err(error)).ok())
+            .collect();
         found.sort_by_cached_key(DirEntry::file_name);
         let mut subfolders = Vec::new();
         for entry in found {
@@ -163,9 +222,16 @@ impl Search<'_> {
             }
             if names::parse(&path).is_some() || path.is_file() {
                 let source = Source::open_local(Location::local(path)).closed();
-                self.entries.push(Entry { source, listed_at: None, below: below.clone() });
+                self.entries.push(Entry {
+                    source,
+                    listed_at: None,
+                    below: below.clone(),
+                });
             }
-            if self.recursive && name != "lost+found" && entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            if self.recursive
+                && name != "lost+found"
+                && entry.file_type().is_ok_and(|kind| kind.is_dir())
+            {
                 subfolders.push(name);
             }
         }

@@ -26,7 +26,9 @@ pub fn stem_for(name: &OsStr) -> OsString {
         return name.into();
     }
     let is_boundary = |&len: &usize| name.to_str().is_none_or(|text| text.is_char_boundary(len));
-    let len = (0..=MAX_STEM_LEN - HASH_LEN).rfind(is_boundary).unwrap_or(0);
+    let len = (0..=MAX_STEM_LEN - HASH_LEN)
+        .rfind(is_boundary)
+        .unwrap_or(0);
     let mut stem = OsStr::from_bytes(&name.as_bytes()[..len]).to_owned();
     stem.push(format!("~{:016x}", XxHash3_64::oneshot(name.as_bytes())));
     stem
@@ -45,10 +47,21 @@ pub fn staged_suffix(id: u64) -> String {
 
 pub fn parse(path: &Path) -> Option<Name<'_>> {
     let name = path.file_name()?.as_bytes();
-    let before_digits = name.split_last_chunk::<4>().filter(|(_, id)| id.iter().all(u8::is_ascii_hexdigit));
+    let before_digits = name
+        .split_last_chunk::<4>()
+        .filter(|(_, id)| id.iter().all(u8::is_ascii_hexdigit));
     let unstaged = before_digits.and_then(|(rest, _)| rest.strip_suffix(STAGED));
-    let (stem, suffix) = unstaged.unwrap_or(name).strip_suffix(b".tm")?.split_last_chunk::<4>()?;
-    let digits = suffix.strip_prefix(b".").filter(|digits| digits.iter().all(u8::is_ascii_digit))?;
+    let (stem, suffix) = unstaged
+        .unwrap_or(name)
+        .strip_suffix(b".tm")?
+        .split_last_chunk::<4>()?;
+    let digits = suffix
+        .strip_prefix(b".")
+        .filter(|digits| digits.iter().all(u8::is_ascii_digit))?;
     let shard = str::from_utf8(digits).ok()?.parse().ok()?;
-    Some(Name { stem: OsStr::from_bytes(stem), shard, is_staged: unstaged.is_some() })
+    Some(Name {
+        stem: OsStr::from_bytes(stem),
+        shard,
+        is_staged: unstaged.is_some(),
+    })
 }

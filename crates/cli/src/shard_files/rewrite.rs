@@ -58,8 +58,11 @@ impl<'a> Rewriter<'a> {
         observer: &dyn Observer,
     ) -> Result<Vec<Written>> {
         let mut drafts: Vec<Draft<'a>> = targets.iter().map(|target| self.draft(target)).collect();
-        let mut wanted: Vec<usize> =
-            drafts.iter().filter(|draft| draft.writer.is_ok()).map(|draft| draft.header.shard).collect();
+        let mut wanted: Vec<usize> = drafts
+            .iter()
+            .filter(|draft| draft.writer.is_ok())
+            .map(|draft| draft.header.shard)
+            .collect();
         wanted.sort_unstable();
         wanted.dedup();
         if !wanted.is_empty() {
@@ -68,18 +71,28 @@ impl<'a> Rewriter<'a> {
 
         let (mut written, mut outputs) = (Vec::new(), Vec::new());
         for draft in drafts {
-            let had_holes = draft.old.map_or(self.set.encoding.blocks(), |old| old.damage.blocks);
+            let had_holes = draft
+                .old
+                .map_or(self.set.encoding.blocks(), |old| old.damage.blocks);
             let is_better = draft.holes == 0 || draft.holes < had_holes;
-            written.push(match draft.writer.and_then(|writer| writer.finish(&draft.header)) {
-                Ok(output) if is_better => {
-                    outputs.push(output);
-                    if draft.holes == 0 { Written::Whole } else { Written::InPart(draft.holes) }
-                }
-                Ok(_) => Written::NoBetter,
-                Err(error) => Written::Failed(error),
-            });
+            written.push(
+                match draft.writer.and_then(|writer| writer.finish(&draft.header)) {
+                    Ok(output) if is_better => {
+                        outputs.push(output);
+                        if draft.holes == 0 {
+                            Written::Whole
+                        } else {
+                            Written::InPart(draft.holes)
+                        }
+                    }
+                    Ok(_) => Written::NoBetter,
+                    Err(error) => Written::Failed(error),
+                },
+            );
         }
-        let committed = written.iter_mut().filter(|one| matches!(one, Written::Whole | Written::InPart(_)));
+        let committed = written
+            .iter_mut()
+            .filter(|one| matches!(one, Written::Whole | Written::InPart(_)));
         for (one, result) in committed.zip(output::commit_each(outputs, unsynced)) {
             result.unwrap_or_else(|error| *one = Written::Failed(error));
         }
@@ -93,7 +106,10 @@ impl<'a> Rewriter<'a> {
         let open = || {
             let neighbours = self.set.local_paths();
             if !target.is_listed {
-                output::make_folder(folder_of(&target.path), neighbours.first().map(|path| folder_of(path)))?;
+                output::make_folder(
+                    folder_of(&target.path),
+                    neighbours.first().map(|path| folder_of(path)),
+                )?;
             }
             ShardWriter::new(Output::file(
                 &target.path,
@@ -101,14 +117,31 @@ impl<'a> Rewriter<'a> {
                 &Access::among(&target.path, neighbours),
             )?)
         };
-        let old = self.survey.checked.iter().find(is_there).filter(|old| old.member.shard == target.shard);
-        Draft { header: self.set.encoding.header(target.shard), old, writer: open(), holes: 0 }
+        let old = self
+            .survey
+            .checked
+            .iter()
+            .find(is_there)
+            .filter(|old| old.member.shard == target.shard);
+        Draft {
+            header: self.set.encoding.header(target.shard),
+            old,
+            writer: open(),
+            holes: 0,
+        }
     }
 
-    fn fill(&mut self, wanted: &[usize], drafts: &mut [Draft<'_>], observer: &dyn Observer) -> Result<()> {
+    fn fill(
+        &mut self,
+        wanted: &[usize],
+        drafts: &mut [Draft<'_>],
+        observer: &dyn Observer,
+    ) -> Result<()> {
         let progress = observer.progress("repairing", Some(self.set.encoding.payload_len()));
-        let (stretches, step) =
-            (self.stretches(wanted), segment_len(self.set.encoding.total_shards(), self.members) as u64);
+        let (stretches, step) = (
+            self.stretches(wanted),
+            segment_len(self.set.encoding.total_shards(), self.members) as u64,
+        );
         for (lost, range) in stretches.iter().filter(|(lost, _)| !lost.is_empty()) {
             self.rebuilder.rebuild(lost, range.clone())?;
         }
@@ -119,12 +152,19 @@ impl<'a> Rewriter<'a> {
                     true => (at..stretch.end.min(at + step), Some(Vec::new())),
                     false => self.next_segment()?,
                 };
-                let gathered = match rebuilt.and_then(|rebuilt| self.complete(wanted, &lost, rebuilt, &range))
+                let gathered = match rebuilt
+                    .and_then(|rebuilt| self.complete(wanted, &lost, rebuilt, &range))
                 {
-                    Some(shards) => Gathered { shards, holes: Vec::new(), complaint: None },
+                    Some(shards) => Gathered {
+                        shards,
+                        holes: Vec::new(),
+                        complaint: None,
+                    },
                     None => Gatherer::new(&self.set.codec, self.members).segment(wanted, &range)?,
                 };
-                drafts.iter_mut().for_each(|draft| draft.append(wanted, &gathered, &range));
+                drafts
+                    .iter_mut()
+                    .for_each(|draft| draft.append(wanted, &gathered, &range));
                 self.complaint = self.complaint.take().or(gathered.complaint);
                 progress(range.end - at);
                 at = range.end;
@@ -137,7 +177,12 @@ impl<'a> Rewriter<'a> {
     fn next_segment(&mut self) -> Result<(Range<u64>, Option<Shards>)> {
         let segment = self.rebuilder.next().context("a segment went missing")?;
         let range = segment.range();
-        for (shard, _) in segment.fingerprints().iter().enumerate().filter(|(_, read)| read.is_some()) {
+        for (shard, _) in segment
+            .fingerprints()
+            .iter()
+            .enumerate()
+            .filter(|(_, read)| read.is_some())
+        {
             *self.sound_bytes.entry(shard).or_default() += range.end - range.start;
         }
         match segment.into_shards() {
@@ -151,23 +196,34 @@ impl<'a> Rewriter<'a> {
         let is_copy = |one: &&Checked<'_>| {
             one.member.shard == shard && one.member.source.location.is_local() && !one.is_impostor
         };
-        self.survey.checked.iter().filter(is_copy).min_by_key(|one| one.damage.blocks)
+        self.survey
+            .checked
+            .iter()
+            .filter(is_copy)
+            .min_by_key(|one| one.damage.blocks)
     }
 
     /// Cuts the payload where the wanted shards that must be rebuilt change.
     fn stretches(&self, wanted: &[usize]) -> Vec<(Vec<usize>, Range<u64>)> {
-        let (encoding, copies) =
-            (self.set.encoding, Vec::from_iter(wanted.iter().map(|&shard| self.best_copy(shard))));
-        let edges =
-            copies.iter().flatten().flat_map(|copy| &copy.damage.runs).flat_map(|run| [run.start, run.end]);
-        let edges =
-            Vec::from_iter(std::collections::BTreeSet::from_iter(edges.chain([0, encoding.blocks()])));
+        let (encoding, copies) = (
+            self.set.encoding,
+            Vec::from_iter(wanted.iter().map(|&shard| self.best_copy(shard))),
+        );
+        let edges = copies
+            .iter()
+            .flatten()
+            .flat_map(|copy| &copy.damage.runs)
+            .flat_map(|run| [run.start, run.end]);
+        let edges = Vec::from_iter(std::collections::BTreeSet::from_iter(
+            edges.chain([0, encoding.blocks()]),
+        ));
         let stretch = |blocks: &[u64]| {
             let lost = wanted
                 .iter()
                 .zip(&copies)
                 .filter(|(_, copy)| copy.is_none_or(|copy| copy.damage.contains(blocks[0])));
-            let [start, end] = [0, 1].map(|side| encoding.payload_len().min(blocks[side] * BLOCK_LEN as u64));
+            let [start, end] =
+                [0, 1].map(|side| encoding.payload_len().min(blocks[side] * BLOCK_LEN as u64));
             (lost.map(|(&shard, _)| shard).collect(), start..end)
         };
         edges.windows(2).map(stretch).collect()
@@ -192,20 +248,27 @@ impl<'a> Rewriter<'a> {
 
 impl Draft<'_> {
     fn append(&mut self, wanted: &[usize], gathered: &Gathered, range: &Range<u64>) {
-        let (Ok(writer), Ok(place)) = (&mut self.writer, wanted.binary_search(&self.header.shard)) else {
+        let (Ok(writer), Ok(place)) = (&mut self.writer, wanted.binary_search(&self.header.shard))
+        else {
             return;
         };
         let blocks: Vec<&[u8]> = gathered.shards[place].chunks(BLOCK_LEN).collect();
         let result = if gathered.holes.is_empty() {
             writer.append(&self.header, &blocks).map(drop)
         } else {
-            (range.start / BLOCK_LEN as u64..).zip(blocks).try_for_each(|(number, block)| {
-                if gathered.holes.binary_search(&(number, self.header.shard)).is_err() {
-                    return writer.append(&self.header, &[block]).map(drop);
-                }
-                self.holes += 1;
-                writer.append_stored(&hole(&self.header, self.old, number)?)
-            })
+            (range.start / BLOCK_LEN as u64..)
+                .zip(blocks)
+                .try_for_each(|(number, block)| {
+                    if gathered
+                        .holes
+                        .binary_search(&(number, self.header.shard))
+                        .is_err()
+                    {
+                        return writer.append(&self.header, &[block]).map(drop);
+                    }
+                    self.holes += 1;
+                    writer.append_stored(&hole(&self.header, self.old, number)?)
+                })
         };
         result.unwrap_or_else(|error| self.writer = Err(error));
     }
@@ -214,7 +277,10 @@ impl Draft<'_> {
 /// A block that is beyond repair keeps whatever bytes the file had there, and fails its checksum.
 fn hole(header: &Header, old: Option<&Checked<'_>>, number: u64) -> Result<Vec<u8>> {
     let (range, mut stored) = (header.encoding.stored_range(number), Vec::new());
-    if let Some(source) = old.map(|old| old.member.source).filter(|source| source.glance.len > range.start) {
+    if let Some(source) = old
+        .map(|old| old.member.source)
+        .filter(|source| source.glance.len > range.start)
+    {
         let location = &source.location;
         ensure!(
             old.is_some_and(|old| !old.is_impostor),
@@ -227,10 +293,15 @@ fn hole(header: &Header, old: Option<&Checked<'_>>, number: u64) -> Result<Vec<u
                 fault.text
             )
         };
-        stored = source.bytes(range.start..range.end.min(source.glance.len)).map_err(unread)?;
+        stored = source
+            .bytes(range.start..range.end.min(source.glance.len))
+            .map_err(unread)?;
     }
     stored.resize((range.end - range.start) as usize, 0);
-    if let Some((bytes, sum)) = stored.split_last_chunk_mut::<SUM_LEN>().filter(|_| old.is_none()) {
+    if let Some((bytes, sum)) = stored
+        .split_last_chunk_mut::<SUM_LEN>()
+        .filter(|_| old.is_none())
+    {
         *sum = header.checksum(number, bytes).map(|byte| !byte);
     }
     Ok(stored)

@@ -43,16 +43,32 @@ pub enum StrayKind {
 
 impl ShardSet {
     pub fn open(group: Group) -> Result<Self> {
-        let (encoding, stem) = (group.encoding, group.stem().unwrap_or("shard".as_ref()).to_owned());
+        let (encoding, stem) = (
+            group.encoding,
+            group.stem().unwrap_or("shard".as_ref()).to_owned(),
+        );
         let codec = Codec::new(encoding.family, encoding.k, encoding.m)?;
-        let mut set = Self { encoding, codec, stem, files: Vec::new(), strays: Vec::new() };
+        let mut set = Self {
+            encoding,
+            codec,
+            stem,
+            files: Vec::new(),
+            strays: Vec::new(),
+        };
         for (shard, entry) in group.files {
-            let entry = Entry { source: entry.source.reopened(), ..entry };
+            let entry = Entry {
+                source: entry.source.reopened(),
+                ..entry
+            };
             // It may have changed since it was sorted.
-            let is_same = header_of(&entry.source).is_none_or(|header| header == encoding.header(shard));
+            let is_same =
+                header_of(&entry.source).is_none_or(|header| header == encoding.header(shard));
             set.admit((is_same && entry.source.is_up()).then_some(shard), entry);
         }
-        group.strays.into_iter().for_each(|entry| set.admit(None, entry));
+        group
+            .strays
+            .into_iter()
+            .for_each(|entry| set.admit(None, entry));
         for entry in group.superseded {
             let finding = Finding::new(
                 None,
@@ -60,7 +76,11 @@ impl ShardSet {
                 State::Foreign,
                 "a shard of the encoding that was replaced",
             );
-            set.strays.push(Stray { entry, finding, kind: StrayKind::Superseded });
+            set.strays.push(Stray {
+                entry,
+                finding,
+                kind: StrayKind::Superseded,
+            });
         }
         Ok(set)
     }
@@ -68,7 +88,11 @@ impl ShardSet {
     /// Takes in a file that nobody named, if it is there and not known yet.
     pub fn look_at(&mut self, path: &Path) {
         let location = Location::local(path);
-        if path.symlink_metadata().is_err() || self.entries().any(|known| known.source.location == location) {
+        if path.symlink_metadata().is_err()
+            || self
+                .entries()
+                .any(|known| known.source.location == location)
+        {
             return;
         }
         let source = Source::open_local(location);
@@ -76,7 +100,14 @@ impl ShardSet {
             Some(header) => (header.encoding == self.encoding).then_some(header.shard),
             None => probe(self.encoding, &source),
         };
-        self.admit(shard, Entry { source, listed_at: None, below: Path::new("").into() });
+        self.admit(
+            shard,
+            Entry {
+                source,
+                listed_at: None,
+                below: Path::new("").into(),
+            },
+        );
     }
 
     fn admit(&mut self, shard: Option<usize>, mut entry: Entry) {
@@ -87,31 +118,52 @@ impl ShardSet {
                     && !self.missing_shards().contains(&shard) =>
             {
                 (
-                    Finding::new(Some(shard), source, State::Unchecked, "there are too many copies"),
+                    Finding::new(
+                        Some(shard),
+                        source,
+                        State::Unchecked,
+                        "there are too many copies",
+                    ),
                     StrayKind::Other,
                 )
             }
             Some(shard) if only_contains(self.encoding.header(shard), source) => {
                 let detail = format!("it holds shard {shard}, but other bytes too");
-                (Finding::new(None, source, State::Foreign, detail), StrayKind::Contains(shard))
+                (
+                    Finding::new(None, source, State::Foreign, detail),
+                    StrayKind::Contains(shard),
+                )
             }
             Some(shard) => return self.files.push((shard, entry)),
-            None => (describe_stray(Some(self.encoding), source), StrayKind::Other),
+            None => (
+                describe_stray(Some(self.encoding), source),
+                StrayKind::Other,
+            ),
         };
         if kind == StrayKind::Other {
             entry.source = entry.source.closed();
         }
-        self.strays.push(Stray { entry, finding, kind });
+        self.strays.push(Stray {
+            entry,
+            finding,
+            kind,
+        });
     }
 
     fn entries(&self) -> impl Iterator<Item = &Entry> {
-        self.files.iter().map(|(_, entry)| entry).chain(self.strays.iter().map(|stray| &stray.entry))
+        self.files
+            .iter()
+            .map(|(_, entry)| entry)
+            .chain(self.strays.iter().map(|stray| &stray.entry))
     }
 
     /// Local ones first, and among those data before parity: the order of cheapest reading.
     pub fn members(&self) -> Vec<Member<'_>> {
-        let mut members: Vec<_> =
-            self.files.iter().map(|(shard, entry)| self.member(*shard, entry)).collect();
+        let mut members: Vec<_> = self
+            .files
+            .iter()
+            .map(|(shard, entry)| self.member(*shard, entry))
+            .collect();
         members.sort_by_key(|member| (!member.source.location.is_local(), member.shard));
         members
     }
@@ -126,7 +178,10 @@ impl ShardSet {
 
     /// All that can be read: the members, and then the containers.
     pub fn readable(&self) -> Vec<Member<'_>> {
-        self.members().into_iter().chain(self.containers()).collect()
+        self.members()
+            .into_iter()
+            .chain(self.containers())
+            .collect()
     }
 
     fn member<'a>(&self, shard: usize, entry: &'a Entry) -> Member<'a> {
@@ -134,7 +189,10 @@ impl ShardSet {
     }
 
     pub fn local_files(&self) -> impl Iterator<Item = &Entry> + Clone {
-        self.files.iter().map(|(_, entry)| entry).filter(|entry| entry.source.location.is_local())
+        self.files
+            .iter()
+            .map(|(_, entry)| entry)
+            .filter(|entry| entry.source.location.is_local())
     }
 
     pub fn local_paths(&self) -> Vec<&Path> {
@@ -150,14 +208,21 @@ impl ShardSet {
 
     /// How many of its paths cannot be read, but may hold a shard.
     pub fn out_of_reach(&self) -> usize {
-        self.entries().filter(|entry| entry.source.is_out_of_reach()).count()
+        self.entries()
+            .filter(|entry| entry.source.is_out_of_reach())
+            .count()
     }
 
     pub fn require_k(&self) -> Result<()> {
         let (k, n) = (self.encoding.k, self.encoding.total_shards());
-        let found =
-            std::collections::BTreeSet::from_iter(self.readable().iter().map(|member| member.shard)).len();
-        ensure!(found >= k, "too few shards: found {found} of the {n}, and need {k}");
+        let found = std::collections::BTreeSet::from_iter(
+            self.readable().iter().map(|member| member.shard),
+        )
+        .len();
+        ensure!(
+            found >= k,
+            "too few shards: found {found} of the {n}, and need {k}"
+        );
         Ok(())
     }
 }

@@ -40,16 +40,31 @@ pub struct Stored {
 
 impl<'a> Shelf<'a> {
     /// Makes the folders, and does without those that cannot be made while any is left.
-    pub fn open(codec: &'a Codec, listed: &[PathBuf], force: bool, observer: &dyn Observer) -> Result<Self> {
+    pub fn open(
+        codec: &'a Codec,
+        listed: &[PathBuf],
+        force: bool,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
         let (folders, loads, older, written, unsynced) = Default::default();
-        let mut shelf =
-            Self { codec, force, folders, is_spread: listed.len() > 1, loads, older, written, unsynced };
+        let mut shelf = Self {
+            codec,
+            force,
+            folders,
+            is_spread: listed.len() > 1,
+            loads,
+            older,
+            written,
+            unsynced,
+        };
         let mut seen = HashSet::new();
         for (place, folder) in listed.iter().enumerate() {
             match output::make_folder(folder, None) {
                 Ok(()) if seen.insert(identity_at(folder)) => shelf.take_in(folder),
                 Ok(()) => {}
-                Err(error) if shelf.folders.is_empty() && place + 1 == listed.len() => return Err(error),
+                Err(error) if shelf.folders.is_empty() && place + 1 == listed.len() => {
+                    return Err(error);
+                }
                 Err(error) => observer.warn(format!("{error:#}")),
             }
         }
@@ -58,23 +73,42 @@ impl<'a> Shelf<'a> {
 
     fn take_in(&mut self, folder: &Path) {
         // A folder may be writable and not readable.
-        for path in folder.read_dir().into_iter().flatten().map_while(Result::ok).map(|entry| entry.path()) {
+        for path in folder
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .map_while(Result::ok)
+            .map(|entry| entry.path())
+        {
             if let Some(name) = names::parse(&path) {
                 *self.loads.entry(folder.into()).or_default() += 1;
-                self.older.entry(name.stem.into()).or_default().push(path.clone());
+                self.older
+                    .entry(name.stem.into())
+                    .or_default()
+                    .push(path.clone());
             }
         }
         self.folders.push(folder.into());
     }
 
     /// Encodes a file. If a folder fails it starts again without that one, where the input allows.
-    pub fn store(&mut self, input: &mut Input, stem: &OsStr, observer: &dyn Observer) -> Result<Stored> {
+    pub fn store(
+        &mut self,
+        input: &mut Input,
+        stem: &OsStr,
+        observer: &dyn Observer,
+    ) -> Result<Stored> {
         let mut older = self.older.remove(stem).unwrap_or_default();
         older.sort();
         let is_needed = |path: &&PathBuf| {
-            names::parse(path).is_some_and(|name| !name.is_staged && name.shard < self.codec.total_shards())
+            names::parse(path)
+                .is_some_and(|name| !name.is_staged && name.shard < self.codec.total_shards())
         };
-        if let Some(path) = older.iter().filter(is_needed).find(|path| !self.force && path.exists()) {
+        if let Some(path) = older
+            .iter()
+            .filter(is_needed)
+            .find(|path| !self.force && path.exists())
+        {
             bail!("{} exists; pass --force to replace it", shown(path));
         }
         let mut folders = self.folders.clone();
@@ -95,7 +129,8 @@ impl<'a> Shelf<'a> {
             observer.warn(format!("{error:#}; going on without that folder"));
         };
 
-        let is_leftover = |path: &PathBuf| self.force && !paths.contains(path) && is_its_named_shard(path);
+        let is_leftover =
+            |path: &PathBuf| self.force && !paths.contains(path) && is_its_named_shard(path);
         let leftovers: Vec<PathBuf> = older.into_iter().filter(is_leftover).collect();
         let committed = output::commit_together(
             outputs,
@@ -112,7 +147,9 @@ impl<'a> Shelf<'a> {
         finished.context(
             "the new encoding is whole, but some shards are still named *.tm.new*: `decode` reads their folders as they are, and `repair` renames them",
         )?;
-        paths.iter().for_each(|path| *self.loads.entry(folder_of(path).into()).or_default() += 1);
+        paths
+            .iter()
+            .for_each(|path| *self.loads.entry(folder_of(path).into()).or_default() += 1);
         if self.is_spread {
             Spread::of(paths.iter().map(PathBuf::as_path)).warn_if_crowded(encoding.m, observer);
         }
@@ -127,9 +164,17 @@ impl<'a> Shelf<'a> {
                 unused.extend(folders);
             }
             let name = names::shard_name(stem, shard);
-            let rank =
-                |&place: &usize| (!older.contains(&unused[place].join(&name)), self.loads.get(unused[place]));
-            paths.push(unused.remove((0..unused.len()).min_by_key(rank).unwrap_or(0)).join(name));
+            let rank = |&place: &usize| {
+                (
+                    !older.contains(&unused[place].join(&name)),
+                    self.loads.get(unused[place]),
+                )
+            };
+            paths.push(
+                unused
+                    .remove((0..unused.len()).min_by_key(rank).unwrap_or(0))
+                    .join(name),
+            );
         }
         paths
     }
@@ -144,12 +189,16 @@ impl<'a> Shelf<'a> {
         let (source, mut outputs) = (input.rights(), Vec::new());
         let neighbours = Rights::shared_by(older.iter().filter(|_| self.force));
         for (shard, path) in paths.iter().enumerate() {
-            let replaced =
-                (self.force).then(|| header_of(&Source::open_local(Location::local(path)))).flatten();
+            let replaced = (self.force)
+                .then(|| header_of(&Source::open_local(Location::local(path))))
+                .flatten();
             if replaced.is_some_and(|header| self.written.contains(&header.encoding.id)) {
                 bail!("{} was just written for another file", shown(path));
             }
-            let access = |existing: Option<Rights>| match (existing.or(neighbours.clone()), source.clone()) {
+            let access = |existing: Option<Rights>| match (
+                existing.or(neighbours.clone()),
+                source.clone(),
+            ) {
                 (Some(older), Some(source)) => Access::Like(older.within(source)),
                 (Some(older), None) => Access::Like(older),
                 (None, source) => Access::within(source),
@@ -167,5 +216,6 @@ impl<'a> Shelf<'a> {
 fn is_its_named_shard(path: &Path) -> bool {
     let source = Source::open_local(Location::local(path));
     let shard = names::parse(path).map(|name| name.shard);
-    header_of(&source).is_some_and(|header| Some(header.shard) == shard && !only_contains(header, &source))
+    header_of(&source)
+        .is_some_and(|header| Some(header.shard) == shard && !only_contains(header, &source))
 }

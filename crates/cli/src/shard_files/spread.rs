@@ -17,7 +17,9 @@ pub struct Spread(BTreeMap<PathBuf, usize>);
 impl Spread {
     pub fn of<'a>(files: impl IntoIterator<Item = &'a Path>) -> Self {
         let mut spread = Self::default();
-        files.into_iter().for_each(|file| spread.add(folder_of(file)));
+        files
+            .into_iter()
+            .for_each(|file| spread.add(folder_of(file)));
         spread
     }
 
@@ -55,9 +57,11 @@ pub fn folders_for(set: &ShardSet, surroundings: &Surroundings) -> Vec<PathBuf> 
     let own: Vec<&Path> = files.map(|entry| folder_of(entry.path())).collect();
     let mut folders: Vec<PathBuf> = match ways[..] {
         [] => known.listed.clone(),
-        [way] => {
-            known.listed.iter().map(|root| root.components().chain(way.components()).collect()).collect()
-        }
+        [way] => known
+            .listed
+            .iter()
+            .map(|root| root.components().chain(way.components()).collect())
+            .collect(),
         _ => rest_of_series(&own, surroundings),
     };
     folders.extend(own.into_iter().map(Path::to_owned));
@@ -68,15 +72,21 @@ pub fn folders_for(set: &ShardSet, surroundings: &Surroundings) -> Vec<PathBuf> 
 
 /// For `a/d0/x` and `a/d1/x`, also `a/d2/x` if there is an `a/d2`.
 fn rest_of_series(own: &[&Path], surroundings: &Surroundings) -> Vec<PathBuf> {
-    let Some(first) = own.first() else { return Vec::new() };
-    let Some(parent) = first.ancestors().find(|parent| own.iter().all(|folder| folder.starts_with(parent)))
+    let Some(first) = own.first() else {
+        return Vec::new();
+    };
+    let Some(parent) = first
+        .ancestors()
+        .find(|parent| own.iter().all(|folder| folder.starts_with(parent)))
     else {
         return Vec::new();
     };
     let depth = parent.components().count();
     let rest = |folder: &Path| folder.components().skip(depth + 1).collect::<PathBuf>();
-    let series: HashSet<PathBuf> =
-        own.iter().map(|folder| folder.components().take(depth + 1).collect()).collect();
+    let series: HashSet<PathBuf> = own
+        .iter()
+        .map(|folder| folder.components().take(depth + 1).collect())
+        .collect();
     let siblings = surroundings
         .folders
         .searched
@@ -85,6 +95,11 @@ fn rest_of_series(own: &[&Path], surroundings: &Surroundings) -> Vec<PathBuf> {
     let siblings = siblings.into_iter().flatten().map(|name| parent.join(name));
     siblings
         .filter(|sibling| is_named_like(sibling, series.iter().map(PathBuf::as_path)))
-        .map(|sibling| sibling.components().chain(rest(first).components()).collect())
+        .map(|sibling| {
+            sibling
+                .components()
+                .chain(rest(first).components())
+                .collect()
+        })
         .collect()
 }

@@ -10,8 +10,18 @@ fn ask(scratch: &Scratch, flags: &str) -> String {
     scratch.write("plan", &run.0.stdout);
     let helpers = run.json()["helpers"].as_array().unwrap().clone();
     raw_paths(helpers.len(), |place| {
-        let (query, shard) = (helpers[place]["query"].as_str().unwrap(), &helpers[place]["shard"]);
-        scratch.write(format!("a{place}"), scratch.run(&format!("query {query} r{shard}")).exits(0).0.stdout);
+        let (query, shard) = (
+            helpers[place]["query"].as_str().unwrap(),
+            &helpers[place]["shard"],
+        );
+        scratch.write(
+            format!("a{place}"),
+            scratch
+                .run(&format!("query {query} r{shard}"))
+                .exits(0)
+                .0
+                .stdout,
+        );
         format!("a{place}")
     })
 }
@@ -21,10 +31,18 @@ fn plan_query_and_rebuild_compose() {
     for len in [0, 1, 256 << 10, 600_011] {
         let (scratch, shards) = Scratch::raw(Family::Cauchy, 6, 3, len);
         let responses = ask(&scratch, "--code Cauchy -k 6 -m 3 --lost 7 --without 2");
-        scratch.run(&format!("rebuild --plan plan --len {len} -o out {responses}")).exits(0);
+        scratch
+            .run(&format!(
+                "rebuild --plan plan --len {len} -o out {responses}"
+            ))
+            .exits(0);
         assert!(scratch.read("out") == shards[7]);
         let responses = ask(&scratch, "--code cauchy -k 6 -m 3 --lost 5,0");
-        scratch.run(&format!("rebuild --plan plan --len {len} -o five -o zero {responses}")).exits(0);
+        scratch
+            .run(&format!(
+                "rebuild --plan plan --len {len} -o five -o zero {responses}"
+            ))
+            .exits(0);
         assert!(scratch.read("five") == shards[5] && scratch.read("zero") == shards[0]);
     }
 }
@@ -34,14 +52,25 @@ fn wrong_responses_rebuild_nothing() {
     let (scratch, _) = Scratch::raw(Family::Vandermonde, 2, 2, 1000);
     assert_eq!(ask(&scratch, "-k 2 -m 2 --lost 0"), "a0 a1 a2");
     let rebuild = "rebuild --plan plan -o out --len";
-    scratch.run(&format!("{rebuild} 1000 a0 a1")).exits(2).says("takes 3 responses");
+    scratch
+        .run(&format!("{rebuild} 1000 a0 a1"))
+        .exits(2)
+        .says("takes 3 responses");
     scratch
         .run(&format!("{rebuild} 1002 a0 a1 a2"))
         .exits(1)
         .says("a0 has 500 bytes, but shard 1's response");
-    scratch.run(&format!("{rebuild} 18446744073709551615 a0 a1 a2")).exits(1);
-    scratch.shell(&format!("cat a1 a1 | $T {rebuild} 1000 a0 - a2")).exits(1).says("too many");
-    scratch.shell(&format!("echo | $T {rebuild} 1000 a0 - a2")).exits(1).says("too few");
+    scratch
+        .run(&format!("{rebuild} 18446744073709551615 a0 a1 a2"))
+        .exits(1);
+    scratch
+        .shell(&format!("cat a1 a1 | $T {rebuild} 1000 a0 - a2"))
+        .exits(1)
+        .says("too many");
+    scratch
+        .shell(&format!("echo | $T {rebuild} 1000 a0 - a2"))
+        .exits(1)
+        .says("too few");
     let plan = String::from_utf8(scratch.read("plan")).unwrap();
     for (from, to, message) in [
         ("vandermonde", "zfec\", \"k\": 3, \"x\": \"", "duplicate"),
@@ -50,16 +79,26 @@ fn wrong_responses_rebuild_nothing() {
         ("\"m\": 2", "\"m\": 255", "256"),
     ] {
         scratch.write("plan", plan.replace(from, to));
-        scratch.run(&format!("{rebuild} 1000 a0 a1 a2")).exits(1).says(message);
+        scratch
+            .run(&format!("{rebuild} 1000 a0 a1 a2"))
+            .exits(1)
+            .says(message);
     }
     assert!(!scratch.path("out").exists());
 }
 
 /// The text as several editors would save it.
 fn resaved(bytes: Vec<u8>) -> [Vec<u8>; 3] {
-    let text = format!("\u{feff}{}", String::from_utf8(bytes).unwrap().replace('\n', "\r\n"));
+    let text = format!(
+        "\u{feff}{}",
+        String::from_utf8(bytes).unwrap().replace('\n', "\r\n")
+    );
     let utf16 = |unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
-    [utf16(u16::to_le_bytes), utf16(u16::to_be_bytes), text.into_bytes()]
+    [
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+        text.into_bytes(),
+    ]
 }
 
 #[test]
@@ -67,10 +106,19 @@ fn saved_schemes_and_plans_load_after_an_editor() {
     let (scratch, shards) = Scratch::raw(Family::IsalRs, 5, 5, 999);
     let code = "--code isal-rs -k 5 -m 5 --without 5";
     let bits = |flags: &str| {
-        scratch.run(&format!("plan --json {code} --lost 9{flags}")).exits(0).json()["bits"].as_u64().unwrap()
+        scratch
+            .run(&format!("plan --json {code} --lost 9{flags}"))
+            .exits(0)
+            .json()["bits"]
+            .as_u64()
+            .unwrap()
     };
-    let found =
-        scratch.run(&format!("search --json {code} --lost 9,1 --moves 5000 -o schemes")).exits(0).json();
+    let found = scratch
+        .run(&format!(
+            "search --json {code} --lost 9,1 --moves 5000 -o schemes"
+        ))
+        .exits(0)
+        .json();
     let found = found["schemes"][0]["bits"].as_u64().unwrap();
     assert!(found < bits("") && found == bits(" --search 5000"));
     for text in resaved(scratch.read("schemes")) {
@@ -81,7 +129,11 @@ fn saved_schemes_and_plans_load_after_an_editor() {
     for text in resaved(scratch.read("plan")) {
         scratch.write("plan", text);
         assert!(
-            scratch.run(&format!("rebuild --plan plan --len 999 -o - {responses}")).exits(0).0.stdout
+            scratch
+                .run(&format!("rebuild --plan plan --len 999 -o - {responses}"))
+                .exits(0)
+                .0
+                .stdout
                 == shards[9]
         );
     }
@@ -93,8 +145,13 @@ fn saved_schemes_and_plans_load_after_an_editor() {
 
 #[test]
 fn the_table_shows_the_traffic() {
-    let table = Scratch::new().run("plan -k 2 -m 2 --lost 0").exits(0).says("shard  bits  query");
-    table.says("12 bits a byte, 25% less").says("lower bound    12");
+    let table = Scratch::new()
+        .run("plan -k 2 -m 2 --lost 0")
+        .exits(0)
+        .says("shard  bits  query");
+    table
+        .says("12 bits a byte, 25% less")
+        .says("lower bound    12");
 }
 
 #[test]
@@ -108,9 +165,21 @@ fn the_environment_forces_a_backend() {
             .unwrap())
     };
     assert_eq!(info("Scalar").exits(0).json()["backend"], "scalar");
-    assert_eq!(info("").exits(0).json()["families"].as_array().unwrap().len(), 7);
+    assert_eq!(
+        info("").exits(0).json()["families"]
+            .as_array()
+            .unwrap()
+            .len(),
+        7
+    );
     info("mmx").exits(1).says("no backend is called");
-    info(if cfg!(target_arch = "aarch64") { "avx2" } else { "neon" }).exits(1).says("this CPU cannot run");
+    info(if cfg!(target_arch = "aarch64") {
+        "avx2"
+    } else {
+        "neon"
+    })
+    .exits(1)
+    .says("this CPU cannot run");
 }
 
 #[test]
@@ -136,9 +205,15 @@ fn wrong_usage_exits_with_2() {
         scratch.run(line).exits(2);
     }
     assert_eq!(scratch.names(".").len(), 2);
-    scratch.run("plan -k 2 -m 1 --lost 0 --without 1").exits(1).says("too few shards");
+    scratch
+        .run("plan -k 2 -m 1 --lost 0 --without 1")
+        .exits(1)
+        .says("too few shards");
     assert_eq!(
-        scratch.run("encode nothing -k 2 -m 1 -o x --json").exits(1).json()["error"]
+        scratch
+            .run("encode nothing -k 2 -m 1 -o x --json")
+            .exits(1)
+            .json()["error"]
             .as_str()
             .map(|text| &text[..19]),
         Some("cannot open nothing")
@@ -148,13 +223,20 @@ fn wrong_usage_exits_with_2() {
 #[test]
 fn help_has_examples_and_shells_have_completions() {
     let scratch = Scratch::new();
-    for command in
-        ["encode", "decode", "verify", "repair", "plan", "query", "rebuild", "search", "info", "serve"]
-    {
-        scratch.run(&format!("{command} --help")).exits(0).says("Example");
+    for command in [
+        "encode", "decode", "verify", "repair", "plan", "query", "rebuild", "search", "info",
+        "serve",
+    ] {
+        scratch
+            .run(&format!("{command} --help"))
+            .exits(0)
+            .says("Example");
     }
     for shell in ["bash", "zsh", "fish"] {
-        scratch.run(&format!("completions {shell}")).exits(0).says("remote-path");
+        scratch
+            .run(&format!("completions {shell}"))
+            .exits(0)
+            .says("remote-path");
     }
 }
 
@@ -167,23 +249,50 @@ fn a_plan_for_hosts_is_carried_out_by_query_and_rebuild() {
         ("--lost 7,0 --at new", &[7, 0], 67),
         ("--lost 1 --at a --bytes-only c,d", &[1], 48),
     ] {
-        let plan = scratch.run(&format!("plan -k 10 -m 4 {hosts} {flags} --json")).exits(0).json();
-        let (helpers, mut crossing, mut responses) = (plan["helpers"].as_array().unwrap(), 0, String::new());
+        let plan = scratch
+            .run(&format!("plan -k 10 -m 4 {hosts} {flags} --json"))
+            .exits(0)
+            .json();
+        let (helpers, mut crossing, mut responses) =
+            (plan["helpers"].as_array().unwrap(), 0, String::new());
         for (place, helper) in helpers.iter().enumerate() {
-            let pairs =
-                helper["queries"].as_array().unwrap().iter().zip(helper["shards"].as_array().unwrap());
-            let pairs: String =
-                pairs.map(|(query, shard)| format!(" {} r{shard}", query.as_str().unwrap())).collect();
-            scratch.shell(&format!("$T query {pairs} > response{place}")).exits(0);
+            let pairs = helper["queries"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .zip(helper["shards"].as_array().unwrap());
+            let pairs: String = pairs
+                .map(|(query, shard)| format!(" {} r{shard}", query.as_str().unwrap()))
+                .collect();
+            scratch
+                .shell(&format!("$T query {pairs} > response{place}"))
+                .exits(0);
             responses += &format!(" response{place}");
-            crossing += if helper["host"] == plan["at"] { 0 } else { helper["bits"].as_u64().unwrap() };
+            crossing += if helper["host"] == plan["at"] {
+                0
+            } else {
+                helper["bits"].as_u64().unwrap()
+            };
         }
-        assert!(plan["version"] == 2 && plan["bits"] == crossing && crossing <= most, "{plan}");
-        assert_eq!(helpers.iter().any(|helper| helper["host"] == plan["at"]), plan["at"] == "a");
+        assert!(
+            plan["version"] == 2 && plan["bits"] == crossing && crossing <= most,
+            "{plan}"
+        );
+        assert_eq!(
+            helpers.iter().any(|helper| helper["host"] == plan["at"]),
+            plan["at"] == "a"
+        );
         scratch.write("plan.json", plan.to_string());
         let outputs: String = lost.iter().map(|shard| format!(" -o out{shard}")).collect();
-        scratch.run(&format!("rebuild -f --plan plan.json --len 300007{outputs}{responses}")).exits(0);
-        assert!(lost.iter().all(|&shard| scratch.read(format!("out{shard}")) == shards[shard]));
+        scratch
+            .run(&format!(
+                "rebuild -f --plan plan.json --len 300007{outputs}{responses}"
+            ))
+            .exits(0);
+        assert!(
+            lost.iter()
+                .all(|&shard| scratch.read(format!("out{shard}")) == shards[shard])
+        );
     }
     scratch
         .run(&format!("plan -k 10 -m 4 --lost 0 {hosts}"))
@@ -197,10 +306,22 @@ fn bad_layouts_and_joint_queries_are_refused() {
     let (scratch, _) = Scratch::raw(Family::Vandermonde, 2, 2, 900);
     scratch.truncate("r3", 800);
     for (line, status, message) in [
-        ("plan -k 2 -m 2 --lost 0 --hosts a,b,c", 2, "each of the 4 shards"),
-        ("plan -k 2 -m 2 --lost 0 --hosts a,b,,c", 2, "a value is required"),
+        (
+            "plan -k 2 -m 2 --lost 0 --hosts a,b,c",
+            2,
+            "each of the 4 shards",
+        ),
+        (
+            "plan -k 2 -m 2 --lost 0 --hosts a,b,,c",
+            2,
+            "a value is required",
+        ),
         ("plan -k 2 -m 2 --lost 0 --at a", 2, "--hosts"),
-        ("plan -k 2 -m 2 --lost 0 --hosts a,b,b,c --bytes-only d", 2, "d is not among --hosts"),
+        (
+            "plan -k 2 -m 2 --lost 0 --hosts a,b,b,c --bytes-only d",
+            2,
+            "d is not among --hosts",
+        ),
         ("query 01 r1 02", 2, "needs a shard"),
         ("query 01 r1 0204 r2", 2, "differ in number"),
         ("query 01 r1 02 r1", 2, "listed twice"),

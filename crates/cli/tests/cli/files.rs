@@ -10,16 +10,37 @@ use crate::support::{Scratch, block, noise, shard};
 
 #[test]
 fn any_length_survives_the_loss_of_m_files() {
-    for len in [0, 1, 7, 4 * 16384 - 1, 4 * 16384, 4 * 16384 + 1, 21 * 4 * 16384, 7_000_003] {
+    for len in [
+        0,
+        1,
+        7,
+        4 * 16384 - 1,
+        4 * 16384,
+        4 * 16384 + 1,
+        21 * 4 * 16384,
+        7_000_003,
+    ] {
         let scratch = Scratch::encoded(len, 4, 2);
         let whole = scratch.snapshot("s");
         assert_eq!(
             scratch.names("s"),
-            (0..6).map(|index| PathBuf::from(&shard(index)[2..])).collect::<Vec<_>>()
+            (0..6)
+                .map(|index| PathBuf::from(&shard(index)[2..]))
+                .collect::<Vec<_>>()
         );
-        scratch.run("verify s").exits(0).says("all 6 shards are sound");
-        [1, 4].map(shard).iter().for_each(|name| scratch.remove(name));
-        scratch.run("verify s").exits(1).says("shard 1 is missing").says("can be recovered");
+        scratch
+            .run("verify s")
+            .exits(0)
+            .says("all 6 shards are sound");
+        [1, 4]
+            .map(shard)
+            .iter()
+            .for_each(|name| scratch.remove(name));
+        scratch
+            .run("verify s")
+            .exits(1)
+            .says("shard 1 is missing")
+            .says("can be recovered");
         scratch.assert_decodes("s");
         scratch.run("repair s").exits(0);
         assert!(scratch.snapshot("s") == whole, "{len} bytes");
@@ -29,13 +50,17 @@ fn any_length_survives_the_loss_of_m_files() {
 
 #[test]
 fn every_family_and_the_extreme_shapes_work() {
-    let families = Family::ALL.iter().map(|family| (family.name().to_uppercase(), 5, 3));
+    let families = Family::ALL
+        .iter()
+        .map(|family| (family.name().to_uppercase(), 5, 3));
     for (family, k, m) in
         families.chain([(1, 0), (1, 3), (200, 56), (1, 255)].map(|(k, m)| ("zfec".into(), k, m)))
     {
         let scratch = Scratch::new();
         scratch.write("f", noise(3, 100_000));
-        scratch.run(&format!("encode f --code {family} -k {k} -m {m} -o s")).exits(0);
+        scratch
+            .run(&format!("encode f --code {family} -k {k} -m {m} -o s"))
+            .exits(0);
         let whole = scratch.snapshot("s");
         (0..m).for_each(|index| scratch.remove(shard(index)));
         scratch.assert_decodes("s");
@@ -48,17 +73,27 @@ fn every_family_and_the_extreme_shapes_work() {
 fn pipes_work_at_both_ends() {
     let scratch = Scratch::new();
     scratch.write("f", noise(4, 3_000_001));
-    scratch.shell("cat f | $T encode - -k 3 -m 2 -o deep/er && $T decode deep/er -o - | cmp - f").exits(0);
+    scratch
+        .shell("cat f | $T encode - -k 3 -m 2 -o deep/er && $T decode deep/er -o - | cmp - f")
+        .exits(0);
 }
 
 #[test]
 fn any_k_files_do_under_any_names() {
     let scratch = Scratch::encoded(200_000, 3, 3);
     let whole = scratch.snapshot("s");
-    [(5, "a"), (1, "b"), (3, "c")].iter().for_each(|&(index, name)| scratch.rename(shard(index), name));
+    [(5, "a"), (1, "b"), (3, "c")]
+        .iter()
+        .for_each(|&(index, name)| scratch.rename(shard(index), name));
     scratch.assert_decodes("c a b");
-    scratch.run("decode a b a -o out").exits(1).says("found 2 of the 6, and need 3");
-    scratch.run("repair b zero a two c").exits(0).says("neither found nor rebuilt: 4");
+    scratch
+        .run("decode a b a -o out")
+        .exits(1)
+        .says("found 2 of the 6, and need 3");
+    scratch
+        .run("repair b zero a two c")
+        .exits(0)
+        .says("neither found nor rebuilt: 4");
     assert!(scratch.read("zero") == whole[0].1 && scratch.read("two") == whole[2].1);
     scratch.run("repair a b c").exits(0);
     assert!(scratch.read("shard.004.tm") == whole[4].1);
@@ -80,7 +115,10 @@ fn shards_that_were_not_listed_are_not_rebuilt() {
     let whole = scratch.snapshot("s");
     scratch.remove(shard(2));
     scratch.flip(shard(3), 100);
-    let rebuilt = scratch.run("repair --json s/f.000.tm s/f.001.tm").exits(0).json();
+    let rebuilt = scratch
+        .run("repair --json s/f.000.tm s/f.001.tm")
+        .exits(0)
+        .json();
     assert_eq!(rebuilt["rebuilt"].as_array().unwrap().len(), 2);
     assert!(scratch.snapshot("s") == whole);
 }
@@ -91,15 +129,25 @@ fn damage_in_every_file_is_mended() {
     let whole = scratch.snapshot("s");
     for index in 0..6 {
         // Both headers, and blocks such that some stripes lose two.
-        let places =
-            [20, block(index as u64 / 2), block(90 - index as u64) + 16384, whole[0].1.len() as u64 - 3];
+        let places = [
+            20,
+            block(index as u64 / 2),
+            block(90 - index as u64) + 16384,
+            whole[0].1.len() as u64 - 3,
+        ];
         places[..if index == 5 { 3 } else { 4 }]
             .iter()
             .for_each(|&offset| scratch.flip(shard(index), offset));
     }
     let report = scratch.run("verify s --json").exits(1).json();
-    assert_eq!((&report["sound"], &report["recoverable"]), (&false.into(), &true.into()));
-    assert_eq!(report["shards"][2]["detail"], "2 of its 100 blocks failed the checksum");
+    assert_eq!(
+        (&report["sound"], &report["recoverable"]),
+        (&false.into(), &true.into())
+    );
+    assert_eq!(
+        report["shards"][2]["detail"],
+        "2 of its 100 blocks failed the checksum"
+    );
     scratch.assert_decodes("s");
     scratch.run("repair s").exits(0);
     assert!(scratch.snapshot("s") == whole);
@@ -108,10 +156,15 @@ fn damage_in_every_file_is_mended() {
 #[test]
 fn a_stripe_with_too_few_good_blocks_writes_nothing() {
     let scratch = Scratch::encoded(500_000, 4, 2);
-    [0, 3, 5].iter().for_each(|&index| scratch.flip(shard(index), block(2) + 9));
+    [0, 3, 5]
+        .iter()
+        .for_each(|&index| scratch.flip(shard(index), block(2) + 9));
     let damaged = scratch.snapshot("s");
     scratch.run("verify s").exits(1).says("beyond repair");
-    scratch.run("decode s -o out").exits(1).says("the stripe at byte 131072 of the file has 3 good blocks");
+    scratch
+        .run("decode s -o out")
+        .exits(1)
+        .says("the stripe at byte 131072 of the file has 3 good blocks");
     scratch.run("repair s").exits(1);
     assert!(scratch.snapshot("s") == damaged);
     assert_eq!(scratch.names("."), ["f", "s"].map(PathBuf::from));
@@ -133,7 +186,9 @@ fn copies_of_a_shard_fill_each_other_s_gaps() {
 fn truncated_and_wrecked_files_are_named_and_replaced() {
     let scratch = Scratch::encoded(300_000, 3, 5);
     let whole = scratch.snapshot("s");
-    [(0, 40_000), (1, 0), (2, 30)].iter().for_each(|&(index, len)| scratch.truncate(shard(index), len));
+    [(0, 40_000), (1, 0), (2, 30)]
+        .iter()
+        .for_each(|&(index, len)| scratch.truncate(shard(index), len));
     scratch.write(shard(3), noise(9, whole[3].1.len()));
     scratch.write(shard(4), [&whole[4].1[..], b"more"].concat());
     let report = scratch
@@ -141,7 +196,9 @@ fn truncated_and_wrecked_files_are_named_and_replaced() {
         .exits(1)
         .says("shard 0 (s/f.000.tm) is truncated")
         .says("s/f.001.tm is truncated");
-    report.says("s/f.003.tm is unrecognised").says("4 bytes too many");
+    report
+        .says("s/f.003.tm is unrecognised")
+        .says("4 bytes too many");
     scratch.run("repair s").exits(0);
     assert!(scratch.snapshot("s") == whole);
 }
@@ -152,15 +209,21 @@ fn other_encodings_are_named_and_left_alone() {
     let whole = scratch.snapshot("s");
     scratch.write("g", noise(5, 100_000));
     scratch.run("encode g -k 4 -m 2 -o t").exits(0);
-    scratch.run("decode s t -o out").exits(1).says("shards of different encodings");
+    scratch
+        .run("decode s t -o out")
+        .exits(1)
+        .says("shards of different encodings");
 
     for intruder in [scratch.read("t/g.002.tm"), b"somebody's notes".to_vec()] {
         scratch.write(shard(2), &intruder);
-        scratch.run("verify s").exits(1).says(if intruder.len() > 100 {
-            "s/f.002.tm is foreign"
-        } else {
-            "is unrecognised"
-        });
+        scratch
+            .run("verify s")
+            .exits(1)
+            .says(if intruder.len() > 100 {
+                "s/f.002.tm is foreign"
+            } else {
+                "is unrecognised"
+            });
         scratch.assert_decodes("s");
         scratch.run("repair s").exits(1).says("--force");
         assert!(scratch.read(shard(2)) == intruder);
@@ -193,8 +256,14 @@ fn a_wrong_block_with_a_right_checksum_is_caught() {
     let sum = twox_hash::XxHash3_64::oneshot_with_seed(id, &bytes[64..1064]);
     bytes[1064..1072].copy_from_slice(&sum.to_le_bytes());
     scratch.write(shard(0), bytes);
-    scratch.run("decode s -o out").exits(1).says("fails its checksum");
-    scratch.run("verify s").exits(1).says("shard 0 (s/f.000.tm) is damaged: its checksums pass");
+    scratch
+        .run("decode s -o out")
+        .exits(1)
+        .says("fails its checksum");
+    scratch
+        .run("verify s")
+        .exits(1)
+        .says("shard 0 (s/f.000.tm) is damaged: its checksums pass");
     scratch.run("repair s").exits(0);
     assert!(scratch.snapshot("s") == whole);
 }
@@ -213,9 +282,15 @@ fn a_newer_format_is_never_taken_for_damage() {
 #[test]
 fn names_are_just_names() {
     let long = "é".repeat(127);
-    for name in
-        [&b"a b"[..], b"it's \"q\" $(x)", b"host:name", b"caf\xe9\xff", b"-n\nx", b".hidden", long.as_bytes()]
-    {
+    for name in [
+        &b"a b"[..],
+        b"it's \"q\" $(x)",
+        b"host:name",
+        b"caf\xe9\xff",
+        b"-n\nx",
+        b".hidden",
+        long.as_bytes(),
+    ] {
         let (scratch, name) = (Scratch::new(), OsStr::from_bytes(name));
         let file = PathBuf::from(".").join(name);
         let folder = OsString::from_iter([

@@ -9,8 +9,12 @@ const GOLDEN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden");
 
 fn golden() -> Scratch {
     let scratch = Scratch::new();
-    scratch.run_with(["decode", &format!("{GOLDEN}/shards-1"), "-o", "f"]).exits(0);
-    scratch.shell(&format!("cp -R '{GOLDEN}'/* . && chmod -R u+w .")).exits(0);
+    scratch
+        .run_with(["decode", &format!("{GOLDEN}/shards-1"), "-o", "f"])
+        .exits(0);
+    scratch
+        .shell(&format!("cp -R '{GOLDEN}'/* . && chmod -R u+w ."))
+        .exits(0);
     scratch
 }
 
@@ -19,7 +23,9 @@ fn shard_files_of_version_1() {
     let scratch = golden();
     assert_eq!(
         scratch.read("f"),
-        (0..32_799_usize).map(|i| ((i * i + 3 * i + 7) % 251) as u8).collect::<Vec<u8>>()
+        (0..32_799_usize)
+            .map(|i| ((i * i + 3 * i + 7) % 251) as u8)
+            .collect::<Vec<u8>>()
     );
     let whole = scratch.snapshot("shards-1");
     scratch.run("verify shards-1").exits(0);
@@ -34,8 +40,9 @@ fn shard_files_of_version_1() {
 #[test]
 fn a_plan_of_version_1() {
     let scratch = golden();
-    let rebuilt =
-        scratch.run("rebuild --plan plan-1/plan.json --len 13 -o - plan-1/1 plan-1/2 plan-1/3").exits(0);
+    let rebuilt = scratch
+        .run("rebuild --plan plan-1/plan.json --len 13 -o - plan-1/1 plan-1/2 plan-1/3")
+        .exits(0);
     assert_eq!(rebuilt.0.stdout, b"trace repair!");
 }
 
@@ -49,7 +56,9 @@ fn a_conversation_of_version_1() {
 
 #[test]
 fn a_plan_of_version_2() {
-    let rebuilt = golden().shell("$T rebuild --plan plan-2/plan.json --len 13 -o - plan-2/?").exits(0);
+    let rebuilt = golden()
+        .shell("$T rebuild --plan plan-2/plan.json --len 13 -o - plan-2/?")
+        .exits(0);
     assert_eq!(rebuilt.0.stdout, b"trace repair!");
 }
 
@@ -57,7 +66,11 @@ fn a_plan_of_version_2() {
 fn a_conversation_of_version_2() {
     let scratch = golden();
     assert!(
-        scratch.shell("$T serve < protocol-2/requests").exits(0).0.stdout
+        scratch
+            .shell("$T serve < protocol-2/requests")
+            .exits(0)
+            .0
+            .stdout
             == scratch.read("protocol-2/replies")
     );
 }

@@ -20,7 +20,10 @@ const STRIPES: [(&str, &str, usize, usize); 9] = [
 fn copy_of(system: &str, k: usize, m: usize) -> Scratch {
     let scratch = Scratch::new();
     for index in 0..k + m {
-        let path = format!("{}/tests/real/{system}-{k}+{m}/{index:02}", env!("CARGO_MANIFEST_DIR"));
+        let path = format!(
+            "{}/tests/real/{system}-{k}+{m}/{index:02}",
+            env!("CARGO_MANIFEST_DIR")
+        );
         scratch.write(format!("r{index}"), std::fs::read(path).unwrap());
     }
     scratch
@@ -31,10 +34,14 @@ fn every_shard_is_rebuilt_as_it_was_written() {
     for (system, family, k, m) in STRIPES {
         let scratch = copy_of(system, k, m);
         let whole = scratch.snapshot(".");
-        raw(&scratch, "verify", family, k, m).exits(0).says("shards are sound");
+        raw(&scratch, "verify", family, k, m)
+            .exits(0)
+            .says("shards are sound");
         for index in 0..k + m {
             scratch.remove(format!("r{index}"));
-            raw(&scratch, "repair --trust-code", family, k, m).exits(0).never_says("warning");
+            raw(&scratch, "repair --trust-code", family, k, m)
+                .exits(0)
+                .never_says("warning");
             assert!(scratch.snapshot(".") == whole, "{system}, shard {index}");
         }
     }
@@ -44,8 +51,14 @@ fn every_shard_is_rebuilt_as_it_was_written() {
 fn every_other_family_leads_to_the_right_one() {
     for (system, family, k, m) in STRIPES {
         let scratch = copy_of(system, k, m);
-        for other in Family::ALL.iter().map(|other| other.name()).filter(|&other| other != family) {
-            raw(&scratch, "verify", other, k, m).exits(1).says(&format!("they fit --code {family}\n"));
+        for other in Family::ALL
+            .iter()
+            .map(|other| other.name())
+            .filter(|&other| other != family)
+        {
+            raw(&scratch, "verify", other, k, m)
+                .exits(1)
+                .says(&format!("they fit --code {family}\n"));
         }
     }
 }
@@ -55,7 +68,9 @@ fn a_code_over_another_field_fits_no_family() {
     let scratch = copy_of("swift-liberasurecode_rs_vand", 10, 4);
     scratch.remove("r3");
     for family in Family::ALL {
-        raw(&scratch, "repair --trust-code", family.name(), 10, 4).exits(1).never_says("they fit");
+        raw(&scratch, "repair --trust-code", family.name(), 10, 4)
+            .exits(1)
+            .never_says("they fit");
     }
     assert!(!scratch.path("r3").exists());
 }
@@ -78,7 +93,9 @@ fn without_shard_0_the_newer_family_is_only_a_warning_to_the_older() {
     let scratch = copy_of("zfec", 3, 7);
     let lost = scratch.read("r0");
     scratch.remove("r0");
-    raw(&scratch, "repair", "isal-vand-inv", 3, 7).exits(1).says("pass --trust-code");
+    raw(&scratch, "repair", "isal-vand-inv", 3, 7)
+        .exits(1)
+        .says("pass --trust-code");
     raw(&scratch, "repair", "zfec", 3, 7)
         .exits(0)
         .says("warning: the survivors fit both zfec and isal-vand-inv");

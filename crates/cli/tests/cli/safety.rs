@@ -12,7 +12,11 @@ fn existing_files_need_force() {
     let scratch = Scratch::encoded(5000, 4, 3);
     let whole = scratch.snapshot("s");
     scratch.write("out", "precious");
-    for line in ["encode f -k 2 -m 1 -o s", "decode s -o out", "search -k 2 -m 2 --moves 1 -o out"] {
+    for line in [
+        "encode f -k 2 -m 1 -o s",
+        "decode s -o out",
+        "search -k 2 -m 2 --moves 1 -o out",
+    ] {
         scratch.run(line).exits(1).says("pass --force");
     }
     assert!(scratch.snapshot("s") == whole && scratch.read("out") == b"precious");
@@ -20,7 +24,10 @@ fn existing_files_need_force() {
     assert_eq!(scratch.names("s").len(), 3);
     scratch.run("decode s -o out --force").exits(0);
     assert!(scratch.read("out") == scratch.read("f"));
-    scratch.run("decode s -o s --force").exits(1).says("not a regular file");
+    scratch
+        .run("decode s -o s --force")
+        .exits(1)
+        .says("not a regular file");
 }
 
 #[test]
@@ -29,18 +36,29 @@ fn a_signal_leaves_nothing_under_a_final_name() {
     signal_hook::flag::register(signal_hook::consts::SIGHUP, Default::default()).unwrap();
     for signal in ["KILL", "TERM", "HUP", "USR1"] {
         let scratch = Scratch::new();
-        let mut child =
-            scratch.command("encode - -k 2 -m 1 -o s".split(' ')).stdin(Stdio::piped()).spawn().unwrap();
+        let mut child = scratch
+            .command("encode - -k 2 -m 1 -o s".split(' '))
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap();
         // The pipe takes this only as the command reads it, so some has been written when it returns.
         let mut stdin = child.stdin.take().unwrap();
         stdin.write_all(&noise(1, 6 << 20)).unwrap();
         assert_eq!(scratch.names("s").len(), 3);
-        scratch.shell(&format!("kill -{signal} {}", child.id())).exits(0);
+        scratch
+            .shell(&format!("kill -{signal} {}", child.id()))
+            .exits(0);
         assert_eq!(child.wait().unwrap().code(), None);
         let left = scratch.names("s");
-        assert!(left.iter().all(|name| name.to_string_lossy().starts_with(".tracemend-partial-")));
+        assert!(
+            left.iter()
+                .all(|name| name.to_string_lossy().starts_with(".tracemend-partial-"))
+        );
         assert_eq!(left.is_empty(), signal != "KILL");
-        scratch.run("verify s").exits(1).says("found no tracemend shard files");
+        scratch
+            .run("verify s")
+            .exits(1)
+            .says("found no tracemend shard files");
     }
 }
 
@@ -50,7 +68,9 @@ fn a_signal_that_was_ignored_stays_ignored() {
     scratch.write("f", noise(1, 3 << 20));
     let encode = "mkfifo in; trap '' HUP TERM; $T encode - -k 2 -m 1 -o s <in &";
     scratch
-        .shell(&format!("{encode} {{ cat f; kill -HUP $!; kill -TERM $!; sleep 0.1; }} >in; wait $!"))
+        .shell(&format!(
+            "{encode} {{ cat f; kill -HUP $!; kill -TERM $!; sleep 0.1; }} >in; wait $!"
+        ))
         .exits(0);
     scratch.assert_decodes("s");
 }
@@ -58,7 +78,10 @@ fn a_signal_that_was_ignored_stays_ignored() {
 #[test]
 fn a_file_that_changes_is_not_stored() {
     let scratch = Scratch::encoded(1000, 2, 1);
-    let (whole, is_done) = (scratch.snapshot("s"), std::sync::atomic::AtomicBool::new(false));
+    let (whole, is_done) = (
+        scratch.snapshot("s"),
+        std::sync::atomic::AtomicBool::new(false),
+    );
     scratch.truncate("f", 200 << 20);
     std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -67,10 +90,11 @@ fn a_file_that_changes_is_not_stored() {
                 std::thread::sleep(std::time::Duration::from_millis(1));
             }
         });
-        let runs =
-            ["f -o s", "- -o t <f"].map(|rest| scratch.shell(&format!("$T encode -f -k 2 -m 1 {rest}")));
+        let runs = ["f -o s", "- -o t <f"]
+            .map(|rest| scratch.shell(&format!("$T encode -f -k 2 -m 1 {rest}")));
         is_done.store(true, std::sync::atomic::Ordering::Relaxed);
-        runs.into_iter().for_each(|run| _ = run.exits(1).says("changed while it was read"));
+        runs.into_iter()
+            .for_each(|run| _ = run.exits(1).says("changed while it was read"));
     });
     assert!(scratch.snapshot("s") == whole && scratch.names("t").is_empty());
 }
@@ -81,9 +105,14 @@ fn a_file_that_only_contains_a_shard_is_never_replaced() {
         let scratch = Scratch::encoded(len, 2, 2);
         let whole = scratch.snapshot("s");
         let joins = "cat s/*.tm >all; cat s/f.001.tm f >first; cat f s/f.001.tm >last; cat s/f.003.tm s/f.003.tm >twice";
-        scratch.shell(&format!("{joins}; mv all first last twice s")).exits(0);
+        scratch
+            .shell(&format!("{joins}; mv all first last twice s"))
+            .exits(0);
         let joined = scratch.snapshot("s");
-        scratch.run("verify s").exits(0).says("s/all is foreign: it holds shard 0, but other bytes too");
+        scratch
+            .run("verify s")
+            .exits(0)
+            .says("s/all is foreign: it holds shard 0, but other bytes too");
         (0..3).for_each(|index| scratch.remove(shard(index)));
         scratch.assert_decodes("s");
         scratch.run("repair s --force").exits(0);
@@ -98,24 +127,36 @@ fn a_file_that_only_contains_a_shard_is_never_replaced() {
 #[test]
 fn decode_does_not_write_over_its_own_shards() {
     let scratch = Scratch::encoded(5000, 2, 0);
-    scratch.run("decode s -o s/../s/f.001.tm --force").exits(1).says("is one of the shards");
+    scratch
+        .run("decode s -o s/../s/f.001.tm --force")
+        .exits(1)
+        .says("is one of the shards");
     scratch.assert_decodes("s");
 }
 
 /// Every state that a power cut can leave while `encode --force` renames. `scripts/test-faults` makes them for real.
 #[test]
 fn a_replacement_that_was_cut_short_keeps_one_encoding_whole() {
-    for (staged, renamed) in (1..=4).map(|staged| (staged, 0)).chain((1..4).map(|renamed| (4, renamed))) {
+    for (staged, renamed) in (1..=4)
+        .map(|staged| (staged, 0))
+        .chain((1..4).map(|renamed| (4, renamed)))
+    {
         let scratch = Scratch::encoded(5000, 2, 3);
         let old = scratch.read("f");
         scratch.write("f", noise(2, 7000));
         scratch.run("encode f -k 3 -m 1 -o t").exits(0);
         let new = scratch.snapshot("t");
         for (index, (_, bytes)) in new.iter().enumerate().take(staged) {
-            scratch.write(shard(index) + if index < renamed { "" } else { ".new1a2b" }, bytes);
+            scratch.write(
+                shard(index) + if index < renamed { "" } else { ".new1a2b" },
+                bytes,
+            );
         }
         let expected = if renamed == 0 { old } else { scratch.read("f") };
-        assert!(scratch.run("decode s -o -").exits(0).0.stdout == expected, "{staged}, {renamed}");
+        assert!(
+            scratch.run("decode s -o -").exits(0).0.stdout == expected,
+            "{staged}, {renamed}"
+        );
         scratch.run("repair s").exits(0).says("cut short");
         assert!(renamed == 0 || scratch.snapshot("s") == new);
         scratch.run("encode f -k 2 -m 1 -o s --force").exits(0);
@@ -126,7 +167,9 @@ fn a_replacement_that_was_cut_short_keeps_one_encoding_whole() {
 #[test]
 fn the_soft_limit_on_open_files_is_raised() {
     let scratch = Scratch::encoded(1000, 100, 20);
-    scratch.shell("ulimit -Sn 32; $T verify s && $T encode f -k 100 -m 20 -o t").exits(0);
+    scratch
+        .shell("ulimit -Sn 32; $T verify s && $T encode f -k 100 -m 20 -o t")
+        .exits(0);
 }
 
 /// A limit on file size stands in for a full disk, which takes privileges to set up.
@@ -136,8 +179,15 @@ fn a_full_disk_leaves_things_as_they_were() {
     scratch.remove(shard(0));
     scratch.flip(shard(1), 999);
     let before = scratch.snapshot("s");
-    for line in ["encode f -k 2 -m 2 -o s --force", "decode s -o out", "repair s"] {
-        scratch.shell(&format!("ulimit -f 500; $T {line}")).exits(1).says("cannot write");
+    for line in [
+        "encode f -k 2 -m 2 -o s --force",
+        "decode s -o out",
+        "repair s",
+    ] {
+        scratch
+            .shell(&format!("ulimit -f 500; $T {line}"))
+            .exits(1)
+            .says("cannot write");
     }
     assert!(scratch.snapshot("s") == before);
     assert_eq!(scratch.names("."), ["f", "s"].map(PathBuf::from));
@@ -163,7 +213,11 @@ fn a_closed_pipe_is_no_panic() {
             std::thread::sleep(std::time::Duration::from_millis(1));
         }
         let mut command = scratch.command(line.split(' '));
-        Run(command.stdout(writer.try_clone().unwrap()).output().unwrap()).exits(1);
+        Run(command
+            .stdout(writer.try_clone().unwrap())
+            .output()
+            .unwrap())
+        .exits(1);
         Run(command.stderr(writer).output().unwrap()).exits(1);
     }
 }
@@ -171,11 +225,22 @@ fn a_closed_pipe_is_no_panic() {
 #[test]
 fn pipes_and_links_stay_what_they_are() {
     let scratch = Scratch::encoded(70_000, 2, 2);
-    scratch.shell("mkfifo pipe s/f.777.tm; $T decode s -o pipe --force & cmp pipe f && wait $!").exits(0);
-    assert!(scratch.path("pipe").metadata().unwrap().file_type().is_fifo());
+    scratch
+        .shell("mkfifo pipe s/f.777.tm; $T decode s -o pipe --force & cmp pipe f && wait $!")
+        .exits(0);
+    assert!(
+        scratch
+            .path("pipe")
+            .metadata()
+            .unwrap()
+            .file_type()
+            .is_fifo()
+    );
 
     let whole = scratch.read(shard(1));
-    scratch.shell("mkdir disk && rm s/f.001.tm && ln -s ../disk/one s/f.001.tm && $T repair s").exits(0);
+    scratch
+        .shell("mkdir disk && rm s/f.001.tm && ln -s ../disk/one s/f.001.tm && $T repair s")
+        .exits(0);
     scratch.flip("disk/one", 100);
     scratch.run("repair s").exits(0);
     assert!(scratch.path(shard(1)).is_symlink() && scratch.read("disk/one") == whole);
@@ -186,7 +251,10 @@ fn a_private_file_stays_private() {
     let scratch = Scratch::new();
     scratch.shell("umask 022; echo secret > f; chmod 600 f; $T encode f -k 1 -m 1 -o s; rm s/f.000.tm; $T repair s; $T decode s -o out").exits(0);
     for name in [&shard(0), &shard(1), "out"] {
-        assert_eq!(scratch.path(name).metadata().unwrap().permissions().mode() & 0o777, 0o600);
+        assert_eq!(
+            scratch.path(name).metadata().unwrap().permissions().mode() & 0o777,
+            0o600
+        );
     }
 }
 
@@ -198,5 +266,7 @@ fn memory_is_bounded() {
     scratch.write("f", b"start");
     scratch.truncate("f", 200 << 20);
     let steps = "$T encode f -k 10 -m 4 -o s && rm s/f.00[0-3].tm && $T decode s -o - | cmp - f && $T repair s && $T verify s";
-    scratch.shell(&format!("ulimit -d 131072 && {steps}")).exits(0);
+    scratch
+        .shell(&format!("ulimit -d 131072 && {steps}"))
+        .exits(0);
 }

@@ -10,7 +10,9 @@ const BLOCK: usize = 16384;
 fn repair_mends_all_but_the_lost_stripe() {
     let scratch = Scratch::encoded(4 * BLOCK * 80 + 5, 4, 2);
     let whole = scratch.snapshot("s");
-    [0, 1].iter().for_each(|&index| scratch.flip(shard(index), block(3) + 7));
+    [0, 1]
+        .iter()
+        .for_each(|&index| scratch.flip(shard(index), block(3) + 7));
     let only_lost = scratch.snapshot("s");
     scratch.flip(shard(1), block(70));
     scratch.flip(shard(5), block(60));
@@ -25,8 +27,15 @@ fn repair_mends_all_but_the_lost_stripe() {
     assert!(report["recoverable"] == false && report["remaining"].as_array().unwrap().len() == 3);
     let mended = scratch.snapshot("s");
     assert!(mended[..2] == only_lost[..2] && mended[3..] == whole[3..]);
-    scratch.run("verify s").exits(1).says("shard 2 (s/f.002.tm) is damaged: 1 of its 81 blocks");
-    scratch.run("repair s").exits(1).says("remaining: shard 0").never_says("mended");
+    scratch
+        .run("verify s")
+        .exits(1)
+        .says("shard 2 (s/f.002.tm) is damaged: 1 of its 81 blocks");
+    scratch
+        .run("repair s")
+        .exits(1)
+        .says("remaining: shard 0")
+        .never_says("mended");
 
     // One good block more, and the rest follows.
     scratch.flip(shard(0), block(3) + 7);
@@ -43,7 +52,10 @@ fn salvage_writes_zeros_for_just_the_lost_blocks() {
         scratch.flip(shard(index), block(number));
     }
     scratch.run("decode s -o out").exits(1).says("--salvage");
-    let report = scratch.run("decode s -o out --salvage --json").exits(1).json();
+    let report = scratch
+        .run("decode s -o out --salvage --json")
+        .exits(1)
+        .json();
     assert_eq!(
         report["lost"],
         json!([{ "start": 13 * BLOCK, "end": 15 * BLOCK }, { "start": len - 1, "end": len }])
@@ -59,6 +71,9 @@ fn salvage_writes_zeros_for_just_the_lost_blocks() {
 #[test]
 fn salvage_takes_what_fewer_than_k_shards_hold() {
     let scratch = Scratch::encoded(300, 3, 1);
-    scratch.run("decode s/f.001.tm s/f.003.tm -o out --salvage").exits(1).says("lost 100 bytes at byte 200");
+    scratch
+        .run("decode s/f.001.tm s/f.003.tm -o out --salvage")
+        .exits(1)
+        .says("lost 100 bytes at byte 200");
     assert!(scratch.read("out") == [&[0; 100], &scratch.read("f")[100..200], &[0; 100]].concat());
 }

@@ -17,9 +17,13 @@ pub struct Scratch(tempfile::TempDir);
 pub struct Run(pub Output);
 
 pub fn noise(seed: u64, len: usize) -> Vec<u8> {
-    let word =
-        |index: u64| twox_hash::XxHash3_64::oneshot_with_seed(seed, &index.to_le_bytes()).to_le_bytes();
-    let mut bytes = (0..len.div_ceil(8) as u64).map(word).collect::<Vec<_>>().into_flattened();
+    let word = |index: u64| {
+        twox_hash::XxHash3_64::oneshot_with_seed(seed, &index.to_le_bytes()).to_le_bytes()
+    };
+    let mut bytes = (0..len.div_ceil(8) as u64)
+        .map(word)
+        .collect::<Vec<_>>()
+        .into_flattened();
     bytes.truncate(len);
     bytes
 }
@@ -43,15 +47,25 @@ impl Scratch {
     pub fn encoded(len: usize, k: usize, m: usize) -> Self {
         let scratch = Self::new();
         scratch.write("f", noise(1, len));
-        scratch.run(&format!("encode f -k {k} -m {m} -o s")).exits(0);
+        scratch
+            .run(&format!("encode f -k {k} -m {m} -o s"))
+            .exits(0);
         scratch
     }
 
     /// With the raw shards `r0`, `r1`, ….
     pub fn raw(family: Family, k: usize, m: usize, len: usize) -> (Self, Vec<Vec<u8>>) {
-        let (scratch, stripe) =
-            (Self::new(), Codec::new(family, k, m).unwrap().encode_bytes(&noise(2, k * len)).unwrap());
-        stripe.iter().enumerate().for_each(|(index, bytes)| scratch.write(format!("r{index}"), bytes));
+        let (scratch, stripe) = (
+            Self::new(),
+            Codec::new(family, k, m)
+                .unwrap()
+                .encode_bytes(&noise(2, k * len))
+                .unwrap(),
+        );
+        stripe
+            .iter()
+            .enumerate()
+            .for_each(|(index, bytes)| scratch.write(format!("r{index}"), bytes));
         (scratch, stripe.iter().map(<[u8]>::to_vec).collect())
     }
 
@@ -76,19 +90,34 @@ impl Scratch {
     }
 
     pub fn flip(&self, name: impl AsRef<Path>, offset: u64) {
-        let (file, mut byte) =
-            (fs::File::options().read(true).write(true).open(self.path(name)).unwrap(), [0]);
+        let (file, mut byte) = (
+            fs::File::options()
+                .read(true)
+                .write(true)
+                .open(self.path(name))
+                .unwrap(),
+            [0],
+        );
         file.read_exact_at(&mut byte, offset).unwrap();
         file.write_all_at(&[byte[0] ^ 0x20], offset).unwrap();
     }
 
     pub fn truncate(&self, name: impl AsRef<Path>, len: u64) {
-        fs::File::options().write(true).open(self.path(name)).unwrap().set_len(len).unwrap();
+        fs::File::options()
+            .write(true)
+            .open(self.path(name))
+            .unwrap()
+            .set_len(len)
+            .unwrap();
     }
 
     pub fn names(&self, folder: impl AsRef<Path>) -> Vec<PathBuf> {
-        let mut names: Vec<PathBuf> =
-            self.path(folder).read_dir().unwrap().map(|entry| entry.unwrap().file_name().into()).collect();
+        let mut names: Vec<PathBuf> = self
+            .path(folder)
+            .read_dir()
+            .unwrap()
+            .map(|entry| entry.unwrap().file_name().into())
+            .collect();
         names.sort();
         names
     }
@@ -133,9 +162,14 @@ impl Scratch {
         }
         // The build folder may be closed to others. A copy made by this process could still be open
         // for writing in another test's child, and so could not be run.
-        self.shell("[ -f .program ] || cp $T .program; chown -hR 65534:65534 .").exits(0);
+        self.shell("[ -f .program ] || cp $T .program; chown -hR 65534:65534 .")
+            .exits(0);
         let mut command = Command::new("sh");
-        command.current_dir(self.0.path()).env("T", self.path(".program")).uid(65534).gid(65534);
+        command
+            .current_dir(self.0.path())
+            .env("T", self.path(".program"))
+            .uid(65534)
+            .gid(65534);
         Run(command.args(["-c", line]).output().unwrap())
     }
 
@@ -164,13 +198,21 @@ impl Run {
 
     #[track_caller]
     pub fn says(self, text: &str) -> Self {
-        assert!(self.printed().contains(text), "expected {text:?} in:\n{}", self.printed());
+        assert!(
+            self.printed().contains(text),
+            "expected {text:?} in:\n{}",
+            self.printed()
+        );
         self
     }
 
     #[track_caller]
     pub fn never_says(self, text: &str) -> Self {
-        assert!(!self.printed().contains(text), "did not expect {text:?} in:\n{}", self.printed());
+        assert!(
+            !self.printed().contains(text),
+            "did not expect {text:?} in:\n{}",
+            self.printed()
+        );
         self
     }
 
