@@ -490,7 +490,7 @@ const char *tracemend_last_error(void);
 // A fixed description of a status. Never NULL.
 const char *tracemend_status_text(tracemend_status status);
 
-// The library's version, such as "0.1.0".
+// The library's version, such as "0.1.1".
 const char *tracemend_version(void);
 
 // Adds one data shard to the m parity shards, all of `len` bytes. The k may come in any order, and

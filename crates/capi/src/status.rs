@@ -136,7 +136,7 @@ pub extern "C" fn tracemend_status_text(status: tracemend_status) -> *const c_ch
     text.as_ptr()
 }
 
-/// The library's version, such as "0.1.0".
+/// The library's version, such as "0.1.1".
 #[unsafe(no_mangle)]
 pub extern "C" fn tracemend_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
