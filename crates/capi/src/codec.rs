@@ -1,37 +1,50 @@
-//! Encode, update, verify and reconstruct.
+//! Making a codec, and the calls that compute or check parity.
 
 use std::ffi::{CString, c_char, c_int};
 
-use arrayvec::ArrayVec;
-use tracemend::internal::{try_decode, try_encode};
-use tracemend::{Code, Codec, Decoder, MAX_SHARDS};
+use tracemend::internal::try_encode;
+use tracemend::{Code, Codec, Family};
 
-use crate::buffers::{self, List};
-use crate::handle::{self, borrow, create};
-use crate::memory::{check_count, check_extent, list, slice, store, text};
-use crate::status::{guarded, tracemend_status};
+use crate::buffers::{self, BufferList};
+use crate::handle::{self, HandleSlot};
+use crate::memory::{self, check_count, check_extent};
+use crate::status::{Result, guarded, tracemend_status};
 
-/// A code with k data shards and m parity shards, and its tables. Shards count from 0, data first.
+/// A code with k data shards and m parity shards, prepared for this CPU. Make it once, and use it
+/// for every stripe of that code.
 pub struct tracemend_codec {
     pub(crate) codec: Codec,
-    backend: CString,
+    /// Kept here because C borrows it, and needs a NUL at its end.
+    backend_name: CString,
 }
 
 impl tracemend_codec {
-    fn new(code: Code) -> crate::status::Result<Self> {
+    fn new(code: Code) -> Result<Self> {
         let codec = Codec::from_code(code)?;
+        let backend_name = CString::new(codec.backend().name()).unwrap_or_default();
         Ok(Self {
-            backend: CString::new(codec.backend().name()).unwrap_or_default(),
             codec,
+            backend_name,
         })
     }
 }
 
-/// A reconstruction that is prepared for one pattern of losses.
-pub struct tracemend_decoder(pub(crate) Decoder);
-
-/// Makes a codec. `family` is "vandermonde", "cauchy", "jerasure", "hdfs-raid", "zfec", "isal-rs" or
-/// "isal-vand-inv".
+/// Makes a codec for k data shards and m parity shards.
+///
+/// `family`, in any letter case, says whose parity bytes to match:
+/// - "vandermonde": klauspost/reedsolomon's default, and reed-solomon-erasure.
+/// - "cauchy": ISA-L's gf_gen_cauchy1_matrix, and Hadoop 3's rs.
+/// - "jerasure": Jerasure's reed_sol_van with w = 8.
+/// - "hdfs-raid": Hadoop's rs-legacy. At most 255 shards.
+/// - "zfec": zfec.
+/// - "isal-rs": ISA-L's gf_gen_rs_matrix. Only for those k and m where it survives any m losses,
+///   such as m <= 3, or m = 4 with k <= 21.
+/// - "isal-vand-inv": Swift's isa_l_rs_vand_inv. At most 255 shards.
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_CODE if the family is unknown, k is 0, k + m is above 256, or the family has no
+///   code with this k and m.
+/// - TRACEMEND_ERROR_BACKEND if TRACEMEND_BACKEND names no backend of this CPU.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tracemend_codec_new(
     family: *const c_char,
@@ -39,15 +52,28 @@ pub unsafe extern "C" fn tracemend_codec_new(
     m: usize,
     out: *mut *mut tracemend_codec,
 ) -> tracemend_status {
-    // SAFETY: the header's contract.
-    guarded(|| unsafe {
-        create(out, || {
-            tracemend_codec::new(Code::new(text(family, "family")?.parse()?, k, m)?)
-        })
+    guarded(|| {
+        // SAFETY: the caller vouches that `out` has room for a handle.
+        let out = unsafe { HandleSlot::new(out) }?;
+        // SAFETY: the caller vouches that `family` ends in a NUL.
+        let family_name = unsafe { memory::text(family, "family") }?;
+
+        let family: Family = family_name.parse()?;
+        let code = Code::new(family, k, m)?;
+        out.fill(tracemend_codec::new(code)?);
+        Ok(())
     })
 }
 
-/// Makes a codec from your own parity matrix: m rows of k coefficients, row after row.
+/// Makes a codec from your own parity matrix: m rows of k coefficients, row after row. Parity shard
+/// i is the sum over j of matrix[i * k + j] times data shard j, in GF(2^8) modulo 0x11D.
+///
+/// The call does not test whether the matrix survives any m losses. A later call that meets losses
+/// which it cannot recover fails with TRACEMEND_ERROR_CODE.
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_CODE if k is 0, or k + m is above 256.
+/// - TRACEMEND_ERROR_BACKEND if TRACEMEND_BACKEND names no backend of this CPU.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tracemend_codec_from_matrix(
     matrix: *const u8,
@@ -55,32 +81,47 @@ pub unsafe extern "C" fn tracemend_codec_from_matrix(
     m: usize,
     out: *mut *mut tracemend_codec,
 ) -> tracemend_status {
-    // SAFETY: the header's contract.
-    guarded(|| unsafe {
-        create(out, || {
-            // This family has every shape, so it checks just the sizes.
-            Code::new(tracemend::Family::Cauchy, k, m)?;
-            let rows: Vec<&[u8]> = slice(matrix, k * m, "matrix")?.chunks(k).collect();
-            tracemend_codec::new(Code::from_parity_matrix(k, &rows)?)
-        })
+    guarded(|| {
+        // SAFETY: the caller vouches that `out` has room for a handle.
+        let out = unsafe { HandleSlot::new(out) }?;
+        // k and m must be checked before they size the matrix. This family has a code for every k
+        // and m that are valid, so making it checks just that.
+        Code::new(Family::Cauchy, k, m)?;
+        // SAFETY: the caller vouches that `matrix` has m rows of k bytes.
+        let coefficients = unsafe { memory::slice(matrix, k * m, "matrix") }?;
+
+        let rows: Vec<&[u8]> = coefficients.chunks(k).collect();
+        let code = Code::from_parity_matrix(k, &rows)?;
+        out.fill(tracemend_codec::new(code)?);
+        Ok(())
     })
 }
 
-/// Frees a codec. Decoders and plans that came from it stay valid.
+/// Frees a codec. Decoders, plans and repairs that were made from it stay valid.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tracemend_codec_free(codec: *mut tracemend_codec) {
-    // SAFETY: the header's contract.
+    // SAFETY: the caller vouches that `codec` is null or live, and gives it up.
     unsafe { handle::free(codec) }
 }
 
-/// The name of the kernels in use, such as "avx2", for as long as the codec lives. Never NULL.
+/// Returns the name of the codec's backend, which is the set of CPU instructions that it uses, such
+/// as "avx2". The text is valid for as long as the codec is. For a NULL codec it is "".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tracemend_codec_backend(codec: *const tracemend_codec) -> *const c_char {
-    // SAFETY: the header's contract.
-    unsafe { borrow(codec, "codec") }.map_or(c"".as_ptr(), |codec| codec.backend.as_ptr())
+    // SAFETY: the caller vouches that `codec` is null or live.
+    let codec = unsafe { handle::borrow(codec, "codec") };
+    match codec {
+        Ok(codec) => codec.backend_name.as_ptr(),
+        Err(_) => c"".as_ptr(),
+    }
 }
 
-/// Overwrites m parity shards from k data shards, all of `len` bytes. Allocates nothing.
+/// Computes the m parity shards from the k data shards, and overwrites `parity` with them. Every
+/// buffer has `len` bytes. Allocates nothing.
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_SIZE if `data_count` is not k, or `parity_count` is not m.
+/// - TRACEMEND_ERROR_OVERLAP if a parity buffer overlaps another buffer.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tracemend_encode(
     codec: *const tracemend_codec,
@@ -90,24 +131,36 @@ pub unsafe extern "C" fn tracemend_encode(
     parity_count: usize,
     len: usize,
 ) -> tracemend_status {
-    // SAFETY: the header's contract.
-    guarded(|| unsafe {
-        let codec = &borrow(codec, "codec")?.codec;
+    guarded(|| {
+        // SAFETY: the caller vouches that `codec` is live.
+        let codec = &unsafe { handle::borrow(codec, "codec") }?.codec;
         check_count("data shards", codec.data_shards(), data_count)?;
         check_count("parity shards", codec.parity_shards(), parity_count)?;
-        let (data, parity) = (
-            List::new("data[]", data, data_count, len)?,
-            List::new("parity[]", parity, parity_count, len)?,
-        );
-        if buffers::try_quickly(data, parity, |raw| try_encode(codec, raw)) {
+        // SAFETY: the caller vouches that `data` lists `data_count` pointers.
+        let data = unsafe { BufferList::inputs("data", data, data_count, len) }?;
+        // SAFETY: the caller vouches that `parity` lists `parity_count` pointers.
+        let parity = unsafe { BufferList::outputs("parity", parity, parity_count, len) }?;
+
+        // SAFETY: the caller vouches for `len` bytes in each shard, writable in the parity.
+        let is_done = unsafe { buffers::try_quickly(data, parity, |raw| try_encode(codec, raw)) };
+        if is_done {
             return Ok(());
         }
-        buffers::with(data, parity, |data, parity| codec.encode(data, parity))
+        // SAFETY: these are the same buffers, and the fast path has kept no reference to them.
+        unsafe { buffers::with_slices(data, parity, |data, parity| codec.encode(data, parity)) }
     })
 }
 
-/// Brings parity up to date after `len` bytes of data shard `shard` changed from `before` to
-/// `after`. The `parity` pointers are at that same range of the parity shards. Allocates nothing.
+/// Brings the parity up to date after `len` bytes of data shard `shard` changed from `before` to
+/// `after`. The other data shards are not needed. Allocates nothing.
+///
+/// Each `parity` pointer is at the same range of its shard: if bytes 100 to 149 changed, pass 50 for
+/// `len`, and the address of byte 100 of each parity shard.
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_SIZE if `parity_count` is not m.
+/// - TRACEMEND_ERROR_OVERLAP if a parity buffer overlaps another buffer.
+/// - TRACEMEND_ERROR_SHARD if `shard` is not below k.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tracemend_update(
     codec: *const tracemend_codec,
@@ -118,22 +171,32 @@ pub unsafe extern "C" fn tracemend_update(
     parity_count: usize,
     len: usize,
 ) -> tracemend_status {
-    // SAFETY: the header's contract.
-    guarded(|| unsafe {
-        let codec = &borrow(codec, "codec")?.codec;
+    guarded(|| {
+        // SAFETY: the caller vouches that `codec` is live.
+        let codec = &unsafe { handle::borrow(codec, "codec") }?.codec;
         check_count("parity shards", codec.parity_shards(), parity_count)?;
-        check_extent(before, len, || "before".into())?;
-        let (change, parity) = (
-            [before.cast_mut(), after.cast_mut()],
-            List::new("parity[]", parity, parity_count, len)?,
-        );
-        buffers::with(List::of("after", &change, len), parity, |change, parity| {
-            codec.update(shard, 0, change[0], change[1], parity)
-        })
+        // A list has one name. With `before` checked here, only `after` can be at fault in it.
+        check_extent(before, len, || "before".to_owned())?;
+        let version_starts = [before.cast_mut(), after.cast_mut()];
+        let versions = BufferList::plain("after", &version_starts, len);
+        // SAFETY: the caller vouches that `parity` lists `parity_count` pointers.
+        let parity = unsafe { BufferList::outputs("parity", parity, parity_count, len) }?;
+
+        let update = |versions: &[&[u8]], parity: &mut [&mut [u8]]| {
+            codec.update(shard, 0, versions[0], versions[1], parity)
+        };
+        // SAFETY: the caller vouches for `len` bytes in `before`, `after` and each parity buffer,
+        // writable in the parity.
+        unsafe { buffers::with_slices(versions, parity, update) }
     })
 }
 
-/// Sets `*matches` to 1 if the k + m shards, of `len` bytes each, are a stripe, and else to 0.
+/// Checks a stripe's parity against its data. `shards` lists all k + m shards, of `len` bytes each.
+/// Sets `*matches` to 1 if the parity is right, and else to 0: wrong parity is not a failure.
+/// Allocates nothing.
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_SIZE if `shard_count` is not k + m.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn tracemend_verify(
     codec: *const tracemend_codec,
@@ -142,137 +205,20 @@ pub unsafe extern "C" fn tracemend_verify(
     len: usize,
     matches: *mut c_int,
 ) -> tracemend_status {
-    // SAFETY: the header's contract.
-    guarded(|| unsafe {
-        let codec = &borrow(codec, "codec")?.codec;
+    guarded(|| {
+        // SAFETY: the caller vouches that `codec` is live.
+        let codec = &unsafe { handle::borrow(codec, "codec") }?.codec;
         check_count("shards", codec.total_shards(), shard_count)?;
-        let (shards, k) = (
-            List::new("shards[]", shards, shard_count, len)?,
-            codec.data_shards(),
-        );
-        let found = buffers::with(shards, List::of("", &[], 0), |shards, _| {
-            codec.verify(&shards[..k], &shards[k..])
-        })?;
-        store(matches, &[found.into()], "matches")
-    })
-}
+        // SAFETY: the caller vouches that `shards` lists `shard_count` pointers.
+        let shards = unsafe { BufferList::inputs("shards", shards, shard_count, len) }?;
 
-/// Rebuilds the `missing` shards in place, among k + m buffers of `len` bytes. The others are only
-/// read, and may share memory. It solves for the pattern on every call; a decoder does that once. It
-/// allocates nothing, but for your own matrix or "isal-rs".
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn tracemend_reconstruct(
-    codec: *const tracemend_codec,
-    shards: *const *mut u8,
-    shard_count: usize,
-    missing: *const usize,
-    missing_count: usize,
-    len: usize,
-) -> tracemend_status {
-    // SAFETY: the header's contract.
-    guarded(|| unsafe {
-        let codec = &borrow(codec, "codec")?.codec;
-        check_count("shards", codec.total_shards(), shard_count)?;
-        let (shards, mut wanted) = (
-            list(shards, shard_count, "shards")?,
-            ArrayVec::<usize, MAX_SHARDS>::new(),
-        );
-        // Copied, since the list may lie in a buffer that is written.
-        wanted.extend(list(missing, missing_count, "missing")?.iter().copied());
-        let (all, mut present) = (
-            List::of("shards[]", shards, len),
-            ArrayVec::<_, MAX_SHARDS>::new(),
-        );
-        present.extend(all.slices().map(Some));
-        let (mut outputs, mut survivors) = (
-            ArrayVec::<_, MAX_SHARDS>::new(),
-            ArrayVec::<_, MAX_SHARDS>::new(),
-        );
-        for &shard in &wanted {
-            if present.get_mut(shard).and_then(Option::take).is_none() {
-                // It names the index that is out of range or repeated.
-                codec.decoder(&wanted, &[])?;
-            }
-            outputs.push(shards[shard]);
-        }
-        survivors.extend(
-            shards
-                .iter()
-                .zip(&present)
-                .filter_map(|(&start, present)| present.map(|_| start)),
-        );
-        let outputs = List::of("shards[]", &outputs, len);
-        if let Err(overlap) = buffers::check(List::of("shards[]", &survivors, len), outputs) {
-            return buffers::check(all, List::of("", &[], 0)).and(Err(overlap));
-        }
-        let (mut read, mut written) = (
-            ArrayVec::<_, MAX_SHARDS>::new(),
-            ArrayVec::<_, MAX_SHARDS>::new(),
-        );
-        read.extend(
-            present
-                .iter()
-                .map(|bytes| bytes.map(|bytes| bytes.as_ref())),
-        );
-        written.extend(outputs.slices().map(|mut bytes| bytes.as_mut()));
-        Ok(codec.reconstruct_into(&read, &wanted, &mut written)?)
-    })
-}
-
-/// Prepares to rebuild the `wanted` shards, data or parity, from exactly k `sources`.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn tracemend_decoder_new(
-    codec: *const tracemend_codec,
-    wanted: *const usize,
-    wanted_count: usize,
-    sources: *const usize,
-    source_count: usize,
-    out: *mut *mut tracemend_decoder,
-) -> tracemend_status {
-    // SAFETY: the header's contract.
-    guarded(|| unsafe {
-        create(out, || {
-            let codec = &borrow(codec, "codec")?.codec;
-            let decoder = codec.decoder(
-                list(wanted, wanted_count, "wanted")?,
-                list(sources, source_count, "sources")?,
-            )?;
-            check_count("sources", decoder.sources().len(), source_count)?;
-            Ok(tracemend_decoder(decoder))
-        })
-    })
-}
-
-/// Frees a decoder.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn tracemend_decoder_free(decoder: *mut tracemend_decoder) {
-    // SAFETY: the header's contract.
-    unsafe { handle::free(decoder) }
-}
-
-/// Overwrites one output for each wanted shard, from one buffer for each source, in the orders that
-/// the decoder was made with. All have `len` bytes. Allocates nothing.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn tracemend_decode(
-    decoder: *const tracemend_decoder,
-    sources: *const *const u8,
-    source_count: usize,
-    outputs: *const *mut u8,
-    output_count: usize,
-    len: usize,
-) -> tracemend_status {
-    // SAFETY: the header's contract.
-    guarded(|| unsafe {
-        let decoder = &borrow(decoder, "decoder")?.0;
-        check_count("sources", decoder.sources().len(), source_count)?;
-        check_count("outputs", decoder.wanted().len(), output_count)?;
-        let sources = List::new("sources[]", sources, source_count, len)?;
-        let outputs = List::new("outputs[]", outputs, output_count, len)?;
-        if buffers::try_quickly(sources, outputs, |raw| try_decode(decoder, raw)) {
-            return Ok(());
-        }
-        buffers::with(sources, outputs, |sources, outputs| {
-            decoder.decode(sources, outputs)
-        })
+        let verify = |shards: &[&[u8]], _: &mut [&mut [u8]]| {
+            let (data, parity) = shards.split_at(codec.data_shards());
+            codec.verify(data, parity)
+        };
+        // SAFETY: the caller vouches for `len` bytes in each shard, and none is written.
+        let is_match = unsafe { buffers::with_slices(shards, BufferList::EMPTY, verify) }?;
+        // SAFETY: the caller vouches that `matches` has room for an int.
+        unsafe { memory::store(matches, &[c_int::from(is_match)], "matches") }
     })
 }

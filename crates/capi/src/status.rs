@@ -1,4 +1,4 @@
-//! Statuses and their messages, and the wall that keeps panics out of C.
+//! Statuses and their messages, and the guard that keeps panics from reaching C.
 
 use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char, c_int};
@@ -6,114 +6,147 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use tracemend::Error;
 
-/// What a call returns. Later releases may add statuses.
+/// What a call returns: TRACEMEND_OK, or a TRACEMEND_ERROR_ value. Later releases may add statuses,
+/// so treat any value but TRACEMEND_OK as a failure.
 pub type tracemend_status = c_int;
 
-/// Success.
+/// The call succeeded.
 pub const TRACEMEND_OK: tracemend_status = 0;
 /// A pointer is NULL or misaligned.
 pub const TRACEMEND_ERROR_POINTER: tracemend_status = 1;
 /// An output overlaps another buffer.
 pub const TRACEMEND_ERROR_OVERLAP: tracemend_status = 2;
-/// A count or a length is wrong.
+/// A count or a length is wrong, or a flag is unknown.
 pub const TRACEMEND_ERROR_SIZE: tracemend_status = 3;
-/// There is no such code, or its matrix cannot recover these losses.
+/// There is no such code, or your own matrix cannot recover these losses.
 pub const TRACEMEND_ERROR_CODE: tracemend_status = 4;
-/// A shard's index is out of range, repeated, or both lost and available.
+/// A shard's index is out of range, repeated, both lost and available, or not one that the call reads.
 pub const TRACEMEND_ERROR_SHARD: tracemend_status = 5;
 /// Fewer than k shards are available.
 pub const TRACEMEND_ERROR_TOO_FEW: tracemend_status = 6;
-/// A query is malformed, or some queries do not determine the lost shards.
+/// A query is malformed, or the queries together are not enough to rebuild the lost shards.
 pub const TRACEMEND_ERROR_QUERY: tracemend_status = 7;
-/// A fingerprint is malformed, or differs from the others in its seed or length.
+/// A fingerprint is malformed, or differs from the others in its seed or its shard's length.
 pub const TRACEMEND_ERROR_FINGERPRINT: tracemend_status = 8;
-/// The environment variable TRACEMEND_BACKEND names no backend of this CPU.
+/// The environment variable TRACEMEND_BACKEND is set, but names no backend that this CPU can run.
 pub const TRACEMEND_ERROR_BACKEND: tracemend_status = 9;
-/// Scheme text is malformed or invalid.
+/// The text of saved repair schemes is malformed, or holds a scheme that does not work.
 pub const TRACEMEND_ERROR_SCHEME: tracemend_status = 10;
-/// A bug in the library. Outputs may have been written to.
+/// The library has a bug. Unlike after other failures, outputs may have been written to.
 pub const TRACEMEND_ERROR_INTERNAL: tracemend_status = 11;
-/// Bytes are not a request of a checked repair, or none can be made.
+/// In a checked repair: a request is malformed, a range ends before it starts, or a responder is
+/// used after it has finished.
 pub const TRACEMEND_ERROR_REQUEST: tracemend_status = 12;
-/// The shards disagree, or none is spare to check the others with.
+/// A checked repair cannot vouch for its result: the shards disagree, or none is spare to check the
+/// others with.
 pub const TRACEMEND_ERROR_UNPROVED: tracemend_status = 13;
-
-pub(crate) struct Failure(pub tracemend_status, pub String);
-
-pub(crate) type Result<T = ()> = std::result::Result<T, Failure>;
-
-impl From<Error> for Failure {
-    #[cold]
-    fn from(error: Error) -> Self {
-        use Error::*;
-        let status = match error {
-            WrongCount { .. }
-            | ShardLength { .. }
-            | ResponseLength { .. }
-            | OutOfBounds { .. }
-            | TooLarge { .. } => TRACEMEND_ERROR_SIZE,
-            InvalidShape { .. } | UnknownFamily { .. } | InvalidCode { .. } | NotMds { .. } => {
-                TRACEMEND_ERROR_CODE
-            }
-            ShardOutOfRange { .. }
-            | DuplicateShard { .. }
-            | LostAndAvailable { .. }
-            | UnexpectedShard { .. }
-            | MissingShard { .. } => TRACEMEND_ERROR_SHARD,
-            TooFewShards { .. } => TRACEMEND_ERROR_TOO_FEW,
-            InvalidQuery { .. } | DependentMask { .. } | InsufficientQueries { .. } => {
-                TRACEMEND_ERROR_QUERY
-            }
-            InvalidFingerprint { .. } | FingerprintMismatch { .. } => TRACEMEND_ERROR_FINGERPRINT,
-            UnknownBackend { .. } | UnsupportedBackend { .. } => TRACEMEND_ERROR_BACKEND,
-            SchemeText { .. } => TRACEMEND_ERROR_SCHEME,
-            InvalidRequest { .. } => TRACEMEND_ERROR_REQUEST,
-            NoSpareShard | InconsistentShards | ProofFailed => TRACEMEND_ERROR_UNPROVED,
-            _ => TRACEMEND_ERROR_INTERNAL,
-        };
-        Self(status, error.to_string())
-    }
-}
 
 thread_local! {
     static LAST_ERROR: RefCell<CString> = RefCell::default();
 }
 
-/// Runs the body of a call.
+/// Why a call failed: the status that it returns, and the text for `tracemend_last_error`.
+pub(crate) struct CallError {
+    status: tracemend_status,
+    message: String,
+}
+
+pub(crate) type Result<T = ()> = std::result::Result<T, CallError>;
+
+impl CallError {
+    /// The message is built here, out of line, so that a correct call spends nothing on it.
+    #[cold]
+    #[inline(never)]
+    pub fn new(status: tracemend_status, message: impl FnOnce() -> String) -> Self {
+        Self {
+            status,
+            message: message(),
+        }
+    }
+
+    /// Makes this the thread's last error, and returns its status.
+    #[cold]
+    pub fn record(self) -> tracemend_status {
+        let message = CString::new(self.message).unwrap_or_default();
+        // This fails only while the thread is ending, when there is nowhere to keep the message.
+        let _ = LAST_ERROR.try_with(|last| last.replace(message));
+        self.status
+    }
+}
+
+impl From<Error> for CallError {
+    #[cold]
+    fn from(error: Error) -> Self {
+        Self {
+            status: status_of(&error),
+            message: error.to_string(),
+        }
+    }
+}
+
+fn status_of(error: &Error) -> tracemend_status {
+    match error {
+        Error::WrongCount { .. }
+        | Error::ShardLength { .. }
+        | Error::ResponseLength { .. }
+        | Error::OutOfBounds { .. }
+        | Error::TooLarge { .. } => TRACEMEND_ERROR_SIZE,
+        Error::InvalidShape { .. }
+        | Error::UnknownFamily { .. }
+        | Error::InvalidCode { .. }
+        | Error::NotMds { .. } => TRACEMEND_ERROR_CODE,
+        Error::ShardOutOfRange { .. }
+        | Error::DuplicateShard { .. }
+        | Error::LostAndAvailable { .. }
+        | Error::UnexpectedShard { .. }
+        | Error::MissingShard { .. } => TRACEMEND_ERROR_SHARD,
+        Error::TooFewShards { .. } => TRACEMEND_ERROR_TOO_FEW,
+        Error::InvalidQuery { .. }
+        | Error::DependentMask { .. }
+        | Error::InsufficientQueries { .. } => TRACEMEND_ERROR_QUERY,
+        Error::InvalidFingerprint { .. } | Error::FingerprintMismatch { .. } => {
+            TRACEMEND_ERROR_FINGERPRINT
+        }
+        Error::UnknownBackend { .. } | Error::UnsupportedBackend { .. } => TRACEMEND_ERROR_BACKEND,
+        Error::SchemeText { .. } => TRACEMEND_ERROR_SCHEME,
+        Error::InvalidRequest { .. } => TRACEMEND_ERROR_REQUEST,
+        Error::NoSpareShard | Error::InconsistentShards | Error::ProofFailed => {
+            TRACEMEND_ERROR_UNPROVED
+        }
+        // The rest come from Rust calls that the C interface does not offer.
+        _ => TRACEMEND_ERROR_INTERNAL,
+    }
+}
+
+/// Runs the body of an exported function, and turns its result into a status. A panic becomes a
+/// status too, since one that reached C would end the process.
 #[inline]
 pub(crate) fn guarded(body: impl FnOnce() -> Result) -> tracemend_status {
-    let panicked = |_| {
-        Err(Failure(
-            TRACEMEND_ERROR_INTERNAL,
-            "an internal error: please report it".into(),
-        ))
-    };
-    catch_unwind(AssertUnwindSafe(body))
-        .unwrap_or_else(panicked)
-        .map_or_else(remember, |()| TRACEMEND_OK)
+    match catch_unwind(AssertUnwindSafe(body)) {
+        Ok(Ok(())) => TRACEMEND_OK,
+        Ok(Err(error)) => error.record(),
+        Err(_panic) => {
+            let message = || "an internal error: please report it".to_owned();
+            CallError::new(TRACEMEND_ERROR_INTERNAL, message).record()
+        }
+    }
 }
 
-#[cold]
-fn remember(Failure(status, message): Failure) -> tracemend_status {
-    // While a thread is ending, there is nowhere to keep the message.
-    let _ = LAST_ERROR.try_with(|last| last.replace(CString::new(message).unwrap_or_default()));
-    status
-}
-
-/// Why this thread's latest failed call failed, such as "shard 4 has 9 bytes, expected 10". The text
-/// lasts until the thread's next failure. Never NULL.
+/// Returns why this thread's latest failed call failed, such as "shard 4 has 9 bytes, expected 10".
+/// The text is valid until the thread's next failure, or its end. It is never NULL, and is empty if
+/// no call has failed.
 ///
-/// It is kept for each OS thread. A goroutine may move to another between two cgo calls, so in Go hold
-/// runtime.LockOSThread() from the call until the text is copied, or make both calls in one C function.
-/// tracemend_status_text works anywhere.
+/// It is kept for each OS thread. A goroutine may move to another thread between two cgo calls, so in
+/// Go hold runtime.LockOSThread() from the call until the text is copied, or make both calls in one
+/// C function. tracemend_status_text works on any thread.
 #[unsafe(no_mangle)]
 pub extern "C" fn tracemend_last_error() -> *const c_char {
-    LAST_ERROR
-        .try_with(|last| last.borrow().as_ptr())
-        .unwrap_or(c"".as_ptr())
+    let message = LAST_ERROR.try_with(|last| last.borrow().as_ptr());
+    message.unwrap_or(c"".as_ptr())
 }
 
-/// A fixed description of a status. Never NULL.
+/// Returns a short description of a status, such as "too few shards". The text is static, and never
+/// NULL.
 #[unsafe(no_mangle)]
 pub extern "C" fn tracemend_status_text(status: tracemend_status) -> *const c_char {
     let text: &CStr = match status {
@@ -136,10 +169,11 @@ pub extern "C" fn tracemend_status_text(status: tracemend_status) -> *const c_ch
     text.as_ptr()
 }
 
-/// The library's version, such as "0.1.1".
+/// Returns the library's version, such as "0.1.1". The text is static, and never NULL.
 #[unsafe(no_mangle)]
 pub extern "C" fn tracemend_version() -> *const c_char {
-    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+    let version = concat!(env!("CARGO_PKG_VERSION"), "\0");
+    version.as_ptr().cast()
 }
 
 #[cfg(test)]
@@ -148,7 +182,10 @@ mod tests {
 
     #[test]
     fn a_panic_becomes_a_status() {
-        assert_eq!(guarded(|| panic!("on purpose")), TRACEMEND_ERROR_INTERNAL);
-        assert!(LAST_ERROR.with_borrow(|text| text.to_bytes().starts_with(b"an internal error")));
+        let status = guarded(|| panic!("on purpose"));
+        assert_eq!(status, TRACEMEND_ERROR_INTERNAL);
+
+        let message = LAST_ERROR.with_borrow(CString::clone);
+        assert!(message.to_bytes().starts_with(b"an internal error"));
     }
 }

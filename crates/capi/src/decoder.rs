@@ -1,0 +1,190 @@
+//! Classical repair, which rebuilds shards from k whole ones: in one call, or by a prepared decoder.
+
+use tracemend::internal::try_decode;
+use tracemend::{Codec, Decoder, MAX_SHARDS};
+
+use crate::buffers::{self, BufferList};
+use crate::codec::tracemend_codec;
+use crate::handle::{self, HandleSlot};
+use crate::memory::{self, PerShard, check_count};
+use crate::status::{Result, guarded, tracemend_status};
+
+/// A classical repair that is prepared for one choice of shards to read and shards to rebuild. It
+/// serves every stripe of its code.
+pub struct tracemend_decoder {
+    pub(crate) decoder: Decoder,
+}
+
+/// Rebuilds lost shards in place. `shards` lists k + m buffers of `len` bytes, and `missing` has the
+/// indices of those to overwrite. The others are only read, and may share memory.
+///
+/// Every call works out anew how to combine the shards. For many stripes with the same losses, a
+/// decoder does that once. Allocates nothing, except with your own matrix or "isal-rs".
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_SIZE if `shard_count` is not k + m.
+/// - TRACEMEND_ERROR_SHARD if an index in `missing` is repeated, or is not below k + m.
+/// - TRACEMEND_ERROR_OVERLAP if the buffer of a missing shard overlaps another buffer.
+/// - TRACEMEND_ERROR_TOO_FEW if more than m shards are missing.
+/// - TRACEMEND_ERROR_CODE if your own matrix cannot recover these losses.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_reconstruct(
+    codec: *const tracemend_codec,
+    shards: *const *mut u8,
+    shard_count: usize,
+    missing: *const usize,
+    missing_count: usize,
+    len: usize,
+) -> tracemend_status {
+    guarded(|| {
+        // SAFETY: the caller vouches that `codec` is live.
+        let codec = &unsafe { handle::borrow(codec, "codec") }?.codec;
+        check_count("shards", codec.total_shards(), shard_count)?;
+        // SAFETY: the caller vouches that `shards` lists `shard_count` pointers.
+        let starts = unsafe { memory::list(shards, shard_count, "shards") }?;
+        // SAFETY: the caller vouches that `missing` lists `missing_count` indices.
+        let missing = unsafe { memory::list(missing, missing_count, "missing") }?;
+
+        // The indices are copied, since their list may lie in a buffer that is about to be written.
+        let mut wanted = PerShard::new();
+        wanted.extend(missing.iter().copied());
+        // SAFETY: the caller vouches for `len` bytes in each shard, writable in the missing ones.
+        unsafe { reconstruct(codec, starts, &wanted, len) }
+    })
+}
+
+/// Divides a stripe's buffers into survivors and outputs, checks them, and rebuilds the outputs.
+///
+/// # Safety
+/// Each of the `starts` is null or has `len` bytes, which are writable in the `wanted` shards. No
+/// other thread changes any of them, or reads a wanted one.
+#[inline(always)]
+unsafe fn reconstruct(codec: &Codec, starts: &[*mut u8], wanted: &[usize], len: usize) -> Result {
+    let mut is_wanted = [false; MAX_SHARDS];
+    let mut output_starts = PerShard::new();
+    for &shard in wanted {
+        if shard >= starts.len() || is_wanted[shard] {
+            // This always fails, with the library's own message for the bad index.
+            codec.decoder(wanted, &[])?;
+        }
+        is_wanted[shard] = true;
+        output_starts.push(starts[shard]);
+    }
+    let mut survivor_starts = PerShard::new();
+    for (&start, &is_wanted) in starts.iter().zip(&is_wanted) {
+        if !is_wanted {
+            survivor_starts.push(start);
+        }
+    }
+
+    let stripe = BufferList::indexed("shards", starts, len);
+    let survivors = BufferList::indexed("shards", &survivor_starts, len);
+    let outputs = BufferList::indexed("shards", &output_starts, len);
+    if let Err(error) = buffers::check(survivors, outputs) {
+        // If a pointer is at fault, the message must give its place in the whole stripe.
+        buffers::check_extents(stripe)?;
+        return Err(error);
+    }
+
+    let mut shards = PerShard::new();
+    shards.extend(
+        stripe
+            .regions()
+            .zip(&is_wanted)
+            .map(|(region, &is_wanted)| {
+                if is_wanted {
+                    return None;
+                }
+                // SAFETY: it passed the check as a survivor, it is readable, and no output overlaps it.
+                Some(unsafe { region.as_slice() })
+            }),
+    );
+    let mut output_slices = PerShard::new();
+    output_slices.extend(outputs.regions().map(|region| {
+        // SAFETY: it passed the check as an output, it is writable, and it overlaps no other buffer.
+        unsafe { region.as_mut_slice() }
+    }));
+    codec.reconstruct_into(&shards, wanted, &mut output_slices)?;
+    Ok(())
+}
+
+/// Makes a decoder that rebuilds the `wanted` shards, data or parity, from exactly k `sources`. Both
+/// lists hold shard indices, in any order.
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_SHARD if an index is repeated, is in both lists, or is not below k + m.
+/// - TRACEMEND_ERROR_TOO_FEW if there are fewer than k sources.
+/// - TRACEMEND_ERROR_SIZE if there are more than k, or your own matrix makes one of them redundant.
+/// - TRACEMEND_ERROR_CODE if your own matrix cannot recover the wanted shards from these sources.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_decoder_new(
+    codec: *const tracemend_codec,
+    wanted: *const usize,
+    wanted_count: usize,
+    sources: *const usize,
+    source_count: usize,
+    out: *mut *mut tracemend_decoder,
+) -> tracemend_status {
+    guarded(|| {
+        // SAFETY: the caller vouches that `out` has room for a handle.
+        let out = unsafe { HandleSlot::new(out) }?;
+        // SAFETY: the caller vouches that `codec` is live.
+        let codec = &unsafe { handle::borrow(codec, "codec") }?.codec;
+        // SAFETY: the caller vouches that `wanted` lists `wanted_count` indices.
+        let wanted = unsafe { memory::list(wanted, wanted_count, "wanted") }?;
+        // SAFETY: the caller vouches that `sources` lists `source_count` indices.
+        let sources = unsafe { memory::list(sources, source_count, "sources") }?;
+
+        let decoder = codec.decoder(wanted, sources)?;
+        // Given more sources than it needs, the library picks some, and C could not learn which.
+        check_count("sources", decoder.sources().len(), source_count)?;
+        out.fill(tracemend_decoder { decoder });
+        Ok(())
+    })
+}
+
+/// Frees a decoder.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_decoder_free(decoder: *mut tracemend_decoder) {
+    // SAFETY: the caller vouches that `decoder` is null or live, and gives it up.
+    unsafe { handle::free(decoder) }
+}
+
+/// Rebuilds a decoder's wanted shards, and overwrites `outputs` with them. `sources` and `outputs`
+/// are in the order of the indices that the decoder was made with. Every buffer has `len` bytes.
+/// Allocates nothing.
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_SIZE if a count is not the one that the decoder was made with.
+/// - TRACEMEND_ERROR_OVERLAP if an output overlaps another buffer.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_decode(
+    decoder: *const tracemend_decoder,
+    sources: *const *const u8,
+    source_count: usize,
+    outputs: *const *mut u8,
+    output_count: usize,
+    len: usize,
+) -> tracemend_status {
+    guarded(|| {
+        // SAFETY: the caller vouches that `decoder` is live.
+        let decoder = &unsafe { handle::borrow(decoder, "decoder") }?.decoder;
+        check_count("sources", decoder.sources().len(), source_count)?;
+        check_count("outputs", decoder.wanted().len(), output_count)?;
+        // SAFETY: the caller vouches that `sources` lists `source_count` pointers.
+        let sources = unsafe { BufferList::inputs("sources", sources, source_count, len) }?;
+        // SAFETY: the caller vouches that `outputs` lists `output_count` pointers.
+        let outputs = unsafe { BufferList::outputs("outputs", outputs, output_count, len) }?;
+
+        // SAFETY: the caller vouches for `len` bytes in each buffer, writable in the outputs.
+        let is_done =
+            unsafe { buffers::try_quickly(sources, outputs, |raw| try_decode(decoder, raw)) };
+        if is_done {
+            return Ok(());
+        }
+        let decode =
+            |sources: &[&[u8]], outputs: &mut [&mut [u8]]| decoder.decode(sources, outputs);
+        // SAFETY: these are the same buffers, and the fast path has kept no reference to them.
+        unsafe { buffers::with_slices(sources, outputs, decode) }
+    })
+}
