@@ -1,348 +1,819 @@
-// Calls the installed library rightly and wrongly. `scripts/test-capi` runs it.
+// Calls the installed library, correctly and wrongly. `scripts/test-capi` runs it.
+//
+// An output that a call is to compute is first filled with junk, so that a call which does nothing
+// fails. The checks are not `assert`, so NDEBUG does not remove them.
 
 #include <pthread.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include <tracemend.h>
 
-#define EXPECT(condition)                                                                           \
-    do {                                                                                            \
-        if (!(condition)) {                                                                         \
-            fprintf(stderr, "line %d: %s\n%s\n", __LINE__, #condition, tracemend_last_error());     \
-            exit(1);                                                                                \
-        }                                                                                           \
-    } while (0)
-#define OK(call) EXPECT((call) == TRACEMEND_OK)
-#define FAILS(call, status, text) EXPECT((call) == TRACEMEND_ERROR_##status && strstr(tracemend_last_error(), text))
-#define CONST(list) ((const uint8_t *const *)(list))
+// ---- Checks ----
 
-enum { K = 4, M = 3, N = K + M, LEN = 1237 };
+static void expect(bool holds, const char *condition, int line) {
+    if (!holds) {
+        fprintf(stderr, "line %d: expected %s\n", line, condition);
+        exit(EXIT_FAILURE);
+    }
+}
 
+static void expect_status(tracemend_status status, tracemend_status expected, const char *text, int line) {
+    const char *message = tracemend_last_error();
+    if (status != expected || strstr(message, text) == NULL) {
+        fprintf(stderr, "line %d: expected status %d and \"%s\", got %d; the last error is \"%s\"\n", line,
+                expected, text, status, message);
+        exit(EXIT_FAILURE);
+    }
+}
+
+// These are macros only to tell the line.
+#define EXPECT(condition) expect(condition, #condition, __LINE__)
+#define OK(status) expect_status(status, TRACEMEND_OK, "", __LINE__)
+#define FAILS(status, expected, text) expect_status(status, expected, text, __LINE__)
+
+// ---- The stripe that most tests share ----
+
+enum { K = 4, M = 3, N = K + M, LEN = 1237, JUNK = 0xEE };
+
+// Both are set once, before any test runs.
 static tracemend_codec *codec;
 static uint8_t original[N][LEN];
 
+// A copy of the original that a test may change. The shards lie back to back.
 struct stripe {
-    uint8_t bytes[N][LEN], *shards[N];
+    uint8_t bytes[N][LEN];
+    uint8_t *shards[N];
 };
 
-static struct stripe *new_stripe(void) {
-    struct stripe *stripe = malloc(sizeof *stripe);
+// On the heap, where AddressSanitizer knows the exact length.
+static void *allocate_junk(size_t len) {
+    void *memory = malloc(len);
+    EXPECT(memory != NULL);
+    memset(memory, JUNK, len);
+    return memory;
+}
+
+// C does not add this `const` by itself.
+static const uint8_t *const *as_inputs(uint8_t *const *buffers) {
+    return (const uint8_t *const *)buffers;
+}
+
+static void set_up(void) {
+    uint8_t *shards[N];
+    for (size_t shard = 0; shard < N; shard++) {
+        shards[shard] = original[shard];
+    }
+    for (size_t shard = 0; shard < K; shard++) {
+        for (size_t offset = 0; offset < LEN; offset++) {
+            original[shard][offset] = (uint8_t)rand();
+        }
+    }
+    OK(tracemend_codec_new("jerasure", K, M, &codec));
+    OK(tracemend_encode(codec, as_inputs(shards), K, shards + K, M, LEN));
+}
+
+static struct stripe *copy_stripe(void) {
+    struct stripe *stripe = allocate_junk(sizeof *stripe);
     memcpy(stripe->bytes, original, sizeof original);
-    for (int i = 0; i < N; i++) stripe->shards[i] = stripe->bytes[i];
+    for (size_t shard = 0; shard < N; shard++) {
+        stripe->shards[shard] = stripe->bytes[shard];
+    }
     return stripe;
 }
 
-static void expect_original(struct stripe *stripe) {
-    EXPECT(memcmp(stripe->bytes, original, sizeof original) == 0);
-    free(stripe);
+static void erase(struct stripe *stripe, size_t shard) {
+    memset(stripe->bytes[shard], JUNK, LEN);
 }
 
-static void known_bytes(void) {
-    const uint8_t matrix[] = {0x8e, 0xf4, 0xf4, 0x8e}, one = 1, zero = 0, *data[] = {&one, &zero};
-    tracemend_codec *codecs[2];
-    OK(tracemend_codec_new("CAUCHY", 2, 2, &codecs[0]));
-    OK(tracemend_codec_from_matrix(matrix, 2, 2, &codecs[1]));
-    for (int i = 0; i < 2; i++) {
-        uint8_t bytes[2] = {0}, *parity[] = {&bytes[0], &bytes[1]};
-        OK(tracemend_encode(codecs[i], data, 2, parity, 2, 1));
-        EXPECT(bytes[0] == 0x8e && bytes[1] == 0xf4);
-        tracemend_codec_free(codecs[i]);
+static bool is_original(const struct stripe *stripe) {
+    return memcmp(stripe->bytes, original, sizeof original) == 0;
+}
+
+static bool is_filled_with(const uint8_t *bytes, size_t len, uint8_t value) {
+    for (size_t offset = 0; offset < len; offset++) {
+        if (bytes[offset] != value) {
+            return false;
+        }
     }
+    return true;
 }
 
-static void update_and_reconstruct(void) {
-    struct stripe *stripe = new_stripe();
-    uint8_t after[100] = {7}, *ranges[] = {stripe->bytes[4] + 9, stripe->bytes[5] + 9, stripe->bytes[6] + 9};
-    int matches;
-    OK(tracemend_update(codec, 2, stripe->bytes[2] + 9, after, ranges, M, sizeof after));
-    OK(tracemend_verify(codec, CONST(stripe->shards), N, LEN, &matches));
-    EXPECT(!matches);
-    memcpy(stripe->bytes[2] + 9, after, sizeof after);
-    OK(tracemend_verify(codec, CONST(stripe->shards), N, LEN, &matches));
-    EXPECT(matches);
+// ---- Whole shards ----
+
+// The data 1, 0 encodes to the first column of the parity matrix.
+static void expect_first_column(const tracemend_codec *two_plus_two, uint8_t top, uint8_t bottom) {
+    const uint8_t one = 1;
+    const uint8_t zero = 0;
+    const uint8_t *data[] = {&one, &zero};
+    uint8_t bytes[] = {JUNK, JUNK};
+    uint8_t *parity[] = {&bytes[0], &bytes[1]};
+    OK(tracemend_encode(two_plus_two, data, 2, parity, 2, 1));
+    EXPECT(bytes[0] == top);
+    EXPECT(bytes[1] == bottom);
+}
+
+static void test_known_bytes(void) {
+    tracemend_codec *by_name = NULL;
+    OK(tracemend_codec_new("CAUCHY", 2, 2, &by_name));
+    expect_first_column(by_name, 0x8e, 0xf4);
+    tracemend_codec_free(by_name);
+
+    // It is not symmetric, so reading it by columns would show.
+    const uint8_t matrix[] = {0x8e, 0x01, 0xf4, 0x02};
+    tracemend_codec *by_matrix = NULL;
+    OK(tracemend_codec_from_matrix(matrix, 2, 2, &by_matrix));
+    expect_first_column(by_matrix, 0x8e, 0xf4);
+    tracemend_codec_free(by_matrix);
+}
+
+static void test_update_and_verify(void) {
+    enum { SHARD = 2, OFFSET = 9, CHANGE_LEN = 100 };
+    struct stripe *stripe = copy_stripe();
+    uint8_t *before = stripe->bytes[SHARD] + OFFSET;
+    const uint8_t after[CHANGE_LEN] = {7};
+    uint8_t *parity_ranges[M];
+    for (size_t i = 0; i < M; i++) {
+        parity_ranges[i] = stripe->bytes[K + i] + OFFSET;
+    }
+    OK(tracemend_update(codec, SHARD, before, after, parity_ranges, M, CHANGE_LEN));
+
+    // The parity is ahead of the data until the data changes too.
+    int matches = JUNK;
+    OK(tracemend_verify(codec, as_inputs(stripe->shards), N, LEN, &matches));
+    EXPECT(matches == 0);
+    memcpy(before, after, CHANGE_LEN);
+    OK(tracemend_verify(codec, as_inputs(stripe->shards), N, LEN, &matches));
+    EXPECT(matches == 1);
     free(stripe);
+}
 
-    stripe = new_stripe();
-    size_t missing[] = {6, 0, 3}, sources[] = {5, 1, 4, 2};
-    for (int i = 0; i < 3; i++) memset(stripe->bytes[missing[i]], 0, LEN);
-    OK(tracemend_reconstruct(codec, stripe->shards, N, missing, 3, LEN));
+static void test_reconstruct(void) {
+    struct stripe *stripe = copy_stripe();
+    const size_t missing[M] = {6, 0, 3};
+    for (size_t i = 0; i < M; i++) {
+        erase(stripe, missing[i]);
+    }
+    OK(tracemend_reconstruct(codec, stripe->shards, N, missing, M, LEN));
+    EXPECT(is_original(stripe));
+    free(stripe);
+}
 
-    tracemend_decoder *decoder;
+static void test_decoder(void) {
+    const size_t wanted[] = {6, 0};
+    const size_t sources[] = {5, 1, 4, 2, 3};
+    tracemend_decoder *decoder = NULL;
+    FAILS(tracemend_decoder_new(codec, wanted, 2, sources, K - 1, &decoder), TRACEMEND_ERROR_TOO_FEW,
+          "3 available");
+    FAILS(tracemend_decoder_new(codec, wanted, 2, sources, K + 1, &decoder), TRACEMEND_ERROR_SIZE,
+          "expected 4 sources, got 5");
+    FAILS(tracemend_decoder_new(codec, sources, 1, sources, K, &decoder), TRACEMEND_ERROR_SHARD,
+          "both as lost and as available");
+    OK(tracemend_decoder_new(codec, wanted, 2, sources, K, &decoder));
+
+    struct stripe *stripe = copy_stripe();
+    erase(stripe, 6);
+    erase(stripe, 0);
     const uint8_t *inputs[] = {original[5], original[1], original[4], original[2]};
-    uint8_t *outputs[] = {memset(stripe->bytes[6], 0, LEN), memset(stripe->bytes[0], 0, LEN)};
-    OK(tracemend_decoder_new(codec, missing, 2, sources, K, &decoder));
-    FAILS(tracemend_decode(decoder, inputs, K, outputs, 1, LEN), SIZE, "expected 2 outputs, got 1");
+    uint8_t *outputs[] = {stripe->bytes[6], stripe->bytes[0]};
+    FAILS(tracemend_decode(decoder, inputs, K, outputs, 1, LEN), TRACEMEND_ERROR_SIZE,
+          "expected 2 outputs, got 1");
     OK(tracemend_decode(decoder, inputs, K, outputs, 2, LEN));
+    EXPECT(is_original(stripe));
     tracemend_decoder_free(decoder);
-    expect_original(stripe);
+    free(stripe);
 }
 
-static void repair(void) {
-    size_t lost = 5, available[] = {0, 1, 2, 3, 4, 6}, lens[N];
-    tracemend_plan *found, *plan = NULL;
-    tracemend_helper helpers[N];
-    FAILS(tracemend_plan_search(codec, &lost, 1, available, 6, 0, 0, "nonsense", &plan), SCHEME, "line 1");
-    OK(tracemend_plan_search(codec, &lost, 1, available, 6, 50, 1, "tracemend-schemes 1\n", &found));
-    size_t count = tracemend_plan_helper_count(found);
-    EXPECT(tracemend_plan_lower_bound_bits(found) <= tracemend_plan_bits(found) && tracemend_plan_bits(found) < 8 * K);
-    FAILS(tracemend_plan_helpers(found, helpers, count - 1), SIZE, "helpers");
-    OK(tracemend_plan_helpers(found, helpers, count));
-    FAILS(tracemend_plan_from_helpers(codec, &lost, 1, helpers, count - 1, &plan), QUERY, "do not determine");
-    EXPECT(plan == NULL);
-    OK(tracemend_plan_from_helpers(codec, &lost, 1, helpers, count, &plan));
-
-    uint8_t *responses[N], *rebuilt = malloc(LEN);
-    for (size_t i = 0; i < count; i++) {
-        tracemend_query *query;
-        OK(tracemend_query_new(helpers[i].masks, helpers[i].bits, &query));
-        responses[i] = malloc(lens[i] = tracemend_response_len(helpers[i].bits, LEN));
-        FAILS(tracemend_respond(query, original[0], LEN, responses[i], lens[i] + 1), SIZE, "response");
-        FAILS(tracemend_respond(query, rebuilt, LEN, rebuilt, lens[i]), OVERLAP, "overlaps");
-        OK(tracemend_respond(query, original[helpers[i].shard], LEN, responses[i], lens[i]));
-        tracemend_query_free(query);
+// Encoding a wide code takes the most stack of any call.
+static void test_wide_code(void) {
+    enum { WIDE_K = 32, WIDE_M = 32, WIDE_N = WIDE_K + WIDE_M, WIDE_LEN = 200, FILL = 7 };
+    uint8_t *bytes = allocate_junk(WIDE_N * WIDE_LEN);
+    uint8_t *shards[WIDE_N];
+    for (size_t shard = 0; shard < WIDE_N; shard++) {
+        shards[shard] = bytes + shard * WIDE_LEN;
     }
-    OK(tracemend_rebuild(plan, CONST(responses), lens, count, &rebuilt, 1, LEN));
-    lens[1]--;
-    FAILS(tracemend_rebuild(plan, CONST(responses), lens, count, &rebuilt, 1, LEN), SIZE, "the response of shard 1");
-    FAILS(tracemend_rebuild(plan, CONST(responses), NULL, count, &rebuilt, 1, LEN), POINTER, "response_lens is NULL");
-    EXPECT(memcmp(rebuilt, original[lost], LEN) == 0);
-    helpers[0].bits = 9;
-    FAILS(tracemend_plan_from_helpers(codec, &lost, 1, helpers, count, &plan), QUERY, "more than 8 bits");
+    tracemend_codec *wide = NULL;
+    OK(tracemend_codec_new("vandermonde", WIDE_K, WIDE_M, &wide));
 
-    for (size_t i = 0; i < count; i++) free(responses[i]);
-    free(rebuilt);
-    tracemend_plan_free(found);
-    tracemend_plan_free(plan);
-}
+    // In this family, data shards that are all equal have parity that is equal to them.
+    memset(bytes, FILL, WIDE_K * WIDE_LEN);
+    OK(tracemend_encode(wide, as_inputs(shards), WIDE_K, shards + WIDE_K, WIDE_M, WIDE_LEN));
+    EXPECT(is_filled_with(bytes, WIDE_N * WIDE_LEN, FILL));
 
-static void fingerprints(void) {
-    static uint8_t prints[N][TRACEMEND_FINGERPRINT_LEN];
-    const uint8_t *list[N];
-    for (int i = 0; i < N; i++) {
-        tracemend_fingerprinter *fingerprinter;
-        OK(tracemend_fingerprinter_new(5, &fingerprinter));
-        OK(tracemend_fingerprinter_update(fingerprinter, original[i], 1000));
-        OK(tracemend_fingerprinter_update(fingerprinter, NULL, 0));
-        OK(tracemend_fingerprinter_update(fingerprinter, original[i == 2 ? 0 : i] + 1000, LEN - 1000));
-        FAILS(tracemend_fingerprinter_finish(fingerprinter, NULL), POINTER, "fingerprint is NULL");
-        OK(tracemend_fingerprinter_finish(fingerprinter, prints[i]));
-        tracemend_fingerprinter_free(fingerprinter);
-        list[i] = prints[i];
-    }
-    const tracemend_verdict expected[] = {TRACEMEND_CORRUPT, TRACEMEND_CORRUPT, TRACEMEND_INCONSISTENT, TRACEMEND_UNCHECKED};
-    tracemend_verdict verdict;
-    uint8_t corrupt[N];
-    for (int absent = 0; absent < 4; absent++) {
-        OK(tracemend_check_fingerprints(codec, list, N, &verdict, corrupt));
-        EXPECT(verdict == expected[absent] && corrupt[2] == (absent < 2) && !corrupt[0]);
-        list[N - 1 - absent] = NULL;
-    }
-    FAILS(tracemend_check_fingerprints(codec, list, N, &verdict, corrupt), TOO_FEW, "3 available");
-    prints[0][0] ^= 1;
-    FAILS(tracemend_predict_fingerprint(codec, 6, list, N, prints[6]), FINGERPRINT, "TMF1");
-}
-
-static void misuse(void) {
-    struct stripe *stripe = new_stripe();
-    uint8_t **shards = stripe->shards, **parity = shards + K;
-    tracemend_codec *none = NULL;
-    FAILS(tracemend_codec_new(NULL, 2, 2, &none), POINTER, "family is NULL");
-    FAILS(tracemend_codec_new("cauchy", 2, 2, NULL), POINTER, "out is NULL");
-    FAILS(tracemend_codec_new("caf\xe9", 2, 2, &none), CODE, "no code family");
-    FAILS(tracemend_codec_from_matrix(original[0], SIZE_MAX, SIZE_MAX, &none), CODE, "at most 256");
-    FAILS(tracemend_codec_from_matrix(original[0], 0, 1, &none), CODE, "at least one");
-    EXPECT(none == NULL);
-
-    FAILS(tracemend_encode(NULL, CONST(shards), K, parity, M, LEN), POINTER, "codec is NULL");
-    FAILS(tracemend_encode(codec, NULL, K, parity, M, LEN), POINTER, "data is NULL");
-    FAILS(tracemend_encode(codec, CONST(shards), 1000, parity, M, LEN), SIZE, "expected 4 data shards");
-    FAILS(tracemend_encode(codec, CONST(shards), K, parity, M, SIZE_MAX), SIZE, "cannot have a length");
-    FAILS(tracemend_encode(codec, CONST(shards), K, parity, M, LEN + 1), OVERLAP, "output 0");
-    FAILS(tracemend_encode(codec, CONST(shards), K, shards + 3, M, LEN), OVERLAP, "output 0");
-    FAILS(tracemend_update(codec, K, shards[0], shards[1], parity, M, LEN), SHARD, "shard 4");
-    FAILS(tracemend_update(codec, 0, shards[0], parity[1], parity, M, LEN), OVERLAP, "output 1");
-    FAILS(tracemend_verify(codec, CONST(shards), N, LEN, NULL), POINTER, "matches is NULL");
-    size_t missing[] = {0, 1, 2, 3}, twice[] = {1, 1};
-    FAILS(tracemend_reconstruct(codec, shards, N, missing, 4, LEN), TOO_FEW, "3 available");
-    FAILS(tracemend_reconstruct(codec, shards, N, twice, 2, LEN), SHARD, "twice");
-    FAILS(tracemend_reconstruct(codec, shards, N, missing, SIZE_MAX, LEN), SIZE, "at most 256");
-    parity[2] = parity[0];
-    FAILS(tracemend_encode(codec, CONST(shards), K, parity, M, LEN), OVERLAP, "output 2");
-    parity[2] = NULL;
-    FAILS(tracemend_encode(codec, CONST(shards), K, parity, M, LEN), POINTER, "parity[2] is NULL");
-    OK(tracemend_encode(codec, CONST(shards), K, parity, M, 0));
-    expect_original(stripe);
-
-    tracemend_query *query;
-    FAILS(tracemend_query_new((const uint8_t *)"\1\2\3", 3, &query), QUERY, "mask 2");
-    FAILS(tracemend_fingerprinter_update(NULL, original[0], 1), POINTER, "fingerprinter is NULL");
-    EXPECT(tracemend_plan_bits(NULL) == 0 && tracemend_response_len(8, SIZE_MAX) == SIZE_MAX);
-    EXPECT(*tracemend_codec_backend(NULL) == 0 && strcmp(tracemend_status_text(-1), "an unknown status") == 0);
-    tracemend_codec_free(NULL);
-}
-
-static void one_input_at_a_time(void) {
-    struct stripe *stripe = new_stripe();
-    tracemend_sum sum = {0};
-    memset(stripe->bytes[K], 0xEE, M * LEN);
-    for (size_t shard = K; shard-- > 0;) {
-        EXPECT(!sum.complete);
-        OK(tracemend_encode_add(codec, &sum, shard, original[shard], stripe->shards + K, M, LEN));
-        FAILS(tracemend_encode_add(codec, &sum, shard, original[shard], stripe->shards + K, M, LEN), SHARD, "twice");
-    }
-    FAILS(tracemend_encode_add(codec, &sum, 999, original[0], stripe->shards + K, M, LEN), SHARD, "shard 999");
-    FAILS(tracemend_encode_add(codec, &sum, 0, original[0], stripe->shards + K, M, LEN - 1), SIZE, "as before");
-    FAILS(tracemend_encode_add(codec, NULL, 0, original[0], stripe->shards + K, M, LEN), POINTER, "sum is NULL");
-    EXPECT(sum.complete);
-
-    size_t lost[] = {0, 1}, others[] = {6, 2, 3, 5, 4};
-    tracemend_decoder *decoder;
-    OK(tracemend_decoder_new(codec, &lost[1], 1, others, K, &decoder));
-    memset(&sum, 0, sizeof sum);
-    for (int i = 0; i < K; i++) OK(tracemend_decode_add(decoder, &sum, others[i], original[others[i]], stripe->shards + 1, 1, LEN));
-    EXPECT(sum.complete);
-    tracemend_decoder_free(decoder);
-
-    tracemend_plan *plan;
-    tracemend_helper helpers[N];
-    OK(tracemend_plan_new(codec, lost, 1, others, 5, &plan));
-    OK(tracemend_plan_helpers(plan, helpers, tracemend_plan_helper_count(plan)));
-    memset(&sum, 0, sizeof sum);
-    for (tracemend_helper *helper = helpers; !sum.complete; helper++) {
-        tracemend_query *query;
-        uint8_t response[LEN];
-        size_t len = tracemend_response_len(helper->bits, LEN);
-        OK(tracemend_query_new(helper->masks, helper->bits, &query));
-        OK(tracemend_respond(query, original[helper->shard], LEN, response, len));
-        FAILS(tracemend_rebuild_add(plan, &sum, helper->shard, response, len - 1, stripe->shards, 1, LEN), SIZE, "response");
-        OK(tracemend_rebuild_add(plan, &sum, helper->shard, response, len, stripe->shards, 1, LEN));
-        tracemend_query_free(query);
-    }
-    tracemend_plan_free(plan);
-    expect_original(stripe);
-}
-
-// Its FFT takes the most stack of any call.
-static void wide_code(void) {
-    tracemend_codec *wide;
-    uint8_t *bytes = calloc(64, 200), *shards[64];
-    size_t missing = 3;
-    for (int i = 0; i < 64; i++) shards[i] = bytes + 200 * i;
-    memset(bytes, 7, 32 * 200);
-    OK(tracemend_codec_new("vandermonde", 32, 32, &wide));
-    OK(tracemend_encode(wide, CONST(shards), 32, shards + 32, 32, 200));
-    shards[3][0] = 0;
-    OK(tracemend_reconstruct(wide, shards, 64, &missing, 1, 200));
-    EXPECT(shards[3][0] == 7 && shards[63][199] == 7);
+    const size_t missing = 3;
+    memset(shards[missing], JUNK, WIDE_LEN);
+    OK(tracemend_reconstruct(wide, shards, WIDE_N, &missing, 1, WIDE_LEN));
+    EXPECT(is_filled_with(bytes, WIDE_N * WIDE_LEN, FILL));
     tracemend_codec_free(wide);
     free(bytes);
 }
 
-static void survivors_share_a_buffer(void) {
-    uint8_t zeros[LEN] = {0}, rebuilt[LEN] = {1}, *shards[N] = {zeros, rebuilt, zeros, zeros, zeros, zeros, zeros};
-    size_t missing[] = {1, 2};
+static void test_survivors_may_share_a_buffer(void) {
+    uint8_t zeros[LEN] = {0};
+    uint8_t rebuilt[LEN];
+    memset(rebuilt, JUNK, LEN);
+    uint8_t *shards[N] = {zeros, rebuilt, zeros, zeros, zeros, zeros, zeros};
+    const size_t missing[] = {1, 2};
     OK(tracemend_reconstruct(codec, shards, N, missing, 1, LEN));
-    EXPECT(memcmp(rebuilt, zeros, LEN) == 0);
-    FAILS(tracemend_reconstruct(codec, shards, N, missing, 2, LEN), OVERLAP, "overlaps");
+    EXPECT(is_filled_with(rebuilt, LEN, 0));
+
+    FAILS(tracemend_reconstruct(codec, shards, N, missing, 2, LEN), TRACEMEND_ERROR_OVERLAP, "overlaps");
     shards[6] = NULL;
-    FAILS(tracemend_reconstruct(codec, shards, N, missing, 1, LEN), POINTER, "shards[6] is NULL");
+    FAILS(tracemend_reconstruct(codec, shards, N, missing, 1, LEN), TRACEMEND_ERROR_POINTER,
+          "shards[6] is NULL");
 }
 
-// The quick check must agree with the plain rule wherever two buffers lie.
-static void every_overlap_is_seen(void) {
-    enum { SHORT = 8, ROOM = 12 * SHORT };
-    uint8_t room[ROOM] = {0};
-    for (int round = 0; round < 200000; round++) {
+// The rule as the header states it.
+static bool some_parity_overlaps(uint8_t *const *shards, long len) {
+    for (size_t parity = K; parity < N; parity++) {
+        for (size_t other = 0; other < parity; other++) {
+            if (labs(shards[parity] - shards[other]) < len) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+// The library's quick check must agree with that rule, wherever the buffers lie.
+static void test_every_overlap_is_seen(void) {
+    enum { SHORT_LEN = 8, ROOM_LEN = 12 * SHORT_LEN, ROUNDS = 200000 };
+    uint8_t room[ROOM_LEN] = {0};
+    int refused = 0;
+    for (int round = 0; round < ROUNDS; round++) {
         uint8_t *shards[N];
-        int overlaps = 0;
-        for (int i = 0; i < N; i++) {
-            shards[i] = room + rand() % (ROOM - SHORT + 1);
-            for (int j = 0; j < i && i >= K; j++) overlaps |= labs(shards[i] - shards[j]) < SHORT;
+        for (size_t shard = 0; shard < N; shard++) {
+            shards[shard] = room + rand() % (ROOM_LEN - SHORT_LEN + 1);
         }
-        EXPECT(tracemend_encode(codec, CONST(shards), K, shards + K, M, SHORT) == (overlaps ? TRACEMEND_ERROR_OVERLAP : TRACEMEND_OK));
+        tracemend_status status = tracemend_encode(codec, as_inputs(shards), K, shards + K, M, SHORT_LEN);
+        if (some_parity_overlaps(shards, SHORT_LEN)) {
+            FAILS(status, TRACEMEND_ERROR_OVERLAP, "overlaps");
+            refused++;
+        } else {
+            OK(status);
+        }
     }
+    // Both outcomes must be common, or the room has the wrong size.
+    EXPECT(refused > ROUNDS / 100);
+    EXPECT(ROUNDS - refused > ROUNDS / 100);
 }
 
-// Host 1 is dead, which leaves exactly k shards.
-static void checked_repair(uint32_t flags, tracemend_action expected) {
-    size_t hosts[N] = {0, 1, 1, 2, 2, 3, 3}, available[] = {1, 2, 3, 4, 5, 6}, lost = 0;
-    tracemend_repair_options options = {.flags = 8};
-    tracemend_repair *repair;
-    FAILS(tracemend_repair_new(codec, hosts, N, 0, NULL, 0, available, 6, &options, 1, &repair), SIZE, "flags");
-    FAILS(tracemend_repair_new(codec, hosts, 3, 0, NULL, 0, available, 6, NULL, 1, &repair), SIZE, "7 hosts");
-    options.flags = flags;
-    OK(tracemend_repair_new(codec, hosts, N, 0, &hosts[6], 1, available, 6, &options, 1, &repair));
-    FAILS(tracemend_repair_add(repair, &lost, 1, 9, 8), REQUEST, "ends before");
-    OK(tracemend_repair_add(repair, &lost, 1, 0, LEN));
-    FAILS(tracemend_repair_poll(repair, NULL), POINTER, "step");
+// ---- Trace repair ----
 
-    tracemend_step step;
-    while (tracemend_repair_poll(repair, &step) == TRACEMEND_OK && step.action == TRACEMEND_ASK) {
-        tracemend_responder *responder;
-        tracemend_wanted wanted;
-        FAILS(tracemend_responder_new(step.request, step.request_len - 1, &responder), REQUEST, "malformed");
-        OK(tracemend_responder_new(step.request, step.request_len, &responder));
-        OK(tracemend_responder_wanted(responder, &wanted));
-        EXPECT(wanted.start == 0 && wanted.len == LEN && wanted.reply_len == step.reply_len);
-        FAILS(tracemend_responder_feed(responder, 0, original[0], 1), SHARD, "shard 0");
-        for (size_t i = 0; i < wanted.shard_count; i++) {
-            OK(tracemend_responder_feed(responder, wanted.shards[i], original[wanted.shards[i]], 700));
-            OK(tracemend_responder_feed(responder, wanted.shards[i], original[wanted.shards[i]] + 700, LEN - 700));
-        }
-        uint8_t *reply = malloc(wanted.reply_len);
-        FAILS(tracemend_responder_finish(responder, reply, wanted.reply_len - 1), SIZE, "bytes of reply");
-        OK(tracemend_responder_finish(responder, reply, wanted.reply_len));
-        FAILS(tracemend_responder_finish(responder, reply, wanted.reply_len), REQUEST, "finished");
-        OK(step.host == 1 ? tracemend_repair_fail(repair, step.id) : tracemend_repair_reply(repair, step.id, reply, wanted.reply_len));
-        tracemend_responder_free(responder);
-        free(reply);
+struct response {
+    uint8_t *bytes;
+    size_t len;
+};
+
+// A helper's response to its original shard. The caller frees the bytes.
+static struct response respond(const tracemend_helper *helper) {
+    struct response response;
+    response.len = tracemend_response_len(helper->bits, LEN);
+    response.bytes = allocate_junk(response.len);
+    tracemend_query *query = NULL;
+    OK(tracemend_query_new(helper->masks, helper->bits, &query));
+    OK(tracemend_respond(query, original[helper->shard], LEN, response.bytes, response.len));
+    tracemend_query_free(query);
+    return response;
+}
+
+static void expect_plan_rebuilds(const tracemend_plan *plan, const tracemend_helper *helpers, size_t count,
+                                 size_t lost) {
+    uint8_t *responses[N];
+    size_t lens[N];
+    for (size_t i = 0; i < count; i++) {
+        struct response response = respond(&helpers[i]);
+        responses[i] = response.bytes;
+        lens[i] = response.len;
     }
-    EXPECT(step.action == expected && step.len == LEN && !step.checked);
-    if (expected == TRACEMEND_STORE) EXPECT(step.shard_count == 1 && memcmp(step.shards[0], original[0], LEN) == 0);
-    else FAILS(step.status, UNPROVED, "no shard is left");
+    uint8_t *rebuilt = allocate_junk(LEN);
+    OK(tracemend_rebuild(plan, as_inputs(responses), lens, count, &rebuilt, 1, LEN));
+    EXPECT(memcmp(rebuilt, original[lost], LEN) == 0);
+
+    // Calls that fail leave the output alone.
+    memset(rebuilt, JUNK, LEN);
+    lens[1]--;
+    FAILS(tracemend_rebuild(plan, as_inputs(responses), lens, count, &rebuilt, 1, LEN), TRACEMEND_ERROR_SIZE,
+          "the response of shard 1");
+    FAILS(tracemend_rebuild(plan, as_inputs(responses), NULL, count, &rebuilt, 1, LEN),
+          TRACEMEND_ERROR_POINTER, "response_lens is NULL");
+    EXPECT(is_filled_with(rebuilt, LEN, JUNK));
+
+    for (size_t i = 0; i < count; i++) {
+        free(responses[i]);
+    }
+    free(rebuilt);
+}
+
+static void test_a_plan_is_found_and_restored(void) {
+    enum { MOVES = 50, SEED = 1 };
+    const size_t lost = 5;
+    const size_t available[N - 1] = {0, 1, 2, 3, 4, 6};
+    tracemend_plan *found = NULL;
+    FAILS(tracemend_plan_search(codec, &lost, 1, available, N - 1, 0, 0, "nonsense", &found),
+          TRACEMEND_ERROR_SCHEME, "line 1");
+    FAILS(tracemend_plan_new(codec, NULL, 0, available, N - 1, &found), TRACEMEND_ERROR_SIZE, "lost shards");
+    EXPECT(found == NULL);
+    const char *no_schemes = "tracemend-schemes 1\n";
+    OK(tracemend_plan_search(codec, &lost, 1, available, N - 1, MOVES, SEED, no_schemes, &found));
+    EXPECT(tracemend_plan_lower_bound_bits(found) > 0);
+    EXPECT(tracemend_plan_lower_bound_bits(found) <= tracemend_plan_bits(found));
+    EXPECT(tracemend_plan_bits(found) < 8 * K);
+
+    size_t count = tracemend_plan_helper_count(found);
+    EXPECT(count > K && count < N);
+    tracemend_helper helpers[N];
+    FAILS(tracemend_plan_helpers(found, helpers, count - 1), TRACEMEND_ERROR_SIZE, "helpers");
+    OK(tracemend_plan_helpers(found, helpers, count));
+    expect_plan_rebuilds(found, helpers, count, lost);
+    tracemend_plan_free(found);
+
+    tracemend_plan *restored = NULL;
+    FAILS(tracemend_plan_from_helpers(codec, &lost, 1, helpers, count - 1, &restored), TRACEMEND_ERROR_QUERY,
+          "do not determine");
+    EXPECT(restored == NULL);
+    OK(tracemend_plan_from_helpers(codec, &lost, 1, helpers, count, &restored));
+    expect_plan_rebuilds(restored, helpers, count, lost);
+    helpers[0].bits = 9;
+    FAILS(tracemend_plan_from_helpers(codec, &lost, 1, helpers, count, &restored), TRACEMEND_ERROR_QUERY,
+          "more than 8 bits");
+    tracemend_plan_free(restored);
+}
+
+static void test_wrong_queries(void) {
+    // The third mask is the XOR of the first two.
+    const uint8_t masks[] = {1, 2, 3};
+    tracemend_query *query = NULL;
+    FAILS(tracemend_query_new(masks, 3, &query), TRACEMEND_ERROR_QUERY, "mask 2");
+    FAILS(tracemend_query_new(masks, 0, &query), TRACEMEND_ERROR_QUERY, "1 to 8 masks");
+    OK(tracemend_query_new(masks, 2, &query));
+
+    uint8_t *buffer = allocate_junk(LEN);
+    size_t len = tracemend_response_len(2, LEN);
+    FAILS(tracemend_respond(query, original[0], LEN, buffer, len + 1), TRACEMEND_ERROR_SIZE, "response");
+    FAILS(tracemend_respond(query, buffer, LEN, buffer, len), TRACEMEND_ERROR_OVERLAP, "overlaps");
+    FAILS(tracemend_respond(query, NULL, LEN, buffer, len), TRACEMEND_ERROR_POINTER, "shard is NULL");
+    EXPECT(is_filled_with(buffer, LEN, JUNK));
+    tracemend_query_free(query);
+    free(buffer);
+}
+
+// ---- One input at a time ----
+
+static void test_encode_add(void) {
+    struct stripe *stripe = copy_stripe();
+    uint8_t **parity = stripe->shards + K;
+    for (size_t shard = K; shard < N; shard++) {
+        erase(stripe, shard);
+    }
+    const size_t order[K] = {3, 2, 1, 0};
+    tracemend_sum sum = {0};
+    for (size_t i = 0; i < K; i++) {
+        size_t shard = order[i];
+        EXPECT(sum.complete == 0);
+        OK(tracemend_encode_add(codec, &sum, shard, original[shard], parity, M, LEN));
+        FAILS(tracemend_encode_add(codec, &sum, shard, original[shard], parity, M, LEN),
+              TRACEMEND_ERROR_SHARD, "twice");
+    }
+    FAILS(tracemend_encode_add(codec, &sum, 999, original[0], parity, M, LEN), TRACEMEND_ERROR_SHARD,
+          "shard 999");
+    FAILS(tracemend_encode_add(codec, &sum, 0, original[0], parity, M, LEN - 1), TRACEMEND_ERROR_SIZE,
+          "as before");
+    FAILS(tracemend_encode_add(codec, NULL, 0, original[0], parity, M, LEN), TRACEMEND_ERROR_POINTER,
+          "sum is NULL");
+    EXPECT(sum.complete == 1);
+    EXPECT(is_original(stripe));
+    free(stripe);
+}
+
+static void test_decode_add(void) {
+    const size_t lost = 1;
+    const size_t sources[K] = {6, 2, 3, 5};
+    tracemend_decoder *decoder = NULL;
+    OK(tracemend_decoder_new(codec, &lost, 1, sources, K, &decoder));
+
+    uint8_t *rebuilt = allocate_junk(LEN);
+    tracemend_sum sum = {0};
+    for (size_t i = 0; i < K; i++) {
+        size_t shard = sources[i];
+        EXPECT(sum.complete == 0);
+        OK(tracemend_decode_add(decoder, &sum, shard, original[shard], &rebuilt, 1, LEN));
+    }
+    EXPECT(sum.complete == 1);
+    EXPECT(memcmp(rebuilt, original[lost], LEN) == 0);
+    tracemend_decoder_free(decoder);
+    free(rebuilt);
+}
+
+static void test_rebuild_add(void) {
+    const size_t lost = 0;
+    const size_t available[] = {6, 2, 3, 5, 4};
+    tracemend_plan *plan = NULL;
+    OK(tracemend_plan_new(codec, &lost, 1, available, 5, &plan));
+    tracemend_helper helpers[N];
+    size_t count = tracemend_plan_helper_count(plan);
+    OK(tracemend_plan_helpers(plan, helpers, count));
+
+    uint8_t *rebuilt = allocate_junk(LEN);
+    tracemend_sum sum = {0};
+    for (size_t i = 0; i < count; i++) {
+        size_t shard = helpers[i].shard;
+        struct response response = respond(&helpers[i]);
+        EXPECT(sum.complete == 0);
+        FAILS(tracemend_rebuild_add(plan, &sum, shard, response.bytes, response.len - 1, &rebuilt, 1, LEN),
+              TRACEMEND_ERROR_SIZE, "response");
+        OK(tracemend_rebuild_add(plan, &sum, shard, response.bytes, response.len, &rebuilt, 1, LEN));
+        free(response.bytes);
+    }
+    EXPECT(sum.complete == 1);
+    EXPECT(memcmp(rebuilt, original[lost], LEN) == 0);
+    tracemend_plan_free(plan);
+    free(rebuilt);
+}
+
+// ---- Fingerprints ----
+
+enum { NO_SHARD = N };
+
+struct fingerprints {
+    uint8_t bytes[N][TRACEMEND_FINGERPRINT_LEN];
+    const uint8_t *list[N];
+};
+
+static void fingerprint_in_pieces(const uint8_t *shard, uint8_t *fingerprint) {
+    enum { SEED = 5, CUT = 1000 };
+    tracemend_fingerprinter *fingerprinter = NULL;
+    OK(tracemend_fingerprinter_new(SEED, &fingerprinter));
+    OK(tracemend_fingerprinter_update(fingerprinter, shard, CUT));
+    OK(tracemend_fingerprinter_update(fingerprinter, NULL, 0));
+    OK(tracemend_fingerprinter_update(fingerprinter, shard + CUT, LEN - CUT));
+    FAILS(tracemend_fingerprinter_finish(fingerprinter, NULL), TRACEMEND_ERROR_POINTER,
+          "fingerprint is NULL");
+    OK(tracemend_fingerprinter_finish(fingerprinter, fingerprint));
+    tracemend_fingerprinter_free(fingerprinter);
+}
+
+// The caller frees them.
+static struct fingerprints *fingerprint_stripe(const struct stripe *stripe) {
+    struct fingerprints *fingerprints = allocate_junk(sizeof *fingerprints);
+    for (size_t shard = 0; shard < N; shard++) {
+        fingerprint_in_pieces(stripe->bytes[shard], fingerprints->bytes[shard]);
+        fingerprints->list[shard] = fingerprints->bytes[shard];
+    }
+    return fingerprints;
+}
+
+// Whether the check gives this verdict, and flags just this shard, which may be NO_SHARD.
+static bool is_judged(const struct fingerprints *fingerprints, tracemend_verdict expected, size_t flagged) {
+    tracemend_verdict verdict = JUNK;
+    uint8_t corrupt[N];
+    memset(corrupt, JUNK, N);
+    OK(tracemend_check_fingerprints(codec, fingerprints->list, N, &verdict, corrupt));
+
+    uint8_t expected_corrupt[N] = {0};
+    if (flagged != NO_SHARD) {
+        expected_corrupt[flagged] = 1;
+    }
+    return verdict == expected && memcmp(corrupt, expected_corrupt, N) == 0;
+}
+
+static void test_fingerprints_of_a_sound_stripe(void) {
+    struct stripe *stripe = copy_stripe();
+    struct fingerprints *fingerprints = fingerprint_stripe(stripe);
+    EXPECT(is_judged(fingerprints, TRACEMEND_CONSISTENT, NO_SHARD));
+
+    uint8_t *predicted = allocate_junk(TRACEMEND_FINGERPRINT_LEN);
+    fingerprints->list[1] = NULL;
+    OK(tracemend_predict_fingerprint(codec, 1, fingerprints->list, N, predicted));
+    EXPECT(memcmp(predicted, fingerprints->bytes[1], TRACEMEND_FINGERPRINT_LEN) == 0);
+
+    fingerprints->bytes[0][0] ^= 1;
+    FAILS(tracemend_predict_fingerprint(codec, 1, fingerprints->list, N, predicted),
+          TRACEMEND_ERROR_FINGERPRINT, "TMF1");
+    free(predicted);
+    free(fingerprints);
+    free(stripe);
+}
+
+// Two spare shards name a corrupt one, one only shows that there is one, and none shows nothing.
+static void test_fingerprints_of_a_corrupt_stripe(void) {
+    enum { CORRUPT_SHARD = 2 };
+    struct stripe *stripe = copy_stripe();
+    stripe->bytes[CORRUPT_SHARD][LEN - 1] ^= 1;
+    struct fingerprints *fingerprints = fingerprint_stripe(stripe);
+
+    EXPECT(is_judged(fingerprints, TRACEMEND_CORRUPT, CORRUPT_SHARD));
+    fingerprints->list[6] = NULL;
+    EXPECT(is_judged(fingerprints, TRACEMEND_CORRUPT, CORRUPT_SHARD));
+    fingerprints->list[5] = NULL;
+    EXPECT(is_judged(fingerprints, TRACEMEND_INCONSISTENT, NO_SHARD));
+    fingerprints->list[4] = NULL;
+    EXPECT(is_judged(fingerprints, TRACEMEND_UNCHECKED, NO_SHARD));
+
+    fingerprints->list[3] = NULL;
+    tracemend_verdict verdict;
+    uint8_t corrupt[N];
+    FAILS(tracemend_check_fingerprints(codec, fingerprints->list, N, &verdict, corrupt),
+          TRACEMEND_ERROR_TOO_FEW, "3 available");
+    free(fingerprints);
+    free(stripe);
+}
+
+// ---- The checked repair ----
+
+// The rebuilder has lost shard 0. Host 1 is dead, which leaves exactly k shards.
+enum { REBUILDER = 0, DEAD_HOST = 1, BYTES_ONLY_HOST = 3, REPAIR_SEED = 1 };
+static const size_t hosts[N] = {REBUILDER, DEAD_HOST, DEAD_HOST, 2, 2, BYTES_ONLY_HOST, BYTES_ONLY_HOST};
+static const size_t others[N - 1] = {1, 2, 3, 4, 5, 6};
+
+static tracemend_repair *start_repair(uint32_t flags) {
+    const size_t bytes_only = BYTES_ONLY_HOST;
+    const size_t lost = 0;
+    const tracemend_repair_options options = {.flags = flags};
+    tracemend_repair *repair = NULL;
+    OK(tracemend_repair_new(codec, hosts, N, REBUILDER, &bytes_only, 1, others, N - 1, &options, REPAIR_SEED,
+                            &repair));
+    FAILS(tracemend_repair_add(repair, &lost, 1, 9, 8), TRACEMEND_ERROR_REQUEST, "ends before");
+    OK(tracemend_repair_add(repair, &lost, 1, 0, LEN));
+    FAILS(tracemend_repair_poll(repair, NULL), TRACEMEND_ERROR_POINTER, "step");
+    return repair;
+}
+
+// Makes the reply to a step's request, with some wrong calls on the way. The caller frees it.
+static uint8_t *make_reply(const tracemend_step *step) {
+    enum { CUT = 700 };
+    tracemend_responder *responder = NULL;
+    FAILS(tracemend_responder_new(step->request, step->request_len - 1, &responder), TRACEMEND_ERROR_REQUEST,
+          "malformed");
+    OK(tracemend_responder_new(step->request, step->request_len, &responder));
+
+    tracemend_wanted wanted;
+    memset(&wanted, JUNK, sizeof wanted);
+    OK(tracemend_responder_wanted(responder, &wanted));
+    EXPECT(wanted.start == 0);
+    EXPECT(wanted.len == LEN);
+    EXPECT(wanted.reply_len == step->reply_len);
+    EXPECT(wanted.shard_count > 0);
+
+    FAILS(tracemend_responder_feed(responder, 0, original[0], 1), TRACEMEND_ERROR_SHARD, "shard 0");
+    for (size_t i = 0; i < wanted.shard_count; i++) {
+        size_t shard = wanted.shards[i];
+        EXPECT(hosts[shard] == step->host);
+        OK(tracemend_responder_feed(responder, shard, original[shard], CUT));
+        OK(tracemend_responder_feed(responder, shard, original[shard] + CUT, LEN - CUT));
+        FAILS(tracemend_responder_feed(responder, shard, original[shard], 1), TRACEMEND_ERROR_SIZE,
+              "do not fit");
+    }
+
+    uint8_t *reply = allocate_junk(wanted.reply_len);
+    FAILS(tracemend_responder_finish(responder, reply, wanted.reply_len - 1), TRACEMEND_ERROR_SIZE,
+          "bytes of reply");
+    OK(tracemend_responder_finish(responder, reply, wanted.reply_len));
+    FAILS(tracemend_responder_finish(responder, reply, wanted.reply_len), TRACEMEND_ERROR_REQUEST,
+          "finished");
+    tracemend_responder_free(responder);
+    return reply;
+}
+
+// Returns the first step that is not a request.
+static tracemend_step answer_requests(tracemend_repair *repair) {
+    tracemend_step step;
+    OK(tracemend_repair_poll(repair, &step));
+    EXPECT(step.action == TRACEMEND_ASK);
+    while (step.action == TRACEMEND_ASK) {
+        uint8_t *reply = make_reply(&step);
+        if (step.host == DEAD_HOST) {
+            OK(tracemend_repair_fail(repair, step.id));
+        } else {
+            OK(tracemend_repair_reply(repair, step.id, reply, step.reply_len));
+        }
+        free(reply);
+        OK(tracemend_repair_poll(repair, &step));
+    }
+    return step;
+}
+
+// Frees a repair that has no step left, and returns its report.
+static tracemend_report finish_repair(tracemend_repair *repair) {
+    tracemend_step step;
+    memset(&step, JUNK, sizeof step);
+    OK(tracemend_repair_poll(repair, &step));
+    EXPECT(step.action == TRACEMEND_DONE);
 
     tracemend_report report;
+    memset(&report, JUNK, sizeof report);
     OK(tracemend_repair_report(repair, &report));
-    EXPECT(report.unchecked_len + report.failed_len == LEN && report.shards[2] == TRACEMEND_SHARD_HOST_FAILED);
-    EXPECT(tracemend_repair_poll(repair, &step) == TRACEMEND_OK && step.action == TRACEMEND_DONE);
+    const uint8_t expected[N] = {0, TRACEMEND_SHARD_HOST_FAILED, TRACEMEND_SHARD_HOST_FAILED, 0, 0, 0, 0};
+    EXPECT(memcmp(report.shards, expected, N) == 0);
+    tracemend_repair_free(repair);
+    return report;
+}
+
+static void test_repair_gives_up_without_a_spare(void) {
+    tracemend_repair *repair = start_repair(0);
+    tracemend_step step = answer_requests(repair);
+    EXPECT(step.action == TRACEMEND_GIVE_UP);
+    FAILS(step.status, TRACEMEND_ERROR_UNPROVED, "no shard is left");
+    EXPECT(step.len == LEN);
+    EXPECT(step.checked == 0);
+    EXPECT(step.shards == NULL);
+
+    tracemend_report report = finish_repair(repair);
+    EXPECT(report.failed_len == LEN);
+    EXPECT(report.unchecked_len == 0);
+}
+
+static void test_repair_may_go_unchecked(void) {
+    tracemend_repair *repair = start_repair(TRACEMEND_REPAIR_ALLOW_UNCHECKED);
+    tracemend_step step = answer_requests(repair);
+    EXPECT(step.action == TRACEMEND_STORE);
+    EXPECT(step.len == LEN);
+    EXPECT(step.checked == 0);
+    EXPECT(step.shard_count == 1);
+    EXPECT(memcmp(step.shards[0], original[0], LEN) == 0);
+
+    tracemend_report report = finish_repair(repair);
+    EXPECT(report.failed_len == 0);
+    EXPECT(report.unchecked_len == LEN);
+}
+
+static void test_repair_may_trust_checksums(void) {
+    tracemend_repair *repair = start_repair(TRACEMEND_REPAIR_CHECKSUMMED);
+    tracemend_step step = answer_requests(repair);
+    EXPECT(step.action == TRACEMEND_STORE);
+    EXPECT(step.checked == 1);
+    EXPECT(memcmp(step.shards[0], original[0], LEN) == 0);
     tracemend_repair_free(repair);
 }
 
-static void *share_the_codec(void *unused) {
-    EXPECT(*tracemend_last_error() == 0);
-    for (int round = 0; round < 20; round++) {
-        update_and_reconstruct();
-        repair();
-        one_input_at_a_time();
-        wide_code();
-        checked_repair(0, TRACEMEND_GIVE_UP);
-        checked_repair(TRACEMEND_REPAIR_ALLOW_UNCHECKED, TRACEMEND_STORE);
+static void test_repair_waits_for_replies(void) {
+    tracemend_repair *repair = start_repair(0);
+    tracemend_step step;
+    do {
+        OK(tracemend_repair_poll(repair, &step));
+    } while (step.action == TRACEMEND_ASK);
+    EXPECT(step.action == TRACEMEND_WAIT);
+    tracemend_repair_free(repair);
+}
+
+static void test_wrong_repairs(void) {
+    const tracemend_repair_options unknown_flag = {.flags = 8};
+    tracemend_repair *repair = NULL;
+    FAILS(tracemend_repair_new(codec, hosts, N, REBUILDER, NULL, 0, others, N - 1, &unknown_flag, REPAIR_SEED,
+                               &repair),
+          TRACEMEND_ERROR_SIZE, "flags");
+    FAILS(tracemend_repair_new(codec, hosts, 3, REBUILDER, NULL, 0, others, N - 1, NULL, REPAIR_SEED, &repair),
+          TRACEMEND_ERROR_SIZE, "7 hosts");
+    EXPECT(repair == NULL);
+}
+
+// ---- Wrong arguments ----
+
+static void test_wrong_codecs(void) {
+    tracemend_codec *none = NULL;
+    FAILS(tracemend_codec_new(NULL, 2, 2, &none), TRACEMEND_ERROR_POINTER, "family is NULL");
+    FAILS(tracemend_codec_new("cauchy", 2, 2, NULL), TRACEMEND_ERROR_POINTER, "out is NULL");
+    FAILS(tracemend_codec_new("caf\xe9", 2, 2, &none), TRACEMEND_ERROR_CODE, "no code family");
+    FAILS(tracemend_codec_from_matrix(original[0], SIZE_MAX, SIZE_MAX, &none), TRACEMEND_ERROR_CODE,
+          "at most 256");
+    FAILS(tracemend_codec_from_matrix(original[0], 0, 1, &none), TRACEMEND_ERROR_CODE, "at least one");
+    EXPECT(none == NULL);
+}
+
+static void test_wrong_encodes(void) {
+    struct stripe *stripe = copy_stripe();
+    const uint8_t *const *data = as_inputs(stripe->shards);
+    uint8_t **parity = stripe->shards + K;
+    // Otherwise a call that encoded and then failed would write the bytes that were there.
+    memset(stripe->bytes + K, JUNK, M * LEN);
+
+    FAILS(tracemend_encode(NULL, data, K, parity, M, LEN), TRACEMEND_ERROR_POINTER, "codec is NULL");
+    FAILS(tracemend_encode(codec, NULL, K, parity, M, LEN), TRACEMEND_ERROR_POINTER, "data is NULL");
+    FAILS(tracemend_encode(codec, data, 1000, parity, M, LEN), TRACEMEND_ERROR_SIZE, "expected 4 data shards");
+    FAILS(tracemend_encode(codec, data, K, parity, M, SIZE_MAX), TRACEMEND_ERROR_SIZE, "cannot have a length");
+    FAILS(tracemend_encode(codec, data, K, parity, M, LEN + 1), TRACEMEND_ERROR_OVERLAP, "output 0");
+    FAILS(tracemend_encode(codec, data, K, parity - 1, M, LEN), TRACEMEND_ERROR_OVERLAP, "output 0");
+    parity[2] = parity[0];
+    FAILS(tracemend_encode(codec, data, K, parity, M, LEN), TRACEMEND_ERROR_OVERLAP, "output 2");
+    parity[2] = NULL;
+    FAILS(tracemend_encode(codec, data, K, parity, M, LEN), TRACEMEND_ERROR_POINTER, "parity[2] is NULL");
+    // With a length of 0, NULL is allowed.
+    OK(tracemend_encode(codec, data, K, parity, M, 0));
+
+    EXPECT(memcmp(stripe->bytes, original, K * LEN) == 0);
+    for (size_t shard = K; shard < N; shard++) {
+        EXPECT(is_filled_with(stripe->bytes[shard], LEN, JUNK));
     }
-    return unused;
+    free(stripe);
+}
+
+static void test_wrong_updates_and_verifies(void) {
+    struct stripe *stripe = copy_stripe();
+    uint8_t **shards = stripe->shards;
+    uint8_t **parity = stripe->shards + K;
+    FAILS(tracemend_update(codec, K, shards[0], shards[1], parity, M, LEN), TRACEMEND_ERROR_SHARD, "shard 4");
+    FAILS(tracemend_update(codec, 0, shards[0], parity[1], parity, M, LEN), TRACEMEND_ERROR_OVERLAP,
+          "output 1");
+    FAILS(tracemend_update(codec, 0, NULL, shards[1], parity, M, LEN), TRACEMEND_ERROR_POINTER,
+          "before is NULL");
+    FAILS(tracemend_update(codec, 0, shards[0], NULL, parity, M, LEN), TRACEMEND_ERROR_POINTER,
+          "after is NULL");
+    FAILS(tracemend_verify(codec, as_inputs(shards), N, LEN, NULL), TRACEMEND_ERROR_POINTER,
+          "matches is NULL");
+    EXPECT(is_original(stripe));
+    free(stripe);
+}
+
+static void test_wrong_reconstructs(void) {
+    struct stripe *stripe = copy_stripe();
+    uint8_t **shards = stripe->shards;
+    const size_t too_many[] = {0, 1, 2, 3};
+    const size_t repeated[] = {1, 1};
+    const size_t beyond[] = {N};
+    erase(stripe, 1);
+    FAILS(tracemend_reconstruct(codec, shards, N, too_many, 4, LEN), TRACEMEND_ERROR_TOO_FEW, "3 available");
+    FAILS(tracemend_reconstruct(codec, shards, N, repeated, 2, LEN), TRACEMEND_ERROR_SHARD, "twice");
+    FAILS(tracemend_reconstruct(codec, shards, N, beyond, 1, LEN), TRACEMEND_ERROR_SHARD, "out of range");
+    FAILS(tracemend_reconstruct(codec, shards, N, too_many, SIZE_MAX, LEN), TRACEMEND_ERROR_SIZE,
+          "at most 256");
+
+    EXPECT(is_filled_with(stripe->bytes[1], LEN, JUNK));
+    memcpy(stripe->bytes[1], original[1], LEN);
+    EXPECT(is_original(stripe));
+    free(stripe);
+}
+
+static void test_null_handles_and_extremes(void) {
+    FAILS(tracemend_fingerprinter_update(NULL, original[0], 1), TRACEMEND_ERROR_POINTER,
+          "fingerprinter is NULL");
+    EXPECT(tracemend_plan_bits(NULL) == 0);
+    EXPECT(strcmp(tracemend_codec_backend(NULL), "") == 0);
+    tracemend_codec_free(NULL);
+
+    EXPECT(tracemend_response_len(8, SIZE_MAX) == SIZE_MAX);
+    EXPECT(tracemend_response_len(9, LEN) == 0);
+    EXPECT(strcmp(tracemend_status_text(-1), "an unknown status") == 0);
+}
+
+// ---- Threads ----
+
+static void *share_the_codec(void *unused) {
+    enum { ROUNDS = 20 };
+    (void)unused;
+    // Calls have failed on the main thread, but each thread has a last error of its own.
+    EXPECT(strcmp(tracemend_last_error(), "") == 0);
+    for (int round = 0; round < ROUNDS; round++) {
+        test_update_and_verify();
+        test_reconstruct();
+        test_decoder();
+        test_wide_code();
+        test_a_plan_is_found_and_restored();
+        test_wrong_queries();
+        test_encode_add();
+        test_decode_add();
+        test_rebuild_add();
+        test_repair_gives_up_without_a_spare();
+        test_repair_may_go_unchecked();
+        test_repair_may_trust_checksums();
+        test_repair_waits_for_replies();
+        test_wrong_repairs();
+    }
+    return NULL;
+}
+
+static void test_on_threads_with_small_stacks(void) {
+    // That stack is the least that every system allows, and twice what the header asks for.
+    enum { THREADS = 4, STACK_LEN = 128 * 1024 };
+    pthread_attr_t small_stack;
+    EXPECT(pthread_attr_init(&small_stack) == 0);
+    EXPECT(pthread_attr_setstacksize(&small_stack, STACK_LEN) == 0);
+
+    pthread_t threads[THREADS];
+    for (size_t i = 0; i < THREADS; i++) {
+        EXPECT(pthread_create(&threads[i], &small_stack, share_the_codec, NULL) == 0);
+    }
+    for (size_t i = 0; i < THREADS; i++) {
+        EXPECT(pthread_join(threads[i], NULL) == 0);
+    }
+    EXPECT(pthread_attr_destroy(&small_stack) == 0);
 }
 
 int main(void) {
-    OK(tracemend_codec_new("jerasure", K, M, &codec));
-    uint8_t *shards[N];
-    for (int i = 0; i < N; i++) shards[i] = original[i];
-    for (int at = 0; at < K * LEN; at++) original[at / LEN][at % LEN] = (uint8_t)rand();
-    OK(tracemend_encode(codec, CONST(shards), K, shards + K, M, LEN));
-
-    known_bytes();
-    fingerprints();
-    misuse();
-    survivors_share_a_buffer();
-    every_overlap_is_seen();
-
-    // The stack is the least that every system allows, and twice what the header promises.
-    pthread_t threads[4];
-    pthread_attr_t small;
-    EXPECT(pthread_attr_init(&small) == 0 && pthread_attr_setstacksize(&small, 128 << 10) == 0);
-    for (int i = 0; i < 4; i++) EXPECT(pthread_create(&threads[i], &small, share_the_codec, NULL) == 0);
-    for (int i = 0; i < 4; i++) pthread_join(threads[i], NULL);
+    set_up();
+    test_known_bytes();
+    test_survivors_may_share_a_buffer();
+    test_every_overlap_is_seen();
+    test_fingerprints_of_a_sound_stripe();
+    test_fingerprints_of_a_corrupt_stripe();
+    test_wrong_codecs();
+    test_wrong_encodes();
+    test_wrong_updates_and_verifies();
+    test_wrong_reconstructs();
+    test_null_handles_and_extremes();
+    test_on_threads_with_small_stacks();
     tracemend_codec_free(codec);
     puts("the C interface behaves");
-    return 0;
+    return EXIT_SUCCESS;
 }
