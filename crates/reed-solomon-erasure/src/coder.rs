@@ -1,160 +1,88 @@
-//! The codec. Its checks come in the real crate's order, so that the errors are the same.
+//! The codec, with its calls that compute or check parity. Each checks its shards, and then hands
+//! them to the field, which does the work.
 
-use alloc::vec::Vec;
-use core::cmp::Ordering;
 use core::fmt;
 use core::marker::PhantomData;
 
 use tracemend::Codec;
 
-use crate::{Error, Field, ReconstructShard};
+use crate::checks::{ListOf, check_len, common_len};
+use crate::{Error, Field};
 
-/// A Reed-Solomon code over the field `F`. The shards of a call have one length, which is not 0.
+/// A Reed-Solomon code over the field `F`. Most programs use it as
+/// [`galois_8::ReedSolomon`](crate::galois_8::ReedSolomon).
+///
+/// A *stripe* is `k` data shards followed by `m` parity shards. Any `k` of them are enough to rebuild
+/// the others. All the shards of a call have one length, which is not 0.
+///
+/// ```
+/// use reed_solomon_erasure::galois_8::ReedSolomon;
+///
+/// let coder = ReedSolomon::new(2, 1)?;
+/// let mut stripe = [*b"left ", *b"right", [0; 5]];
+/// coder.encode(&mut stripe)?;
+/// assert!(coder.verify(&stripe)?);
+///
+/// let mut survivors = [None, Some(stripe[1].to_vec()), Some(stripe[2].to_vec())];
+/// coder.reconstruct(&mut survivors)?;
+/// assert_eq!(survivors[0], Some(b"left ".to_vec()));
+/// # Ok::<(), reed_solomon_erasure::Error>(())
+/// ```
 pub struct ReedSolomon<F: Field> {
-    k: usize,
-    m: usize,
+    data_shards: usize,
+    parity_shards: usize,
+    /// `None` for a field of the user's own, which tracemend cannot work in.
     pub(crate) codec: Option<Codec>,
+    /// As a function's result, `F` does not decide whether this type is `Send` or `Sync`.
     field: PhantomData<fn() -> F>,
 }
 
-fn check_count(
-    expected: usize,
-    actual: usize,
-    too_few: Error,
-    too_many: Error,
-) -> Result<(), Error> {
-    match actual.cmp(&expected) {
-        Ordering::Less => Err(too_few),
-        Ordering::Equal => Ok(()),
-        Ordering::Greater => Err(too_many),
-    }
-}
-
-/// There is at least one.
-fn common_len<E>(shards: &[impl AsRef<[E]>]) -> Result<usize, Error> {
-    match shards[0].as_ref().len() {
-        0 => Err(Error::EmptyShard),
-        len => shards
-            .iter()
-            .try_for_each(|shard| check_len(len, shard.as_ref().len()))
-            .map(|()| len),
-    }
-}
-
-#[inline]
-fn check_len(expected: usize, actual: usize) -> Result<(), Error> {
-    if expected == actual {
-        Ok(())
-    } else {
-        Err(Error::IncorrectShardSize)
-    }
-}
-
 impl<F: Field> ReedSolomon<F> {
-    /// A code with at least one shard of each kind, and no more in all than the field has elements.
+    /// Makes a code with this many data shards and parity shards.
+    ///
+    /// # Errors
+    /// - [`Error::TooFewDataShards`] or [`Error::TooFewParityShards`] if that count is 0.
+    /// - [`Error::TooManyShards`] if their sum is above [`Field::ORDER`], which is 256 for `galois_8`.
     pub fn new(data_shards: usize, parity_shards: usize) -> Result<Self, Error> {
-        match (data_shards, parity_shards) {
-            (0, _) => Err(Error::TooFewDataShards),
-            (_, 0) => Err(Error::TooFewParityShards),
-            (k, m) if k.checked_add(m).is_none_or(|n| n > F::ORDER) => Err(Error::TooManyShards),
-            (k, m) => Ok(Self {
-                k,
-                m,
-                codec: F::codec(k, m),
-                field: PhantomData,
-            }),
+        if data_shards == 0 {
+            return Err(Error::TooFewDataShards);
         }
+        if parity_shards == 0 {
+            return Err(Error::TooFewParityShards);
+        }
+        let total = data_shards.checked_add(parity_shards);
+        if total.is_none_or(|total| total > F::ORDER) {
+            return Err(Error::TooManyShards);
+        }
+        Ok(Self {
+            data_shards,
+            parity_shards,
+            codec: F::codec(data_shards, parity_shards),
+            field: PhantomData,
+        })
     }
 
-    /// `k`.
+    /// The number of data shards, `k`.
     pub fn data_shard_count(&self) -> usize {
-        self.k
+        self.data_shards
     }
 
-    /// `m`.
+    /// The number of parity shards, `m`.
     pub fn parity_shard_count(&self) -> usize {
-        self.m
+        self.parity_shards
     }
 
-    /// `k + m`.
+    /// The number of shards in a stripe, `k + m`.
     pub fn total_shard_count(&self) -> usize {
-        self.k + self.m
+        self.data_shards + self.parity_shards
     }
 
-    fn check_total(&self, count: usize) -> Result<(), Error> {
-        check_count(
-            self.k + self.m,
-            count,
-            Error::TooFewShards,
-            Error::TooManyShards,
-        )
-    }
-
-    fn check_parity_count(&self, count: usize) -> Result<(), Error> {
-        check_count(
-            self.m,
-            count,
-            Error::TooFewParityShards,
-            Error::TooManyParityShards,
-        )
-    }
-
-    fn check_stripe(&self, shards: &[impl AsRef<[F::Elem]>]) -> Result<usize, Error> {
-        self.check_total(shards.len())
-            .and_then(|()| common_len(shards))
-    }
-
-    pub(crate) fn check_apart(
-        &self,
-        data: &[impl AsRef<[F::Elem]>],
-        parity: &[impl AsRef<[F::Elem]>],
-    ) -> Result<(), Error> {
-        check_count(
-            self.k,
-            data.len(),
-            Error::TooFewDataShards,
-            Error::TooManyDataShards,
-        )?;
-        self.check_parity_count(parity.len())?;
-        check_len(common_len(data)?, common_len(parity)?)
-    }
-
-    fn check_index(&self, shard: usize) -> Result<(), Error> {
-        if shard < self.k {
-            Ok(())
-        } else {
-            Err(Error::InvalidIndex)
-        }
-    }
-
-    /// Adds one data shard of a stripe to its parity. Shard 0 must come first, and overwrites it.
-    pub fn encode_single<T, U>(&self, i_data: usize, mut shards: T) -> Result<(), Error>
-    where
-        T: AsRef<[U]> + AsMut<[U]>,
-        U: AsRef<[F::Elem]> + AsMut<[F::Elem]>,
-    {
-        let shards = shards.as_mut();
-        self.check_index(i_data)
-            .and_then(|()| self.check_stripe(shards))?;
-        let (data, parity) = shards.split_at_mut(self.k);
-        self.encode_single_sep(i_data, data[i_data].as_ref(), parity)
-    }
-
-    /// As [`Self::encode_single`], with that shard alone.
-    pub fn encode_single_sep<U: AsRef<[F::Elem]> + AsMut<[F::Elem]>>(
-        &self,
-        i_data: usize,
-        single_data: &[F::Elem],
-        parity: &mut [U],
-    ) -> Result<(), Error> {
-        self.check_index(i_data)
-            .and_then(|()| self.check_parity_count(parity.len()))?;
-        check_len(common_len(parity)?, single_data.len())?;
-        F::encode_one_on(self.codec.as_ref(), self.k, i_data, single_data, parity);
-        Ok(())
-    }
-
-    /// Overwrites the parity shards of a stripe.
+    /// Computes the parity shards of a stripe from its data shards, and overwrites them.
+    ///
+    /// # Errors
+    /// - [`Error::TooFewShards`] or [`Error::TooManyShards`] if there are not `k + m` shards.
+    /// - [`Error::EmptyShard`] if the first shard is empty.
+    /// - [`Error::IncorrectShardSize`] if the shards differ in length.
     pub fn encode<T, U>(&self, mut shards: T) -> Result<(), Error>
     where
         T: AsRef<[U]> + AsMut<[U]>,
@@ -162,110 +90,142 @@ impl<F: Field> ReedSolomon<F> {
     {
         let shards = shards.as_mut();
         self.check_stripe(shards)?;
-        let (data, parity) = shards.split_at_mut(self.k);
+        let (data, parity) = shards.split_at_mut(self.data_shards);
         F::encode_on(self.codec.as_ref(), data, parity);
         Ok(())
     }
 
-    /// As [`Self::encode`], with the data only borrowed.
+    /// As [`Self::encode`], with the data shards in a list of their own, which is only read.
+    ///
+    /// ```
+    /// use reed_solomon_erasure::galois_8::ReedSolomon;
+    ///
+    /// let coder = ReedSolomon::new(2, 1)?;
+    /// let data = [b"left ", b"right"];
+    /// let mut parity = [[0; 5]];
+    /// coder.encode_sep(&data, &mut parity)?;
+    /// assert!(coder.verify(&[data[0], data[1], &parity[0]])?);
+    /// # Ok::<(), reed_solomon_erasure::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// - [`Error::TooFewDataShards`] or [`Error::TooManyDataShards`] if `data` does not have `k`.
+    /// - [`Error::TooFewParityShards`] or [`Error::TooManyParityShards`] if `parity` does not have `m`.
+    /// - [`Error::EmptyShard`] if the first shard of either list is empty.
+    /// - [`Error::IncorrectShardSize`] if the shards differ in length.
     pub fn encode_sep<T: AsRef<[F::Elem]>, U: AsRef<[F::Elem]> + AsMut<[F::Elem]>>(
         &self,
         data: &[T],
         parity: &mut [U],
     ) -> Result<(), Error> {
-        self.check_apart(data, parity)
-            .map(|()| F::encode_on(self.codec.as_ref(), data, parity))
+        self.check_data_and_parity(data, parity)?;
+        F::encode_on(self.codec.as_ref(), data, parity);
+        Ok(())
     }
 
-    /// Whether a stripe's parity is that of its data.
+    /// Adds the data shard `i_data` of a stripe to its parity shards.
+    ///
+    /// Call it once for each data shard. Shard 0 must come first, because it overwrites the parity.
+    /// Nothing checks that here; a [`ShardByShard`](crate::ShardByShard) keeps the order for you.
+    ///
+    /// # Errors
+    /// [`Error::InvalidIndex`] if `i_data` is not below `k`, and those of [`Self::encode`].
+    pub fn encode_single<T, U>(&self, i_data: usize, mut shards: T) -> Result<(), Error>
+    where
+        T: AsRef<[U]> + AsMut<[U]>,
+        U: AsRef<[F::Elem]> + AsMut<[F::Elem]>,
+    {
+        let shards = shards.as_mut();
+        self.check_data_index(i_data)?;
+        self.check_stripe(shards)?;
+        let (data, parity) = shards.split_at_mut(self.data_shards);
+        self.encode_single_sep(i_data, data[i_data].as_ref(), parity)
+    }
+
+    /// As [`Self::encode_single`], given only that data shard and the parity shards.
+    ///
+    /// # Errors
+    /// - [`Error::InvalidIndex`] if `i_data` is not below `k`.
+    /// - [`Error::TooFewParityShards`] or [`Error::TooManyParityShards`] if `parity` does not have `m`.
+    /// - [`Error::EmptyShard`] if the first parity shard is empty.
+    /// - [`Error::IncorrectShardSize`] if the shards differ in length.
+    pub fn encode_single_sep<U: AsRef<[F::Elem]> + AsMut<[F::Elem]>>(
+        &self,
+        i_data: usize,
+        single_data: &[F::Elem],
+        parity: &mut [U],
+    ) -> Result<(), Error> {
+        self.check_data_index(i_data)?;
+        ListOf::ParityShards.check_count(self.parity_shards, parity.len())?;
+        let parity_len = common_len(parity)?;
+        check_len(parity_len, single_data.len())?;
+
+        let codec = self.codec.as_ref();
+        F::encode_one_on(codec, self.data_shards, i_data, single_data, parity);
+        Ok(())
+    }
+
+    /// Tells whether a stripe's parity shards are those of its data shards.
+    ///
+    /// # Errors
+    /// Those of [`Self::encode`]. Wrong parity is not an error.
     pub fn verify<T: AsRef<[F::Elem]>>(&self, slices: &[T]) -> Result<bool, Error> {
-        self.check_stripe(slices)
-            .map(|_| F::verify_on(self.codec.as_ref(), &slices[..self.k], &slices[self.k..]))
+        self.check_stripe(slices)?;
+        let (data, parity) = slices.split_at(self.data_shards);
+        Ok(F::verify_on(self.codec.as_ref(), data, parity))
     }
 
-    /// As [`Self::verify`], and leaves the right parity in `buffer`.
+    /// As [`Self::verify`], and leaves the correct parity shards in `buffer`.
+    ///
+    /// # Errors
+    /// - [`Error::TooFewShards`] or [`Error::TooManyShards`] if `slices` does not have `k + m` shards.
+    /// - [`Error::TooFewBufferShards`] or [`Error::TooManyBufferShards`] if `buffer` does not have `m`.
+    /// - [`Error::EmptyShard`] if the first shard of either list is empty.
+    /// - [`Error::IncorrectShardSize`] if the shards and buffers differ in length.
     pub fn verify_with_buffer<T, U>(&self, slices: &[T], buffer: &mut [U]) -> Result<bool, Error>
     where
         T: AsRef<[F::Elem]>,
         U: AsRef<[F::Elem]> + AsMut<[F::Elem]>,
     {
-        self.check_total(slices.len())?;
-        check_count(
-            self.m,
-            buffer.len(),
-            Error::TooFewBufferShards,
-            Error::TooManyBufferShards,
-        )?;
-        check_len(common_len(slices)?, common_len(buffer)?)?;
-        F::encode_on(self.codec.as_ref(), &slices[..self.k], buffer);
-        Ok(buffer
-            .iter()
-            .zip(&slices[self.k..])
-            .all(|(right, found)| right.as_ref() == found.as_ref()))
+        ListOf::AllShards.check_count(self.total_shard_count(), slices.len())?;
+        ListOf::Buffers.check_count(self.parity_shards, buffer.len())?;
+        let shard_len = common_len(slices)?;
+        let buffer_len = common_len(buffer)?;
+        check_len(shard_len, buffer_len)?;
+
+        let (data, parity) = slices.split_at(self.data_shards);
+        F::encode_on(self.codec.as_ref(), data, buffer);
+        let mut pairs = buffer.iter().zip(parity);
+        Ok(pairs.all(|(correct, found)| correct.as_ref() == found.as_ref()))
     }
 
-    /// Rebuilds every shard that is missing, from the first `k` that are present.
-    pub fn reconstruct<T: ReconstructShard<F>>(&self, slices: &mut [T]) -> Result<(), Error> {
-        self.reconstruct_below(self.k + self.m, slices)
+    fn check_stripe(&self, shards: &[impl AsRef<[F::Elem]>]) -> Result<(), Error> {
+        ListOf::AllShards.check_count(self.total_shard_count(), shards.len())?;
+        common_len(shards)?;
+        Ok(())
     }
 
-    /// As [`Self::reconstruct`], but leaves missing parity alone.
-    pub fn reconstruct_data<T: ReconstructShard<F>>(&self, slices: &mut [T]) -> Result<(), Error> {
-        self.reconstruct_below(self.k, slices)
-    }
-
-    fn reconstruct_below<T: ReconstructShard<F>>(
+    pub(crate) fn check_data_and_parity(
         &self,
-        limit: usize,
-        slices: &mut [T],
+        data: &[impl AsRef<[F::Elem]>],
+        parity: &[impl AsRef<[F::Elem]>],
     ) -> Result<(), Error> {
-        self.check_total(slices.len())?;
-        let (mut present, mut common) = (0, None);
-        for len in slices.iter().filter_map(T::len) {
-            if len == 0 {
-                Err(Error::EmptyShard)
-            } else {
-                check_len(*common.get_or_insert(len), len)
-            }?;
-            present += 1;
+        ListOf::DataShards.check_count(self.data_shards, data.len())?;
+        ListOf::ParityShards.check_count(self.parity_shards, parity.len())?;
+        let data_len = common_len(data)?;
+        let parity_len = common_len(parity)?;
+        check_len(data_len, parity_len)
+    }
+
+    fn check_data_index(&self, shard: usize) -> Result<(), Error> {
+        if shard >= self.data_shards {
+            return Err(Error::InvalidIndex);
         }
-        let len = common
-            .filter(|_| present >= self.k)
-            .ok_or(Error::TooFewShardsPresent)?;
-        if present == slices.len() {
-            return Ok(());
-        }
-        let (mut sources, mut wanted, mut outputs) =
-            (Vec::with_capacity(slices.len()), Vec::new(), Vec::new());
-        let mut to_read = 0..self.k;
-        for (index, shard) in slices.iter_mut().enumerate() {
-            let found = match if index < limit {
-                shard.get_or_initialize(len).map(Some)
-            } else {
-                Ok(shard.get())
-            } {
-                Ok(found) => found,
-                Err(room) => {
-                    outputs.push(room.and_then(|room| check_len(len, room.len()).map(|()| room))?);
-                    wanted.push(index);
-                    None
-                }
-            };
-            found
-                .iter()
-                .try_for_each(|shard| check_len(len, shard.len()))?;
-            sources.push(
-                found
-                    .filter(|_| to_read.next().is_some())
-                    .map(|shard| &*shard),
-            );
-        }
-        to_read
-            .is_empty()
-            .then(|| F::rebuild_on(self.codec.as_ref(), &sources, &wanted, &mut outputs))
-            .ok_or(Error::TooFewShardsPresent)
+        Ok(())
     }
 }
+
+// These three are not derived, since that would ask the same of `F`.
 
 impl<F: Field> Clone for ReedSolomon<F> {
     fn clone(&self) -> Self {
@@ -278,12 +238,16 @@ impl<F: Field> Clone for ReedSolomon<F> {
 
 impl<F: Field> PartialEq for ReedSolomon<F> {
     fn eq(&self, other: &Self) -> bool {
-        (self.k, self.m) == (other.k, other.m)
+        self.data_shards == other.data_shards && self.parity_shards == other.parity_shards
     }
 }
 
 impl<F: Field> fmt::Debug for ReedSolomon<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "ReedSolomon({}+{})", self.k, self.m)
+        write!(
+            f,
+            "ReedSolomon({}+{})",
+            self.data_shards, self.parity_shards
+        )
     }
 }

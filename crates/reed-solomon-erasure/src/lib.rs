@@ -3,11 +3,14 @@
 
 extern crate alloc;
 
+mod checks;
 mod coder;
 mod errors;
 mod field;
 pub mod galois_8;
+mod lagrange;
 mod macros;
+mod reconstruct;
 mod shard;
 mod shard_by_shard;
 

@@ -1,60 +1,29 @@
-//! GF(2^8) modulo `0x11D`.
+//! The field whose elements are bytes: GF(2^8), modulo the polynomial `0x11D`. Adding is XOR.
+//!
+//! Codes over this field run on tracemend, and have at most 256 shards.
+
+mod tables;
 
 use tracemend::field::{alpha_pow, inverse};
 use tracemend::{Backend, Code, Codec, Family};
 
-/// The field.
+pub use tables::{EXP_TABLE, LOG_TABLE, MUL_TABLE};
+#[cfg(feature = "simd-accel")]
+pub use tables::{MUL_TABLE_HIGH, MUL_TABLE_LOW};
+
+/// The field of bytes.
 #[derive(Debug, Default, Copy, Clone, PartialEq, Eq)]
 pub struct Field;
 
-/// The codec over it.
+/// A Reed-Solomon code whose shards are bytes.
 pub type ReedSolomon = crate::ReedSolomon<Field>;
 
-/// The progressive encoder over it.
+/// Encodes shards of bytes one at a time.
 pub type ShardByShard<'a> = crate::ShardByShard<'a, Field>;
 
-const CHECKED: &str = "the buffers were checked";
-
-/// The logarithm of each element to the base 2, and 0 for zero.
-pub static LOG_TABLE: [u8; 256] = {
-    let (mut table, mut exponent) = ([0; 256], 0);
-    while exponent < 255 {
-        table[alpha_pow(exponent) as usize] = exponent as u8;
-        exponent += 1;
-    }
-    table
-};
-
-/// The powers of 2, twice over.
-pub static EXP_TABLE: [u8; 510] = {
-    let (mut table, mut exponent) = ([0; 510], 0);
-    while exponent < table.len() {
-        table[exponent] = alpha_pow(exponent);
-        exponent += 1;
-    }
-    table
-};
-
-/// Every product.
-pub static MUL_TABLE: [[u8; 256]; 256] = products(0);
-
-/// The products with a low nibble.
-#[cfg(feature = "simd-accel")]
-pub static MUL_TABLE_LOW: [[u8; 16]; 256] = products(0);
-
-/// The products with a high nibble.
-#[cfg(feature = "simd-accel")]
-pub static MUL_TABLE_HIGH: [[u8; 16]; 256] = products(4);
-
-const fn products<const WIDTH: usize>(shift: usize) -> [[u8; WIDTH]; 256] {
-    let (mut table, mut at) = ([[0; WIDTH]; 256], 0);
-    while at < 256 * WIDTH {
-        table[at / WIDTH][at % WIDTH] =
-            tracemend::field::mul((at / WIDTH) as u8, ((at % WIDTH) << shift) as u8);
-        at += 1;
-    }
-    table
-}
+// The reasons why the calls to tracemend cannot fail.
+const HAS_CODEC: &str = "tracemend has every code that `ReedSolomon::new` accepts";
+const SHARDS_CHECKED: &str = "the shards were checked";
 
 /// `a + b`.
 pub fn add(a: u8, b: u8) -> u8 {
@@ -66,30 +35,43 @@ pub fn mul(a: u8, b: u8) -> u8 {
     tracemend::field::mul(a, b)
 }
 
-/// `a / b`. It panics if `b` is zero and `a` is not.
+/// `a / b`. As in the real crate, `0 / 0` is 0.
+///
+/// # Panics
+/// If `b` is zero and `a` is not.
 pub fn div(a: u8, b: u8) -> u8 {
     if a == 0 {
-        0
-    } else {
-        mul(a, inverse(b).expect("division by zero"))
+        return 0;
     }
+    let reciprocal = inverse(b).expect("division by zero");
+    mul(a, reciprocal)
 }
 
-/// `a` to the power `n`.
+/// `a` to the power `n`. Anything to the power 0 is 1.
 pub fn exp(a: u8, n: usize) -> u8 {
-    if a == 0 {
-        u8::from(n == 0)
-    } else {
-        alpha_pow(usize::from(LOG_TABLE[usize::from(a)]) * (n % 255))
+    if n == 0 {
+        return 1;
     }
+    if a == 0 {
+        return 0;
+    }
+    let log = usize::from(LOG_TABLE[usize::from(a)]);
+    // Reducing `n` first keeps the product from overflowing.
+    alpha_pow(log * (n % tables::PERIOD))
 }
 
-/// `out = c · input`. It panics if their lengths differ.
+/// Overwrites each byte of `out` with `c` times that of `input`.
+///
+/// # Panics
+/// If the slices differ in length.
 pub fn mul_slice(c: u8, input: &[u8], out: &mut [u8]) {
     tracemend::mul_slice(c, input, out).expect("the slices differ in length");
 }
 
-/// `out += c · input`. It panics if their lengths differ.
+/// XORs into each byte of `out` the product of `c` and that of `input`.
+///
+/// # Panics
+/// If the slices differ in length.
 pub fn mul_slice_xor(c: u8, input: &[u8], out: &mut [u8]) {
     tracemend::add_mul_slice(c, input, out).expect("the slices differ in length");
 }
@@ -134,12 +116,11 @@ impl crate::Field for Field {
         mul_slice_xor(c, input, out);
     }
 
-    /// There is no error for a `TRACEMEND_BACKEND` that is wrong, so it is passed over.
-    fn codec(k: usize, m: usize) -> Option<Codec> {
-        Some(Codec::on_backend(
-            Code::new(Family::Vandermonde, k, m).ok()?,
-            Backend::selected().unwrap_or_else(|_| Backend::best()),
-        ))
+    fn codec(data_shards: usize, parity_shards: usize) -> Option<Codec> {
+        let code = Code::new(Family::Vandermonde, data_shards, parity_shards).ok()?;
+        // The real crate has no error that could report a wrong `TRACEMEND_BACKEND`, so it is ignored.
+        let backend = Backend::selected().unwrap_or_else(|_| Backend::best());
+        Some(Codec::on_backend(code, backend))
     }
 
     #[inline]
@@ -148,21 +129,25 @@ impl crate::Field for Field {
         data: &[impl AsRef<[u8]>],
         parity: &mut [impl AsMut<[u8]>],
     ) {
-        codec.expect(CHECKED).encode(data, parity).expect(CHECKED);
+        let codec = codec.expect(HAS_CODEC);
+        codec.encode(data, parity).expect(SHARDS_CHECKED);
     }
 
     fn encode_one_on(
         codec: Option<&Codec>,
-        _: usize,
+        _data_shards: usize,
         shard: usize,
         input: &[u8],
         parity: &mut [impl AsMut<[u8]>],
     ) {
-        let mut sum = codec.expect(CHECKED).begin_encode(parity).expect(CHECKED);
-        // Shard 0 overwrites, and any other is added to whatever the parity holds.
-        sum.assume(if shard == 0 { &[] } else { &[0] })
-            .and_then(|()| sum.add(shard, input))
-            .expect(CHECKED);
+        let codec = codec.expect(HAS_CODEC);
+        let mut sum = codec.begin_encode(parity).expect(SHARDS_CHECKED);
+        // The first input of a sum overwrites the parity, but only shard 0 may. For any other shard,
+        // the sum is told that the parity holds shard 0 already.
+        if shard != 0 {
+            sum.assume(&[0]).expect(SHARDS_CHECKED);
+        }
+        sum.add(shard, input).expect(SHARDS_CHECKED);
     }
 
     fn verify_on(
@@ -170,7 +155,8 @@ impl crate::Field for Field {
         data: &[impl AsRef<[u8]>],
         parity: &[impl AsRef<[u8]>],
     ) -> bool {
-        codec.expect(CHECKED).verify(data, parity).expect(CHECKED)
+        let codec = codec.expect(HAS_CODEC);
+        codec.verify(data, parity).expect(SHARDS_CHECKED)
     }
 
     fn rebuild_on(
@@ -179,18 +165,21 @@ impl crate::Field for Field {
         wanted: &[usize],
         outputs: &mut [&mut [u8]],
     ) {
+        let codec = codec.expect(HAS_CODEC);
         codec
-            .expect(CHECKED)
             .reconstruct_into(shards, wanted, outputs)
-            .expect(CHECKED);
+            .expect(SHARDS_CHECKED);
     }
 }
 
 impl ReedSolomon {
-    /// The tracemend codec that does the work. It plans trace repairs of these same shards.
+    /// The tracemend codec that does the work, for what the real crate cannot do: it plans repairs
+    /// of these same shards that move less over the network. The [front page](crate) has an example.
+    #[allow(
+        clippy::missing_panics_doc,
+        reason = "every code over this field has a codec"
+    )]
     pub fn codec(&self) -> &Codec {
-        self.codec
-            .as_ref()
-            .expect("every shape over this field has one")
+        self.codec.as_ref().expect(HAS_CODEC)
     }
 }
