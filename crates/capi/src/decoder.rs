@@ -3,7 +3,7 @@
 use tracemend::internal::try_decode;
 use tracemend::{Codec, Decoder, MAX_SHARDS};
 
-use crate::buffers::{self, BufferList};
+use crate::buffers::{self, BufferList, BufferRegion};
 use crate::codec::tracemend_codec;
 use crate::handle::{self, HandleSlot};
 use crate::memory::{self, PerShard, check_count};
@@ -57,7 +57,7 @@ pub unsafe extern "C" fn tracemend_reconstruct(
 ///
 /// # Safety
 /// Each of the `starts` is null or has `len` bytes, which are writable in the `wanted` shards. No
-/// other thread changes any of them, or reads a wanted one.
+/// other thread changes any of them, or reads a wanted one. No wanted shard covers either list.
 #[inline(always)]
 unsafe fn reconstruct(codec: &Codec, starts: &[*mut u8], wanted: &[usize], len: usize) -> Result {
     let mut is_wanted = [false; MAX_SHARDS];
@@ -86,19 +86,15 @@ unsafe fn reconstruct(codec: &Codec, starts: &[*mut u8], wanted: &[usize], len: 
         return Err(error);
     }
 
+    let slice_if_survivor = |(region, &is_wanted): (BufferRegion, &bool)| {
+        if is_wanted {
+            return None;
+        }
+        // SAFETY: it passed the check as a survivor, it is readable, and no output overlaps it.
+        Some(unsafe { region.as_slice() })
+    };
     let mut shards = PerShard::new();
-    shards.extend(
-        stripe
-            .regions()
-            .zip(&is_wanted)
-            .map(|(region, &is_wanted)| {
-                if is_wanted {
-                    return None;
-                }
-                // SAFETY: it passed the check as a survivor, it is readable, and no output overlaps it.
-                Some(unsafe { region.as_slice() })
-            }),
-    );
+    shards.extend(stripe.regions().zip(&is_wanted).map(slice_if_survivor));
     let mut output_slices = PerShard::new();
     output_slices.extend(outputs.regions().map(|region| {
         // SAFETY: it passed the check as an output, it is writable, and it overlaps no other buffer.

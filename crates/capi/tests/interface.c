@@ -664,7 +664,8 @@ static void test_wrong_repairs(void) {
     FAILS(tracemend_repair_new(codec, hosts, N, REBUILDER, NULL, 0, others, N - 1, &unknown_flag, REPAIR_SEED,
                                &repair),
           TRACEMEND_ERROR_SIZE, "flags");
-    FAILS(tracemend_repair_new(codec, hosts, 3, REBUILDER, NULL, 0, others, N - 1, NULL, REPAIR_SEED, &repair),
+    FAILS(tracemend_repair_new(codec, hosts, 3, REBUILDER, NULL, 0, others, N - 1, NULL, REPAIR_SEED,
+                               &repair),
           TRACEMEND_ERROR_SIZE, "7 hosts");
     EXPECT(repair == NULL);
 }
@@ -691,8 +692,10 @@ static void test_wrong_encodes(void) {
 
     FAILS(tracemend_encode(NULL, data, K, parity, M, LEN), TRACEMEND_ERROR_POINTER, "codec is NULL");
     FAILS(tracemend_encode(codec, NULL, K, parity, M, LEN), TRACEMEND_ERROR_POINTER, "data is NULL");
-    FAILS(tracemend_encode(codec, data, 1000, parity, M, LEN), TRACEMEND_ERROR_SIZE, "expected 4 data shards");
-    FAILS(tracemend_encode(codec, data, K, parity, M, SIZE_MAX), TRACEMEND_ERROR_SIZE, "cannot have a length");
+    FAILS(tracemend_encode(codec, data, 1000, parity, M, LEN), TRACEMEND_ERROR_SIZE,
+          "expected 4 data shards");
+    FAILS(tracemend_encode(codec, data, K, parity, M, SIZE_MAX), TRACEMEND_ERROR_SIZE,
+          "cannot have a length");
     FAILS(tracemend_encode(codec, data, K, parity, M, LEN + 1), TRACEMEND_ERROR_OVERLAP, "output 0");
     FAILS(tracemend_encode(codec, data, K, parity - 1, M, LEN), TRACEMEND_ERROR_OVERLAP, "output 0");
     parity[2] = parity[0];

@@ -10,7 +10,7 @@ use tracemend::Error;
 use tracemend::internal::Raw;
 
 pub(crate) use check::{check, check_extents};
-pub(crate) use list::BufferList;
+pub(crate) use list::{BufferList, BufferRegion};
 
 use crate::memory::PerShard;
 use crate::status::Result;
