@@ -1,15 +1,37 @@
-//! The codes that other libraries write.
+//! The codes that other libraries write. `docs/formats.md` specifies each.
+//!
+//! A family says four things: its name, the shapes that it allows, the point of each shard, and its
+//! multipliers, in whichever of the forms in [`super::geometry`] is simplest for it.
 
-use alloc::vec::Vec;
+use alloc::{vec, vec::Vec};
 use core::{fmt, str::FromStr};
 
-use super::{Point, geometry::Geometry};
-use crate::field::{alpha_pow, div};
-use crate::{Error, MAX_SHARDS};
+use super::{Geometry, Point};
+use crate::Error;
+use crate::field::{ALPHA_PERIOD, alpha_pow, div};
 
 /// A way to choose the parity matrix. Each is byte for byte that of the libraries it names.
 ///
-/// A family parses from its [name](Self::name) in any letter case.
+/// Take the family that wrote your shards, or the default for a new system. Every code of every
+/// family is *MDS* (maximum distance separable): any `k` of its shards give back all the others.
+///
+/// Below, `k` counts the data shards and `m` the parity shards. `f` is the polynomial of degree
+/// below `k` that fits the data, and α is the byte 2.
+///
+/// ```
+/// use tracemend::{Code, Family};
+///
+/// // A family parses from its name, in any letter case.
+/// let family: Family = "ISAL-RS".parse()?;
+/// assert_eq!(family, Family::IsalRs);
+/// assert_eq!(family.name(), "isal-rs");
+///
+/// // With two parity shards, this one writes the P and Q of RAID-6.
+/// let code = Code::new(family, 3, 2)?;
+/// let rows: Vec<&[u8]> = code.parity_rows().collect();
+/// assert_eq!(rows, [[1, 1, 1], [1, 2, 4]]);
+/// # Ok::<(), tracemend::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Family {
@@ -20,7 +42,8 @@ pub enum Family {
     Cauchy,
     /// Jerasure's `reed_sol_van` with `w = 8`.
     Jerasure,
-    /// Hadoop's `rs-legacy`, and the Facebook code of the paper. At most 255 shards.
+    /// Hadoop's `rs-legacy`, which is the Facebook code in Guruswami and Wootters's paper. At most
+    /// 255 shards.
     HdfsRaid,
     /// zfec.
     Zfec,
@@ -57,14 +80,13 @@ impl Family {
 
     /// The family's own rule that a shape breaks, if any.
     pub(super) fn broken_rule(self, k: usize, m: usize) -> Option<&'static str> {
-        let isal_is_mds =
-            m <= 3 || k <= 3 || (m == 4 && k <= 21) || (k == 4 && m <= 21) || (k == 5 && m <= 5);
+        let exceeds_powers_of_alpha = k + m > ALPHA_PERIOD;
         match self {
-            Self::HdfsRaid if k + m == MAX_SHARDS => Some("hdfs-raid has at most 255 shards"),
-            Self::IsalVandInv if k + m == MAX_SHARDS => {
+            Self::HdfsRaid if exceeds_powers_of_alpha => Some("hdfs-raid has at most 255 shards"),
+            Self::IsalVandInv if exceeds_powers_of_alpha => {
                 Some("isal-vand-inv has at most 255 shards")
             }
-            Self::IsalRs if !isal_is_mds => Some(
+            Self::IsalRs if !isal_rs_is_mds(k, m) => Some(
                 "isal-rs is MDS only for m ≤ 3, k ≤ 3, m = 4 with k ≤ 21, k = 4 with m ≤ 21, and k = 5 with m ≤ 5",
             ),
             _ => None,
@@ -76,44 +98,76 @@ impl Family {
         self != Self::IsalRs || m == 2
     }
 
+    /// The point of one shard, in a shape that [has points](Self::has_points).
     pub(crate) fn point(self, k: usize, m: usize, shard: usize) -> Point {
+        let n = k + m;
+        let is_last = shard == n - 1;
         match self {
-            Self::Jerasure | Self::IsalRs if shard == k + m - 1 => Point::Infinity,
-            Self::Vandermonde | Self::Cauchy | Self::Jerasure => Point::Finite(shard as u8),
-            Self::HdfsRaid => Point::Finite(alpha_pow((shard + m) % (k + m))),
-            Self::Zfec => Point::Finite(shard.checked_sub(1).map_or(0, alpha_pow)),
-            Self::IsalRs => Point::Finite(if shard < k { alpha_pow(shard) } else { 0 }),
+            Self::Vandermonde | Self::Cauchy => Point::Finite(shard as u8),
+            Self::Jerasure if is_last => Point::Infinity,
+            Self::Jerasure => Point::Finite(shard as u8),
+            // Hadoop counts the parity shards first.
+            Self::HdfsRaid => Point::Finite(alpha_pow((shard + m) % n)),
+            Self::Zfec if shard == 0 => Point::Finite(0),
+            Self::Zfec => Point::Finite(alpha_pow(shard - 1)),
+            // The data lies on the powers of α, P at zero and Q at infinity.
+            Self::IsalRs if is_last => Point::Infinity,
+            Self::IsalRs if shard < k => Point::Finite(alpha_pow(shard)),
+            Self::IsalRs => Point::Finite(0),
             Self::IsalVandInv => Point::Finite(alpha_pow(shard)),
         }
     }
 
-    /// The parity matrix, row after row, and the geometry where there is one.
-    pub(super) fn build(self, k: usize, m: usize) -> (Vec<u8>, Option<Geometry>) {
+    /// The points and multipliers of a shape, or `None` if it has no points.
+    pub(super) fn geometry(self, k: usize, m: usize) -> Option<Geometry> {
         if !self.has_points(m) {
-            let entries = (0..m).flat_map(|row| (0..k).map(move |column| alpha_pow(row * column)));
-            return (entries.collect(), None);
+            return None;
         }
         let points: Vec<Point> = (0..k + m).map(|shard| self.point(k, m, shard)).collect();
-        let ones = alloc::vec![1; k + m];
+        let ones = vec![1; k + m];
         let geometry = match self {
             Self::Vandermonde | Self::Zfec | Self::IsalVandInv => {
                 Geometry::from_multipliers(points, &ones, k)
             }
             Self::HdfsRaid | Self::IsalRs => Geometry::from_dual_multipliers(points, ones, k),
             Self::Jerasure if m > 0 => {
-                // The scales that make the first row, and then the first column, all ones.
-                let first_row = |shard: usize| points[shard].difference(points[k]);
-                let first_column = |shard| div(first_row(0), points[0].difference(points[shard]));
-                let scales: Vec<u8> = (0..k)
-                    .map(first_row)
-                    .chain((k..k + m).map(first_column))
-                    .collect();
-                Geometry::from_cauchy_scales(points, &scales, k)
+                let weights = jerasure_weights(&points, k);
+                Geometry::from_weights(points, &weights, k)
             }
-            Self::Cauchy | Self::Jerasure => Geometry::from_cauchy_scales(points, &ones, k),
+            Self::Cauchy | Self::Jerasure => Geometry::from_weights(points, &ones, k),
         };
-        (geometry.parity_matrix(k), Some(geometry))
+        Some(geometry)
     }
+}
+
+/// The shapes for which ISA-L promises that its matrix is MDS.
+fn isal_rs_is_mds(k: usize, m: usize) -> bool {
+    m <= 3 || k <= 3 || (m == 4 && k <= 21) || (k == 4 && m <= 21) || (k == 5 && m <= 5)
+}
+
+/// The parity matrix of `isal-rs`, row after row. No other family has shapes without points.
+pub(super) fn isal_rs_matrix(k: usize, m: usize) -> Vec<u8> {
+    let mut matrix = Vec::with_capacity(m * k);
+    for row in 0..m {
+        for column in 0..k {
+            matrix.push(alpha_pow(row * column));
+        }
+    }
+    matrix
+}
+
+/// The weights that make the first row and the first column of the parity matrix all ones.
+fn jerasure_weights(points: &[Point], k: usize) -> Vec<u8> {
+    let (data, parity) = points.split_at(k);
+    let mut weights = Vec::with_capacity(points.len());
+    for point in data {
+        weights.push(point.difference(parity[0]));
+    }
+    let first_weight = weights[0];
+    for point in parity {
+        weights.push(div(first_weight, point.difference(data[0])));
+    }
+    weights
 }
 
 impl fmt::Display for Family {
@@ -122,15 +176,16 @@ impl fmt::Display for Family {
     }
 }
 
+/// Reads a [name](Family::name) in any letter case, or fails with [`Error::UnknownFamily`].
 impl FromStr for Family {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let known = Self::ALL
-            .iter()
-            .find(|family| family.name().eq_ignore_ascii_case(name.trim()));
-        known
-            .copied()
-            .ok_or_else(|| Error::UnknownFamily { name: name.into() })
+        for &family in Self::ALL {
+            if family.name().eq_ignore_ascii_case(name.trim()) {
+                return Ok(family);
+            }
+        }
+        Err(Error::UnknownFamily { name: name.into() })
     }
 }

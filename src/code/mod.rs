@@ -1,4 +1,8 @@
-//! Systematic linear codes: a parity matrix and, where there are any, points and multipliers.
+//! Codes as mathematics: which sum of the data each parity shard is. Nothing here touches a buffer.
+//!
+//! Every code has a parity matrix, from which [`checks`] works out how to rebuild any shard. A
+//! Reed-Solomon code also has a [`geometry`] of points and multipliers, from which [`solver`] gets
+//! the same answer in far fewer steps. [`family`] has the codes of other libraries.
 
 mod checks;
 mod family;
@@ -19,42 +23,63 @@ pub(crate) use solver::Solver;
 use crate::shard_set::ShardSet;
 use crate::{Error, MAX_SHARDS};
 
-/// A systematic code over GF(2^8): `k` data shards, then `m` parity shards.
+/// An erasure code over [GF(2^8)](crate::field): `k` data shards, then `m` parity shards.
+///
+/// The data shards are stored as they are. Each byte of a parity shard is the sum of the data bytes
+/// at its offset, each times a coefficient from that shard's row of the *parity matrix*. The
+/// `n = k + m` shards together are a *stripe*.
+///
+/// A code is *MDS* (maximum distance separable) if any `k` shards of a stripe give back all the
+/// others. Those from [`Code::new`] and [`Code::from_points`] always are.
 ///
 /// A `Code` is mathematics only, and cheap to clone; a [`Codec`](crate::Codec) applies it to
 /// buffers. Two codes are equal when they write the same parity.
+///
+/// ```
+/// use tracemend::{Code, Codec, Family};
+///
+/// let code = Code::new(Family::Cauchy, 10, 4)?;
+/// assert_eq!(code.total_shards(), 14);
+/// assert_eq!(code.to_string(), "cauchy 10+4");
+///
+/// // A matrix of your own: one parity shard, which is the XOR of the data.
+/// let xor = Code::from_parity_matrix(2, &[[1, 1]])?;
+/// let codec = Codec::from_code(xor)?;
+/// let mut parity = [[0]];
+/// codec.encode(&[[0b1100], [0b1010]], &mut parity)?;
+/// assert_eq!(parity, [[0b0110]]);
+/// # Ok::<(), tracemend::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Code(Arc<Definition>);
 
 struct Definition {
     k: usize,
     m: usize,
+    /// The parity matrix, row after row.
     parity: Vec<u8>,
+    /// Only a Reed-Solomon code has one.
     geometry: Option<Geometry>,
     family: Option<Family>,
 }
 
-fn check_shape(data: usize, parity: usize) -> Result<(), Error> {
-    let rule = match data.saturating_add(parity) {
-        _ if data == 0 => "a code needs at least one data shard",
-        ..=MAX_SHARDS => return Ok(()),
-        _ => "a code has at most 256 shards",
-    };
-    Err(Error::InvalidShape { data, parity, rule })
-}
-
 impl Code {
-    /// A family's code with `k ≥ 1` data shards and `m` parity shards, 256 at most in all.
+    /// A family's code with `k` data shards and `m` parity shards.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidShape`] if `k` is 0, if there are more than 256 shards in all, or if the
+    /// [`Family`] has no code of this shape.
     pub fn new(family: Family, k: usize, m: usize) -> Result<Self, Error> {
         check_shape(k, m)?;
         if let Some(rule) = family.broken_rule(k, m) {
-            return Err(Error::InvalidShape {
-                data: k,
-                parity: m,
-                rule,
-            });
+            return Err(invalid_shape(k, m, rule));
         }
-        let (parity, geometry) = family.build(k, m);
+        let geometry = family.geometry(k, m);
+        let parity = match &geometry {
+            Some(geometry) => geometry.parity_matrix(k),
+            None => family::isal_rs_matrix(k, m),
+        };
         Ok(Self(Arc::new(Definition {
             k,
             m,
@@ -64,46 +89,39 @@ impl Code {
         })))
     }
 
-    /// The Reed-Solomon code whose shard `i` is `multipliers[i] · f(points[i])`, for the `f` of
-    /// degree below `k` that makes the first `k` shards the data.
-    ///
-    /// The points must differ, and no multiplier may be zero.
+    /// The Reed-Solomon code whose shard `i` is `multipliers[i] · f(points[i])`, for the polynomial
+    /// `f` of degree below `k` that makes the first `k` shards the data.
     ///
     /// ```
     /// use tracemend::{Code, Family, Point};
     ///
     /// let points: Vec<Point> = (0..6).map(Point::Finite).collect();
-    /// assert_eq!(Code::from_points(4, &points, &[1; 6])?, Code::new(Family::Vandermonde, 4, 2)?);
+    /// let code = Code::from_points(4, &points, &[1; 6])?;
+    /// assert_eq!(code, Code::new(Family::Vandermonde, 4, 2)?);
     /// # Ok::<(), tracemend::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::TooFewShards`] if there are fewer than `k` points.
+    /// - [`Error::InvalidShape`] if `k` is 0, or there are more than 256 points.
+    /// - [`Error::WrongCount`] unless there is one multiplier for each point.
+    /// - [`Error::InvalidCode`] if a point is given twice, or a multiplier is zero.
     pub fn from_points(k: usize, points: &[Point], multipliers: &[u8]) -> Result<Self, Error> {
-        let too_few = Error::TooFewShards {
-            needed: k,
-            available: points.len(),
-        };
-        let m = points.len().checked_sub(k).ok_or(too_few)?;
-        check_shape(k, m)?;
-        Error::check_count("multipliers", points.len(), multipliers.len())?;
-        for (shard, point) in points.iter().enumerate() {
-            if points[..shard].contains(point) {
-                return Err(Error::InvalidCode {
-                    shard,
-                    reason: "has the point of an earlier shard",
-                });
-            }
-            if multipliers[shard] == 0 {
-                return Err(Error::InvalidCode {
-                    shard,
-                    reason: "has a multiplier of zero",
-                });
-            }
+        if points.len() < k {
+            return Err(Error::TooFewShards {
+                needed: k,
+                available: points.len(),
+            });
         }
+        let m = points.len() - k;
+        check_shape(k, m)?;
+        check_points(points, multipliers)?;
         let geometry = Geometry::from_multipliers(points.to_vec(), multipliers, k);
-        let parity = geometry.parity_matrix(k);
         Ok(Self(Arc::new(Definition {
             k,
             m,
-            parity,
+            parity: geometry.parity_matrix(k),
             geometry: Some(geometry),
             family: None,
         })))
@@ -113,14 +131,22 @@ impl Code {
     ///
     /// Proving a matrix MDS takes exponential time, so it is not tried here. A loss that the
     /// matrix cannot recover gets [`Error::NotMds`] when it is met.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::InvalidShape`] if `k` is 0, or there are more than 256 shards in all.
+    /// - [`Error::InvalidCode`] if a row does not have `k` entries.
     pub fn from_parity_matrix(k: usize, rows: &[impl AsRef<[u8]>]) -> Result<Self, Error> {
         let m = rows.len();
         check_shape(k, m)?;
         let mut parity = Vec::with_capacity(k * m);
-        for (row, shard) in rows.iter().map(AsRef::as_ref).zip(k..) {
+        for (place, row) in rows.iter().enumerate() {
+            let row = row.as_ref();
             if row.len() != k {
-                let reason = "needs one matrix entry for each data shard";
-                return Err(Error::InvalidCode { shard, reason });
+                return Err(Error::InvalidCode {
+                    shard: k + place,
+                    reason: "needs one matrix entry for each data shard",
+                });
             }
             parity.extend_from_slice(row);
         }
@@ -145,7 +171,7 @@ impl Code {
         self.0.m
     }
 
-    /// `n = k + m`.
+    /// `n = k + m`, the number of shards in a stripe.
     #[inline]
     pub fn total_shards(&self) -> usize {
         self.0.k + self.0.m
@@ -158,7 +184,8 @@ impl Code {
 
     /// Each shard's evaluation point, for a code that is known to be a Reed-Solomon code.
     pub fn points(&self) -> Option<&[Point]> {
-        self.geometry().map(|geometry| &geometry.points[..])
+        let geometry = self.geometry()?;
+        Some(&geometry.points)
     }
 
     /// The `m` rows of the parity matrix, each of `k` coefficients.
@@ -166,9 +193,11 @@ impl Code {
         self.0.parity.chunks_exact(self.0.k)
     }
 
-    /// The coefficients of the parity shard with this index in the stripe.
+    /// The coefficients of the parity shard with this index in the stripe, which is at least `k`.
     pub(crate) fn parity_row(&self, shard: usize) -> &[u8] {
-        &self.0.parity[(shard - self.0.k) * self.0.k..][..self.0.k]
+        let k = self.data_shards();
+        let start = (shard - k) * k;
+        &self.0.parity[start..][..k]
     }
 
     #[inline]
@@ -176,27 +205,65 @@ impl Code {
         self.0.geometry.as_ref()
     }
 
-    /// Checks two lists of shards that must not overlap, and returns the second as a set.
+    /// Checks that two lists hold shards of this code, and that no shard is named twice within or
+    /// across them. Returns the `available` ones as a set.
     pub(crate) fn disjoint(&self, lost: &[usize], available: &[usize]) -> Result<ShardSet, Error> {
         ShardSet::checked(lost, self.total_shards())?;
         let survivors = ShardSet::checked(available, self.total_shards())?;
-        match lost.iter().find(|&&shard| survivors.contains(shard)) {
-            Some(&shard) => Err(Error::LostAndAvailable { shard }),
-            None => Ok(survivors),
+        for &shard in lost {
+            if survivors.contains(shard) {
+                return Err(Error::LostAndAvailable { shard });
+            }
         }
+        Ok(survivors)
     }
 
     /// As [`Self::disjoint`], where at least `k` shards must be available.
     pub(crate) fn survivors(&self, lost: &[usize], available: &[usize]) -> Result<ShardSet, Error> {
         let survivors = self.disjoint(lost, available)?;
-        if available.len() < self.0.k {
+        if available.len() < self.data_shards() {
             return Err(Error::TooFewShards {
-                needed: self.0.k,
+                needed: self.data_shards(),
                 available: available.len(),
             });
         }
         Ok(survivors)
     }
+}
+
+/// Checks the limits that hold for every code.
+fn check_shape(k: usize, m: usize) -> Result<(), Error> {
+    if k == 0 {
+        return Err(invalid_shape(k, m, "a code needs at least one data shard"));
+    }
+    if k.saturating_add(m) > MAX_SHARDS {
+        return Err(invalid_shape(k, m, "a code has at most 256 shards"));
+    }
+    Ok(())
+}
+
+fn invalid_shape(data: usize, parity: usize, rule: &'static str) -> Error {
+    Error::InvalidShape { data, parity, rule }
+}
+
+/// Checks that each shard has a point of its own, and a multiplier that is not zero.
+fn check_points(points: &[Point], multipliers: &[u8]) -> Result<(), Error> {
+    Error::check_count("multipliers", points.len(), multipliers.len())?;
+    for (shard, point) in points.iter().enumerate() {
+        if points[..shard].contains(point) {
+            return Err(Error::InvalidCode {
+                shard,
+                reason: "has the point of an earlier shard",
+            });
+        }
+        if multipliers[shard] == 0 {
+            return Err(Error::InvalidCode {
+                shard,
+                reason: "has a multiplier of zero",
+            });
+        }
+    }
+    Ok(())
 }
 
 impl PartialEq for Code {
@@ -210,13 +277,10 @@ impl Eq for Code {}
 /// The family and the shape, such as `cauchy 10+4`. A code of no family is `custom`.
 impl fmt::Display for Code {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{} {}+{}",
-            self.0.family.map_or("custom", Family::name),
-            self.0.k,
-            self.0.m
-        )
+        let family = self.family().map_or("custom", Family::name);
+        let k = self.data_shards();
+        let m = self.parity_shards();
+        write!(f, "{family} {k}+{m}")
     }
 }
 
