@@ -1,89 +1,141 @@
 //! The least that a host must send for its shares to be known.
+//!
+//! The rebuilder has no use for the share of any one shard, only for the XOR of all shares. So a
+//! host can XOR those of its own shards first. Its part in one lost bit is then one *parity*: the XOR
+//! of some bits from across its shards, written as one mask for each shard. That makes eight
+//! parities for each lost shard.
+//!
+//! They are often not independent. If the host's parts in three lost bits are `a + b`, `b + c` and
+//! `a + c`, it need only send the first two, as the third is their XOR. A *basis* is a shortest list
+//! of parities from which all the others follow, and its length is the host's traffic.
+//!
+//! Gaussian elimination finds a basis in which each parity has a *pivot*: a bit of the host's shards
+//! that it alone involves. The example has the basis `a + c` and `b + c`, with the pivots `a` and
+//! `b`. That makes decoding plain. A lost bit takes a parity exactly if it takes that parity's pivot,
+//! since no other parity could bring the pivot in or cancel it.
 
 use alloc::{vec, vec::Vec};
 
-use crate::field::ByteMap;
-use crate::repair::Shares;
+use crate::field::{ByteMap, bit_row};
+use crate::repair::arguments::MAX_MASKS;
+use crate::repair::{Shares, has_share};
 
-/// Parities over a host's shards, each as one mask for each shard, in reduced echelon form.
-pub(super) struct Basis {
-    /// The shards that have a share.
-    pub shards: Vec<usize>,
-    /// By pivot: a bit that is set in that parity alone.
-    rows: Vec<(usize, Vec<u8>)>,
+/// The parities that one host sends.
+pub(super) struct Basis<'a> {
+    /// The shards that the host reads.
+    shards: &'a [usize],
+    /// In ascending order of pivots.
+    parities: Vec<HostParity>,
 }
 
-fn has(masks: &[u8], bit: usize) -> bool {
-    masks[bit / 8] >> (bit % 8) & 1 == 1
+/// One bit that a host sends for each byte of shard length.
+struct HostParity {
+    /// One for each shard that the host reads.
+    masks: Vec<u8>,
+    /// A bit of `masks` that is set in no other parity of the basis.
+    pivot: usize,
 }
 
-fn add(masks: &mut [u8], other: &[u8]) {
-    masks
-        .iter_mut()
-        .zip(other)
-        .for_each(|(mask, other)| *mask ^= other);
+/// Up to eight parities of a basis, which make one query and one response.
+pub(super) struct BasisPart<'a> {
+    shards: &'a [usize],
+    parities: &'a [HostParity],
 }
 
-impl Basis {
-    /// If `whole` is set, that of the shards' very bytes.
-    pub fn new(held: &[usize], shares: &Shares, whole: bool) -> Self {
-        let has_share =
-            |&shard: &usize| shares.iter().any(|of_lost| of_lost[shard] != ByteMap::ZERO);
+/// Those of a host's shards that have a share, and so must be read.
+pub(super) fn shards_to_read(held: &[usize], shares: &Shares) -> Vec<usize> {
+    let is_read = |&shard: &usize| has_share(shard, shares);
+    held.iter().copied().filter(is_read).collect()
+}
+
+impl<'a> Basis<'a> {
+    /// The fewest parities that tell the sum of these shards' shares in each lost shard.
+    pub fn shortest(shards: &'a [usize], shares: &Shares) -> Self {
         let mut basis = Self {
-            shards: held.iter().copied().filter(has_share).collect(),
-            rows: Vec::new(),
+            shards,
+            parities: Vec::new(),
         };
-        let count = basis.shards.len();
-        for bit in (0..8 * count).filter(|_| whole) {
-            let mut masks = vec![0; count];
-            masks[bit / 8] = 1 << (bit % 8);
-            basis.rows.push((bit, masks));
+        for of_lost in shares {
+            let masks_of_share = |&shard: &usize| of_lost[shard].masks();
+            let share_masks: Vec<[u8; 8]> = shards.iter().map(masks_of_share).collect();
+            for lost_bit in 0..8 {
+                let masks = share_masks.iter().map(|of_shard| of_shard[lost_bit]);
+                basis.insert(masks.collect());
+            }
         }
-        for of_lost in shares.iter().filter(|_| !whole) {
-            let masks: Vec<[u8; 8]> = basis
-                .shards
-                .iter()
-                .map(|&shard| of_lost[shard].masks())
-                .collect();
-            (0..8)
-                .for_each(|bit| basis.insert(masks.iter().map(|of_shard| of_shard[bit]).collect()));
-        }
-        basis.rows.sort_by_key(|&(pivot, _)| pivot);
+        basis.parities.sort_by_key(|parity| parity.pivot);
         basis
     }
 
+    /// Each bit of each shard by itself, so that the responses are the shards' very bytes.
+    pub fn whole_shards(shards: &'a [usize]) -> Self {
+        let mut parities = Vec::with_capacity(8 * shards.len());
+        for pivot in 0..8 * shards.len() {
+            let mut masks = vec![0; shards.len()];
+            masks[pivot / 8] = 1 << (pivot % 8);
+            parities.push(HostParity { masks, pivot });
+        }
+        Self { shards, parities }
+    }
+
+    /// The bits that the host sends for each byte of shard length.
+    pub fn bits(&self) -> usize {
+        self.parities.len()
+    }
+
+    /// The parities, as many at a time as one query can ask for.
+    pub fn parts(&self) -> impl Iterator<Item = BasisPart<'_>> {
+        self.parities.chunks(MAX_MASKS).map(|parities| BasisPart {
+            shards: self.shards,
+            parities,
+        })
+    }
+
+    /// Adds a parity, unless it follows from those that are there.
     fn insert(&mut self, mut masks: Vec<u8>) {
-        for (pivot, row) in &self.rows {
-            if has(&masks, *pivot) {
-                add(&mut masks, row);
+        for parity in &self.parities {
+            if bit_row::is_set(&masks, parity.pivot) {
+                bit_row::add(&mut masks, &parity.masks);
             }
         }
-        let Some(pivot) = (0..8 * masks.len()).find(|&bit| has(&masks, bit)) else {
+        let Some(pivot) = bit_row::first_set(&masks) else {
             return;
         };
-        self.rows
-            .iter_mut()
-            .filter(|(_, row)| has(row, pivot))
-            .for_each(|(_, row)| add(row, &masks));
-        self.rows.push((pivot, masks));
+        for parity in &mut self.parities {
+            if bit_row::is_set(&parity.masks, pivot) {
+                bit_row::add(&mut parity.masks, &masks);
+            }
+        }
+        self.parities.push(HostParity { masks, pivot });
     }
+}
 
+impl BasisPart<'_> {
+    /// The width of the response's symbols.
     pub fn bits(&self) -> usize {
-        self.rows.len()
+        self.parities.len()
     }
 
-    /// Eight parities at a time: their masks, shard after shard, and for each lost shard the map
-    /// from their symbol to its share.
-    pub fn parts(&self, shares: &Shares) -> impl Iterator<Item = (Vec<u8>, Vec<ByteMap>)> {
-        self.rows.chunks(8).map(|rows| {
-            let masks = (0..self.shards.len())
-                .flat_map(|place| rows.iter().map(move |(_, row)| row[place]));
-            // A parity's share is that of its pivot, which no other parity tells of.
-            let share = |of_lost: &Vec<ByteMap>| {
-                let image = |(pivot, _): &(usize, _)| of_lost[self.shards[pivot / 8]].0[pivot % 8];
-                ByteMap(core::array::from_fn(|bit| rows.get(bit).map_or(0, image)))
-            };
-            (masks.collect(), shares.iter().map(share).collect())
-        })
+    /// The masks of the query, shard after shard.
+    pub fn masks(&self) -> Vec<u8> {
+        let mut masks = Vec::with_capacity(self.shards.len() * self.bits());
+        for place in 0..self.shards.len() {
+            for parity in self.parities {
+                masks.push(parity.masks[place]);
+            }
+        }
+        masks
+    }
+
+    /// The share that the response has in one lost shard, given the shares that each shard has in it.
+    pub fn share(&self, of_lost: &[ByteMap]) -> ByteMap {
+        let mut images = [0; 8];
+        for (image, parity) in images.iter_mut().zip(self.parities) {
+            // A parity goes to the same lost bits as its pivot does.
+            let shard = self.shards[parity.pivot / 8];
+            let ByteMap(images_of_shard) = of_lost[shard];
+            *image = images_of_shard[parity.pivot % 8];
+        }
+        ByteMap(images)
     }
 }

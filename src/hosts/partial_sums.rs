@@ -1,47 +1,93 @@
-//! The `k` shards from which classical repair is cheapest, when each host sums its share first
-//! (Mitra et al., EuroSys 2016).
+//! Chooses the `k` shards from which classical repair is cheapest between hosts.
+//!
+//! Classical repair adds up multiples of `k` shards. With *partial sums* (Mitra et al., EuroSys
+//! 2016), each host adds up its own terms first. It then sends one sum for each lost shard, however
+//! many of its shards are read, or the shards themselves if those are fewer. So a host with four
+//! shards sends as little for one lost shard as a host with one, and the choice of shards matters.
+//!
+//! Making that choice is a knapsack problem, which a table solves. The table has the cheapest way
+//! to get 0, 1, … `k` shards from the hosts so far, and takes in one host at a time. The cheapest
+//! way to get `t` shards with one more host is to take some count `c` from it, and the other `t − c`
+//! in the way that the table already has. Every `c` is tried.
 
 use alloc::{vec, vec::Vec};
 
 use super::layout::{Holding, Role, shards_in};
 use crate::shard_set::ShardSet;
 
-/// The shards, and the bits that cross between hosts. With fewer than `k` there, it takes them all.
-pub(super) fn cheapest(holdings: &[Holding], k: usize, lost: usize) -> (ShardSet, usize) {
-    // A knapsack: for each count of shards, the least that they cost and what each host gives.
-    let mut best: Vec<(usize, ShardSet)> = vec![(0, ShardSet::default())];
-    for holding in holdings {
-        let price = |count: usize| match holding.role {
-            Role::Rebuilds => 0,
-            Role::Computes => 8 * count.min(lost),
-            Role::ReturnsBytes => 8 * count,
-        };
-        let extended = |total: usize| {
-            let counts = (total + 1).saturating_sub(best.len())..=total.min(holding.shards.len());
-            let count = counts
-                .min_by_key(|&count| best[total - count].0 + price(count))
-                .unwrap_or(0);
-            let (bits, mut shards) = best[total - count];
-            holding.shards[..count]
-                .iter()
-                .for_each(|&shard| shards.insert(shard));
-            (bits + price(count), shards)
-        };
-        best = (0..=k.min(best.len() - 1 + holding.shards.len()))
-            .map(extended)
-            .collect();
-    }
-    best.pop()
-        .map(|(bits, shards)| (shards, bits))
-        .unwrap_or_default()
+/// Shards to read, and what reading them costs.
+#[derive(Clone, Copy, Default)]
+pub(super) struct ChosenShards {
+    pub shards: ShardSet,
+    /// The bits that cross between hosts, for each byte of shard length.
+    pub bits: usize,
 }
 
-/// The `k` shards to fetch whole, the rebuilder's own first, and the bits that the others cost.
-pub(super) fn whole(holdings: &[Holding], k: usize) -> (ShardSet, usize) {
+/// The `k` shards whose partial sums cost the least. If there are fewer, it takes them all.
+pub(super) fn cheapest(holdings: &[Holding], k: usize, lost_count: usize) -> ChosenShards {
+    // Entry `t` is the cheapest choice of `t` shards.
+    let mut table = vec![ChosenShards::default()];
+    for holding in holdings {
+        let most_before = table.len() - 1;
+        let most = k.min(most_before + holding.shards.len());
+        let mut with_host = Vec::with_capacity(most + 1);
+        for total in 0..=most {
+            with_host.push(cheapest_with(holding, total, &table, lost_count));
+        }
+        table = with_host;
+    }
+    table[table.len() - 1]
+}
+
+/// The cheapest choice of `total` shards, from one host and from those that the `table` covers.
+fn cheapest_with(
+    holding: &Holding,
+    total: usize,
+    table: &[ChosenShards],
+    lost_count: usize,
+) -> ChosenShards {
+    let bits_with = |count: usize| table[total - count].bits + price(holding, count, lost_count);
+
+    let fewest = total.saturating_sub(table.len() - 1);
+    let most = total.min(holding.shards.len());
+    let mut best_count = fewest;
+    for count in fewest + 1..=most {
+        if bits_with(count) < bits_with(best_count) {
+            best_count = count;
+        }
+    }
+
+    let mut shards = table[total - best_count].shards;
+    for &shard in &holding.shards[..best_count] {
+        shards.insert(shard);
+    }
+    ChosenShards {
+        shards,
+        bits: bits_with(best_count),
+    }
+}
+
+/// The bits that a host sends if `count` of its shards are read.
+fn price(holding: &Holding, count: usize, lost_count: usize) -> usize {
+    match holding.role {
+        Role::Rebuilds => 0,
+        Role::Computes => 8 * count.min(lost_count),
+        Role::ReturnsBytes => 8 * count,
+    }
+}
+
+/// The `k` shards to fetch whole: the rebuilder's own, and then the others in ascending order.
+pub(super) fn whole(holdings: &[Holding], k: usize) -> ChosenShards {
     let local = shards_in(holdings, Role::Rebuilds);
-    let remote: ShardSet = shards_in(holdings, Role::Computes)
-        .chain(shards_in(holdings, Role::ReturnsBytes))
-        .collect();
-    let shards: ShardSet = local.clone().chain(remote.iter()).take(k).collect();
-    (shards, 8 * shards.len().saturating_sub(local.count()))
+    let local_count = local.clone().count();
+    let computing = shards_in(holdings, Role::Computes);
+    let bytes_only = shards_in(holdings, Role::ReturnsBytes);
+    let remote: ShardSet = computing.chain(bytes_only).collect();
+
+    let shards: ShardSet = local.chain(remote.iter()).take(k).collect();
+    let fetched = shards.len().saturating_sub(local_count);
+    ChosenShards {
+        shards,
+        bits: 8 * fetched,
+    }
 }

@@ -3,54 +3,64 @@
 use alloc::{vec, vec::Vec};
 use core::fmt;
 
-use super::basis::Basis;
+use super::basis::{Basis, shards_to_read};
+use super::helper::{HostHelper, all_queries};
 use super::layout::{Holding, Role};
+use super::validation::validate;
 use super::{JointQuery, Layout, cut_set, partial_sums};
 use crate::codec::transform::{self, Transform};
 use crate::field::ByteMap;
-use crate::repair::{KnownBits, Shares};
+use crate::repair::Shares;
 use crate::shard_set::ShardSet;
-use crate::{Code, Codec, Error, MAX_SHARDS};
+use crate::{Codec, Error};
 
-/// One host that a plan asks, and what it asks.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct HostHelper {
-    host: usize,
-    shards: Vec<usize>,
-    queries: Vec<JointQuery>,
-}
-
-impl HostHelper {
-    /// The host, as the [`Layout`] has it.
-    pub fn host(&self) -> usize {
-        self.host
-    }
-
-    /// The shards that it reads, in the order of each query's masks.
-    pub fn shards(&self) -> &[usize] {
-        &self.shards
-    }
-
-    /// One query for each response, of which there are several if the host owes more than 8 bits.
-    /// From a host that only returns bytes, the responses are its shards.
-    pub fn queries(&self) -> &[JointQuery] {
-        &self.queries
-    }
-
-    /// The bits of all of its responses, for each byte of shard length.
-    pub fn bits(&self) -> usize {
-        self.queries.iter().map(JointQuery::bits).sum()
-    }
-}
-
-/// How to rebuild lost shards from the joint responses of hosts. It comes from
+/// How to rebuild lost shards from the responses of hosts that each hold several. It comes from
 /// [`Codec::plan_for_hosts`].
+///
+/// A *helper* is a host with surviving shards that the plan asks one [`JointQuery`] or more. It
+/// combines its shards before it sends anything. All traffic is counted in bits that cross between
+/// the hosts of the [`Layout`], for each byte of shard length. So a whole shard costs 8.
+///
+/// ```
+/// use tracemend::{Codec, Family, JointQuery, Layout, PlanOptions};
+///
+/// let codec = Codec::new(Family::Vandermonde, 10, 4)?;
+/// let stripe = codec.encode_bytes(&[42; 100_000])?;
+/// let shard_len = stripe[0].len();
+///
+/// // Seven hosts hold two shards each. Host 0 has died, and its replacement rebuilds both.
+/// let layout = Layout::new(&[0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6], 0);
+/// let lost = [0, 1];
+/// let available: Vec<usize> = (2..14).collect();
+/// let options = PlanOptions::new().search(20_000, 1);
+/// let plan = codec.plan_for_hosts(&lost, &available, &layout, &options)?;
+/// assert!(plan.bits() < plan.whole_shard_bits());
+///
+/// let mut responses = Vec::new();
+/// for helper in plan.helpers() {
+///     // This runs on the helper's host.
+///     let mut shards = Vec::new();
+///     for &shard in helper.shards() {
+///         shards.push(&stripe[shard]);
+///     }
+///     let mut answers = Vec::new();
+///     for query in helper.queries() {
+///         answers.push(vec![0; query.response_len(shard_len)]);
+///     }
+///     JointQuery::respond_all(helper.queries(), &shards, &mut answers)?;
+///     responses.extend(answers);
+/// }
+///
+/// let mut rebuilt = vec![vec![0; shard_len]; lost.len()];
+/// plan.rebuild(&responses, &mut rebuilt)?;
+/// assert_eq!(rebuilt[0], &stripe[0]);
+/// assert_eq!(rebuilt[1], &stripe[1]);
+/// # Ok::<(), tracemend::Error>(())
+/// ```
 ///
 /// As with a [`RepairPlan`](crate::RepairPlan), one plan serves every stripe with that layout and
 /// any range of them, and a corrupt helper gives wrong shards. A
 /// [`CheckedRepair`](crate::checked::CheckedRepair) guards against that.
-///
-/// All traffic is in bits that cross between hosts, for each byte of shard length.
 #[derive(Clone)]
 pub struct HostPlan {
     helpers: Vec<HostHelper>,
@@ -61,139 +71,80 @@ pub struct HostPlan {
     cut_set_bits: usize,
 }
 
-/// For each response, the map from its symbols to its share of each lost shard.
-type Decoding = Vec<Vec<ByteMap>>;
-
-impl Codec {
-    /// The plan that rebuilds the `lost` shards from the answers to these queries, each over some
-    /// shards of one host, taken in this order. It restores a saved plan in any release, and counts
-    /// the shards that are named as the available ones. There are at most 255 queries.
-    pub fn plan_from_joint_queries(
-        &self,
-        lost: &[usize],
-        layout: &Layout,
-        queries: &[(Vec<usize>, JointQuery)],
-    ) -> Result<HostPlan, Error> {
-        layout.check(self.code())?;
-        self.code().disjoint(lost, &[])?;
-        Error::check_count("or more lost shards", 1, lost.len().min(1))?;
-        Error::check_count(
-            "or fewer queries",
-            queries.len().min(MAX_SHARDS - 1),
-            queries.len(),
-        )?;
-        let (mut known, mut helpers) = (KnownBits::new(self.code(), queries.len()), Vec::new());
-        for (place, (shards, query)) in queries.iter().enumerate() {
-            self.code().disjoint(lost, shards)?;
-            Error::check_count("shards", query.masks().len(), shards.len())?;
-            let host = layout.hosts()[shards[0]];
-            if shards.iter().any(|&shard| layout.hosts()[shard] != host) {
-                return Err(Error::InvalidQuery {
-                    reason: "its shards lie on different hosts",
-                });
-            }
-            for bit in 0..query.bits() {
-                known.learn(
-                    shards
-                        .iter()
-                        .zip(query.masks())
-                        .map(|(&shard, masks)| (shard, masks[bit])),
-                    place,
-                    1 << bit,
-                );
-            }
-            let queries = vec![query.clone().with_backend(self.backend())];
-            helpers.push(HostHelper {
-                host,
-                shards: shards.clone(),
-                queries,
-            });
-        }
-        let shares: Shares = lost
-            .iter()
-            .map(|&shard| known.shares_of(shard))
-            .collect::<Result<_, _>>()?;
-        let decoding = (0..queries.len())
-            .map(|place| shares.iter().map(|of_lost| of_lost[place]).collect())
-            .collect();
-        let named: ShardSet = queries
-            .iter()
-            .flat_map(|(shards, _)| shards)
-            .copied()
-            .collect();
-        HostPlan::new(
-            self,
-            lost,
-            layout,
-            &layout.holdings(named),
-            helpers,
-            &decoding,
-        )
-    }
+/// What a plan asks of the hosts that are able to compute.
+#[derive(Clone, Copy)]
+pub(super) enum HostsSend {
+    /// The shards that are read, as they are.
+    WholeShards,
+    /// The fewest bits that tell their shares.
+    FewestBits,
 }
 
 impl HostPlan {
-    /// If `whole` is set, other hosts send their shards as they are.
+    /// The plan that asks each host for what tells its `shares`.
     pub(super) fn from_shares(
         codec: &Codec,
         lost: &[usize],
         layout: &Layout,
         holdings: &[Holding],
         shares: &Shares,
-        whole: bool,
+        hosts_send: HostsSend,
     ) -> Result<Self, Error> {
-        let (mut helpers, mut decoding) = (Vec::new(), Decoding::new());
-        for &Holding {
-            host,
-            ref shards,
-            role,
-        } in holdings
-        {
-            let basis = Basis::new(
-                shards,
-                shares,
-                role == Role::ReturnsBytes || (whole && role == Role::Computes),
-            );
-            let mut queries = Vec::new();
-            for (masks, maps) in basis.parts(shares) {
-                let bits = masks.len() / basis.shards.len();
-                queries.push(JointQuery::prepare(masks, bits, codec.backend()));
-                decoding.push(maps);
+        let mut helpers = Vec::new();
+        let mut response_shares = vec![Vec::new(); lost.len()];
+        for holding in holdings {
+            let shards = shards_to_read(&holding.shards, shares);
+            if shards.is_empty() {
+                continue;
             }
-            helpers.extend((!queries.is_empty()).then_some(HostHelper {
-                host,
-                shards: basis.shards,
+            let basis = match (holding.role, hosts_send) {
+                (Role::ReturnsBytes, _) | (Role::Computes, HostsSend::WholeShards) => {
+                    Basis::whole_shards(&shards)
+                }
+                (Role::Rebuilds, _) | (Role::Computes, HostsSend::FewestBits) => {
+                    Basis::shortest(&shards, shares)
+                }
+            };
+
+            let mut queries = Vec::new();
+            for part in basis.parts() {
+                queries.push(JointQuery::prepare(
+                    part.masks(),
+                    part.bits(),
+                    codec.backend(),
+                ));
+                for (of_responses, of_shards) in response_shares.iter_mut().zip(shares) {
+                    of_responses.push(part.share(of_shards));
+                }
+            }
+            helpers.push(HostHelper {
+                host: holding.host,
+                shards,
                 queries,
-            }));
+            });
         }
-        Self::new(codec, lost, layout, holdings, helpers, &decoding)
+        Self::new(codec, lost, layout, holdings, helpers, &response_shares)
     }
 
-    fn new(
+    /// Proves and prepares a plan.
+    ///
+    /// `response_shares` has, for each lost shard, the share that each response has in it. The
+    /// `holdings` are the shards that other methods could read, for their figures.
+    pub(super) fn new(
         codec: &Codec,
         lost: &[usize],
         layout: &Layout,
         holdings: &[Holding],
         helpers: Vec<HostHelper>,
-        decoding: &Decoding,
+        response_shares: &[Vec<ByteMap>],
     ) -> Result<Self, Error> {
-        let responses = || {
-            helpers.iter().flat_map(|helper| {
-                helper
-                    .queries
-                    .iter()
-                    .map(|query| (&helper.shards[..], query))
-            })
-        };
-        for (output, &shard) in lost.iter().enumerate() {
-            validate(
-                codec.code(),
-                shard,
-                responses().zip(decoding.iter().map(|maps| maps[output])),
-            )?;
+        for (&shard, shares) in lost.iter().zip(response_shares) {
+            validate(codec.code(), shard, &helpers, shares)?;
         }
-        let inputs = responses().map(|(shards, query)| (shards[0], query.bits()));
-        let share = |output: usize, input: usize| decoding[input][output];
+
+        // Errors name a response by the first shard of its helper.
+        let inputs = all_queries(&helpers).map(|posed| (posed.shards[0], posed.query.bits()));
+        let share = |output: usize, input: usize| response_shares[output][input];
         let transform = Transform::new(
             codec.backend(),
             transform::Role::Repair,
@@ -201,17 +152,17 @@ impl HostPlan {
             lost.to_vec(),
             share,
         );
-        let remote = helpers
-            .iter()
-            .filter(|helper| helper.host != layout.rebuilder());
-        let (k, bits) = (codec.data_shards(), remote.map(HostHelper::bits).sum());
+
+        let is_remote = |helper: &&HostHelper| helper.host != layout.rebuilder();
+        let bits = helpers.iter().filter(is_remote).map(HostHelper::bits).sum();
+        let k = codec.data_shards();
         Ok(Self {
             helpers,
             transform,
             bits,
-            whole_shard_bits: partial_sums::whole(holdings, k).1,
-            partial_sum_bits: partial_sums::cheapest(holdings, k, lost.len()).1,
-            // A matrix that is not MDS can do better.
+            whole_shard_bits: partial_sums::whole(holdings, k).bits,
+            partial_sum_bits: partial_sums::cheapest(holdings, k, lost.len()).bits,
+            // A matrix that is not MDS can do better than the bound.
             cut_set_bits: cut_set::bound(holdings, k, lost.len()).min(bits),
         })
     }
@@ -236,68 +187,42 @@ impl HostPlan {
         self.whole_shard_bits
     }
 
-    /// The traffic when each host sends its share of the classical sums, with the best choice of shards.
+    /// The traffic of *partial sums*, with the best choice of `k` shards. In that method each host
+    /// adds up its own terms of classical repair, and sends one sum for each lost shard.
     pub fn partial_sum_bits(&self) -> usize {
         self.partial_sum_bits
     }
 
-    /// The traffic that no repair of an MDS code can go below, with these shards on these hosts.
+    /// The *cut-set bound*: the traffic that no repair can go below, with these shards on these
+    /// hosts. It holds for every *MDS* code, which is one where any `k` shards give back the others.
     pub fn cut_set_bits(&self) -> usize {
         self.cut_set_bits
     }
 
     /// How many shards are read from disk, on all hosts.
     pub fn shards_read(&self) -> usize {
-        self.helpers
-            .iter()
-            .flat_map(|helper| &helper.shards)
-            .copied()
-            .collect::<ShardSet>()
-            .len()
+        // In a restored plan, several helpers can name the same shard.
+        let named = self.helpers.iter().flat_map(HostHelper::shards);
+        let read: ShardSet = named.copied().collect();
+        read.len()
     }
 
     /// Overwrites one output for each [lost](Self::lost) shard, from one response for each query
     /// of each helper, in order. Nothing is allocated.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] unless there is one response for each query, and one output for each
+    ///   lost shard.
+    /// - [`Error::ShardLength`] if the outputs differ in length.
+    /// - [`Error::ResponseLength`] if a response is not that to shards of the outputs' length. It
+    ///   names the first shard of that response's helper.
     pub fn rebuild(
         &self,
         responses: &[impl AsRef<[u8]>],
         shards: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
         self.transform.overwrite(responses, shards)
-    }
-}
-
-/// Proves that the maps of the responses sum to the lost shard, whatever the data.
-fn validate<'a>(
-    code: &Code,
-    lost: usize,
-    responses: impl Iterator<Item = ((&'a [usize], &'a JointQuery), ByteMap)>,
-) -> Result<(), Error> {
-    let mut sums = vec![ByteMap::ZERO; code.total_shards()];
-    sums[lost] = ByteMap::IDENTITY;
-    for ((shards, query), map) in responses {
-        for (&shard, masks) in shards
-            .iter()
-            .zip(query.masks())
-            .filter(|(_, masks)| masks.iter().any(|&mask| mask != 0))
-        {
-            sums[shard] = sums[shard].plus(map.after(ByteMap::from_masks(masks)));
-        }
-    }
-    let (data, parity) = sums.split_at_mut(code.data_shards());
-    for (of_parity, row) in parity
-        .iter()
-        .zip(code.parity_rows())
-        .filter(|(sum, _)| **sum != ByteMap::ZERO)
-    {
-        data.iter_mut()
-            .zip(row)
-            .for_each(|(sum, &factor)| *sum = sum.plus(of_parity.after(ByteMap::times(factor))));
-    }
-    if data.iter().all(|&sum| sum == ByteMap::ZERO) {
-        Ok(())
-    } else {
-        Err(Error::InsufficientQueries { shard: lost })
     }
 }
 

@@ -1,18 +1,29 @@
-//! Trace repair on buffers: plan, query, rebuild, and the fingerprints that check the result.
+//! Trace repair on buffers, and the fingerprints that check its result.
+//!
+//! The [`planner`] works out [`shares`]: what each surviving shard adds to each lost one. From those
+//! follow the [`query`] that each helper is asked, and the [`plan`] that sums their responses.
+//! [`restore`] goes the other way, from saved queries back to a plan.
+//!
+//! Responses have no redundancy of their own. A [`fingerprint`] of each shard supplies that: the
+//! fingerprints of a stripe give a [`verdict`] on it, and can [`locate`] the shards that are corrupt.
 
+pub(crate) mod arguments;
 mod fingerprint;
+mod known_bits;
+mod locate;
+mod options;
 mod plan;
 mod planner;
 mod query;
-mod solve;
+mod restore;
+mod shares;
 mod verdict;
 
 pub(crate) use fingerprint::DIGEST_LEN;
 pub use fingerprint::{Fingerprint, Fingerprinter};
-pub(crate) use plan::Shares;
+pub(crate) use known_bits::{KnownBits, MaskedShard};
+pub use options::PlanOptions;
 pub use plan::{Helper, RepairPlan};
-pub use planner::PlanOptions;
-pub(crate) use planner::{classical_shares, trace_shares};
 pub use query::Query;
-pub(crate) use solve::KnownBits;
+pub(crate) use shares::{Shares, classical_shares, has_share, trace_shares};
 pub use verdict::Verdict;

@@ -1,15 +1,46 @@
 //! What the fingerprints of a stripe say about it.
+//!
+//! The digests of a stripe are a stripe themselves. So `k` of them are decoded, as if they were
+//! short shards, to predict the others. Each spare shard whose digest differs from its prediction
+//! is a parity check that fails, and [`super::locate`] works out from those which shards to blame.
 
-use alloc::{boxed::Box, vec, vec::Vec};
+use alloc::{vec, vec::Vec};
 
-use super::fingerprint::{DIGEST_LEN, Fingerprint};
-use crate::field::{add_multiple, div};
+use super::locate::Syndromes;
+use super::{DIGEST_LEN, Fingerprint};
+use crate::field::bit_row;
 use crate::{Codec, Decoder, Error};
 
-/// Bounds the guessing that is needed only when several shards are damaged in the same pattern.
-const MAX_GUESSES: usize = 2000;
-
 /// The result of [`Codec::check_fingerprints`].
+///
+/// Any `k` shards determine a stripe, and the shards that are present beyond `k` are *spare*. One
+/// spare shard shows that something is corrupt. Naming the corrupt shards takes two for each.
+///
+/// ```
+/// use tracemend::{Codec, Family, Fingerprint, Verdict};
+///
+/// let codec = Codec::new(Family::Cauchy, 4, 2)?;
+/// let mut stripe = codec.encode_bytes(&[9; 100_000])?;
+/// stripe[2][777] ^= 1;
+///
+/// let seed = 0x5EED; // Draw a new one for every check.
+/// let mut fingerprints = Vec::new();
+/// for shard in stripe.iter() {
+///     fingerprints.push(Some(Fingerprint::of(seed, shard)?));
+/// }
+///
+/// // Two spare shards name the one that is corrupt.
+/// assert_eq!(codec.check_fingerprints(&fingerprints)?, Verdict::Corrupt(vec![2]));
+///
+/// // One shows only that something is wrong.
+/// fingerprints[5] = None;
+/// assert_eq!(codec.check_fingerprints(&fingerprints)?, Verdict::Inconsistent);
+///
+/// // With none, nothing can be said.
+/// fingerprints[4] = None;
+/// assert_eq!(codec.check_fingerprints(&fingerprints)?, Verdict::Unchecked);
+/// # Ok::<(), tracemend::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[must_use]
@@ -20,8 +51,9 @@ pub enum Verdict {
     Unchecked,
     /// These shards are corrupt, and the others are consistent.
     ///
-    /// Naming `e` shards takes `2e` beyond `k`. With an MDS code, the names are certain to be right
-    /// as long as the corrupt shards number at most half of the spare ones.
+    /// The names are certain to be right if the corrupt shards number at most half of the spare
+    /// ones, and the code is *MDS*: any `k` of its shards give back the others. The codes of every
+    /// [`Family`](crate::Family) are.
     Corrupt(Vec<usize>),
     /// The shards disagree, and too few are spare to say which are at fault. A wrong code or a
     /// wrong order of shards usually looks like this.
@@ -29,206 +61,154 @@ pub enum Verdict {
 }
 
 impl Codec {
-    /// Checks a stripe from one fingerprint for each of its `n` shards, `None` where one is
-    /// missing. They must share their seed and shard length.
+    /// Checks a stripe from one fingerprint for each of its `n` shards, with `None` where one is
+    /// missing. [`Verdict`] has an example.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] unless the list has `n` entries.
+    /// - [`Error::FingerprintMismatch`] if the fingerprints differ in their seed or shard length.
+    /// - [`Error::TooFewShards`] if fewer than `k` are present.
     pub fn check_fingerprints(
         &self,
         fingerprints: &[Option<Fingerprint>],
     ) -> Result<Verdict, Error> {
-        let mut present = self.present(fingerprints)?;
+        let mut present = self.comparable_shards(fingerprints)?;
         self.code().survivors(&[], &present)?;
-        let checks = self.spare_checks(fingerprints, &present)?;
-        if checks.is_empty() {
+
+        let syndromes = self.syndromes(fingerprints, &present)?;
+        if syndromes.is_empty() {
             return Ok(Verdict::Unchecked);
         }
-        if all_pass(&checks) {
+        if syndromes.all_pass() {
             return Ok(Verdict::Consistent);
         }
-        let Some(corrupt) = locate(checks, &present) else {
+        let Some(corrupt) = syndromes.locate_corrupt(&present) else {
             return Ok(Verdict::Inconsistent);
         };
-        // `locate` counts on the code being MDS, which a user's matrix need not be.
+
+        // Locating counts on the code being MDS, which a user's matrix need not be.
         present.retain(|shard| !corrupt.contains(shard));
-        let explained = all_pass(&self.spare_checks(fingerprints, &present)?);
-        Ok(if explained {
-            Verdict::Corrupt(corrupt)
+        let of_the_rest = self.syndromes(fingerprints, &present)?;
+        if of_the_rest.all_pass() {
+            Ok(Verdict::Corrupt(corrupt))
         } else {
-            Verdict::Inconsistent
-        })
+            Ok(Verdict::Inconsistent)
+        }
     }
 
-    /// The fingerprints that the `wanted` shards must have, going by `k` of the others. Check those
-    /// first, and leave out any that are corrupt.
+    /// The fingerprints that the `wanted` shards must have, going by `k` of the others.
+    /// [`Fingerprint`] has an example.
+    ///
+    /// `fingerprints` has one entry for each of the `n` shards, with `None` where one is missing.
+    /// [Check](Codec::check_fingerprints) them first, and leave out any that are corrupt.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] unless the list of fingerprints has `n` entries.
+    /// - [`Error::FingerprintMismatch`] if they differ in their seed or shard length.
+    /// - [`Error::ShardOutOfRange`] or [`Error::DuplicateShard`] if a wanted shard is not of this
+    ///   code, or is named twice.
+    /// - [`Error::TooFewShards`] if fewer than `k` are present besides the wanted ones.
+    /// - [`Error::NotMds`] if the code has a matrix of your own, with which those do not determine
+    ///   a wanted shard.
     pub fn predict_fingerprints(
         &self,
         wanted: &[usize],
         fingerprints: &[Option<Fingerprint>],
     ) -> Result<Vec<Fingerprint>, Error> {
-        let mut others = self.present(fingerprints)?;
+        let mut others = self.comparable_shards(fingerprints)?;
         others.retain(|other| !wanted.contains(other));
-        let digests = decode_digests(&self.decoder(wanted, &others)?, fingerprints)?;
-        let &Fingerprint {
-            seed, shard_len, ..
-        } = at(fingerprints, others[0]);
-        Ok(digests
-            .into_iter()
-            .map(|digest| Fingerprint {
-                seed,
-                shard_len,
-                digest: Box::new(digest),
-            })
-            .collect())
+        let decoder = self.decoder(wanted, &others)?;
+        let digests = decode_digests(&decoder, fingerprints)?;
+
+        let model = fingerprint_of(others[0], fingerprints);
+        let with_digest =
+            |digest| Fingerprint::from_digest(model.seed(), model.shard_len(), digest);
+        Ok(digests.into_iter().map(with_digest).collect())
     }
 
     /// The shards that have a fingerprint, once it is clear that those can be compared.
-    fn present(&self, fingerprints: &[Option<Fingerprint>]) -> Result<Vec<usize>, Error> {
+    fn comparable_shards(&self, fingerprints: &[Option<Fingerprint>]) -> Result<Vec<usize>, Error> {
         Error::check_count("fingerprints", self.total_shards(), fingerprints.len())?;
-        let present: Vec<usize> = (0..fingerprints.len())
-            .filter(|&shard| fingerprints[shard].is_some())
-            .collect();
-        let key = |shard| {
-            (
-                at(fingerprints, shard).seed,
-                at(fingerprints, shard).shard_len,
-            )
+        let Some(usual) = most_usual(fingerprints) else {
+            return Ok(Vec::new());
         };
-        let rarity = |value: &(u64, u64)| {
-            present
-                .iter()
-                .filter(|&&shard| key(shard) != *value)
-                .count()
-        };
-        let usual = present
-            .iter()
-            .map(|&shard| key(shard))
-            .min_by_key(rarity)
-            .unwrap_or_default();
-        match present.iter().find(|&&shard| key(shard) != usual) {
-            Some(&shard) if key(shard).0 != usual.0 => Err(Error::FingerprintMismatch {
-                shard,
-                what: "seed",
-            }),
-            Some(&shard) => Err(Error::FingerprintMismatch {
-                shard,
-                what: "shard length",
-            }),
-            None => Ok(present),
+        let mut present = Vec::with_capacity(fingerprints.len());
+        for (shard, fingerprint) in fingerprints.iter().enumerate() {
+            let Some(fingerprint) = fingerprint else {
+                continue;
+            };
+            if let Some(what) = mismatch(fingerprint, usual) {
+                return Err(Error::FingerprintMismatch { shard, what });
+            }
+            present.push(shard);
         }
+        Ok(present)
     }
 
-    /// One parity check for each spare shard. With a matrix that is not MDS, fewer than `k` may be sources.
-    fn spare_checks(
+    /// Applies one parity check for each spare shard: the one that compares it with its prediction.
+    ///
+    /// With a matrix that is not MDS, fewer than `k` shards may be needed to predict the rest.
+    fn syndromes(
         &self,
         fingerprints: &[Option<Fingerprint>],
         present: &[usize],
-    ) -> Result<Vec<Check>, Error> {
+    ) -> Result<Syndromes, Error> {
         let checks = self.code().checks(present.iter().copied().collect());
-        let spare: Vec<usize> = present
-            .iter()
-            .copied()
-            .filter(|&shard| !checks.sources.contains(shard))
-            .collect();
-        let predicted =
-            decode_digests(&self.decoder_from(&checks, &spare, present)?, fingerprints)?;
-        let check = |(&shard, mut syndrome): (&usize, [u8; DIGEST_LEN])| {
-            add_multiple(&mut syndrome, 1, &at(fingerprints, shard).digest[..]);
-            Ok([&syndrome[..], &checks.for_shard(shard)?].concat())
-        };
-        spare.iter().zip(predicted).map(check).collect()
+        let is_spare = |&shard: &usize| !checks.sources.contains(shard);
+        let spare: Vec<usize> = present.iter().copied().filter(is_spare).collect();
+        let decoder = self.decoder_from(&checks, &spare, present)?;
+        let mut predictions = decode_digests(&decoder, fingerprints)?;
+
+        let mut syndromes = Syndromes::default();
+        for (&shard, syndrome) in spare.iter().zip(&mut predictions) {
+            // XORing the real digest into its prediction leaves their difference.
+            bit_row::add(syndrome, fingerprint_of(shard, fingerprints).digest());
+            let coefficients = checks.for_shard(shard)?;
+            syndromes.push(syndrome, &coefficients);
+        }
+        Ok(syndromes)
     }
 }
 
+/// What keeps two fingerprints from being compared, if anything does.
+fn mismatch(one: &Fingerprint, other: &Fingerprint) -> Option<&'static str> {
+    if one.seed() != other.seed() {
+        Some("seed")
+    } else if one.shard_len() != other.shard_len() {
+        Some("shard length")
+    } else {
+        None
+    }
+}
+
+/// The first fingerprint that can be compared with the most others, so that an error blames the
+/// odd one out.
+fn most_usual(fingerprints: &[Option<Fingerprint>]) -> Option<&Fingerprint> {
+    let present = fingerprints.iter().flatten();
+    let mismatch_count = |one: &&Fingerprint| {
+        let differs = |other: &&Fingerprint| mismatch(one, other).is_some();
+        present.clone().filter(differs).count()
+    };
+    present.clone().min_by_key(mismatch_count)
+}
+
+/// The digests of the decoder's wanted shards, from those of its sources.
 fn decode_digests(
     decoder: &Decoder,
     fingerprints: &[Option<Fingerprint>],
 ) -> Result<Vec<[u8; DIGEST_LEN]>, Error> {
-    let sources: Vec<&[u8]> = decoder
-        .sources()
-        .iter()
-        .map(|&shard| &at(fingerprints, shard).digest[..])
-        .collect();
+    let digest_of = |&shard: &usize| fingerprint_of(shard, fingerprints).digest();
+    let sources: Vec<&[u8]> = decoder.sources().iter().map(digest_of).collect();
     let mut digests = vec![[0; DIGEST_LEN]; decoder.wanted().len()];
     decoder.decode(&sources, &mut digests)?;
     Ok(digests)
 }
 
-fn at(fingerprints: &[Option<Fingerprint>], shard: usize) -> &Fingerprint {
+/// The fingerprint of a shard that is known to have one.
+fn fingerprint_of(shard: usize, fingerprints: &[Option<Fingerprint>]) -> &Fingerprint {
     fingerprints[shard]
         .as_ref()
         .expect("the shard was found present")
-}
-
-/// What a dual codeword sums the digests to, then the codeword itself.
-type Check = Vec<u8>;
-
-fn all_pass(checks: &[Check]) -> bool {
-    checks
-        .iter()
-        .all(|check| check[..DIGEST_LEN].iter().all(|&byte| byte == 0))
-}
-
-/// Keeps the combinations of the rows that are zero in one column, and tells if that lost a row.
-fn eliminate(rows: &mut Vec<Vec<u8>>, column: usize) -> bool {
-    let Some(place) = rows.iter().position(|row| row[column] != 0) else {
-        return false;
-    };
-    let pivot = rows.swap_remove(place);
-    for row in rows {
-        let factor = div(row[column], pivot[column]);
-        add_multiple(row, factor, &pivot);
-    }
-    true
-}
-
-/// Finds the corrupt shards as those that no passing check involves (Metzner and Kapturowski).
-fn locate(mut checks: Vec<Check>, present: &[usize]) -> Option<Vec<usize>> {
-    let spare = checks.len();
-    let failing = (0..DIGEST_LEN)
-        .filter(|&column| eliminate(&mut checks, column))
-        .count();
-    let passing: Vec<Vec<u8>> = checks
-        .iter()
-        .map(|check| check[DIGEST_LEN..].to_vec())
-        .collect();
-    let mut budget = MAX_GUESSES;
-    (failing..=spare / 2).find_map(|count| {
-        guess(
-            &passing,
-            present,
-            present,
-            count - failing,
-            count,
-            &mut budget,
-        )
-    })
-}
-
-/// Where the damage in some shards is proportional, checks can pass although they involve those
-/// shards. So this assumes `guesses` of the `candidates` corrupt, and looks for `count` in all.
-fn guess(
-    passing: &[Vec<u8>],
-    present: &[usize],
-    candidates: &[usize],
-    guesses: usize,
-    count: usize,
-    budget: &mut usize,
-) -> Option<Vec<usize>> {
-    if guesses == 0 {
-        let uninvolved = |&shard: &usize| passing.iter().all(|check| check[shard] == 0);
-        let corrupt: Vec<usize> = present.iter().copied().filter(uninvolved).collect();
-        return (corrupt.len() == count).then_some(corrupt);
-    }
-    candidates.iter().enumerate().find_map(|(place, &shard)| {
-        *budget = budget.checked_sub(1)?;
-        let mut without = passing.to_vec();
-        eliminate(&mut without, shard);
-        guess(
-            &without,
-            present,
-            &candidates[place + 1..],
-            guesses - 1,
-            count,
-            budget,
-        )
-    })
 }
