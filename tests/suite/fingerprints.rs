@@ -1,15 +1,68 @@
 //! Fingerprints check stripes, name corrupt shards and predict lost ones.
 
 use proptest::prelude::*;
-use tracemend::{Code, Codec, Family, Fingerprint, Verdict};
+use tracemend::{Code, Codec, Error, Family, Fingerprint, Verdict};
 
 use crate::support::{self, codec, config, shuffled};
 
+const SHARD_LEN: usize = 1500;
+
 fn fingerprints(seed: u64, shards: &[Vec<u8>]) -> Vec<Option<Fingerprint>> {
-    shards
-        .iter()
-        .map(|shard| Some(Fingerprint::of(seed, shard).unwrap()))
-        .collect()
+    let of_shard = |shard: &Vec<u8>| Some(Fingerprint::of(seed, shard).unwrap());
+    shards.iter().map(of_shard).collect()
+}
+
+/// Where each corrupt shard has a bit flipped.
+#[derive(Clone, Copy, Debug)]
+enum FlippedAt {
+    /// The flips can cancel in a check, so locating them takes guessing.
+    OneOffset,
+    DifferentOffsets,
+}
+
+impl FlippedAt {
+    fn offset_in(self, shard: usize) -> usize {
+        match self {
+            Self::OneOffset => 700,
+            Self::DifferentOffsets => 31 * shard % SHARD_LEN,
+        }
+    }
+}
+
+/// The fingerprints of a stripe in which the `corrupt` shards each have one bit flipped.
+fn damaged_fingerprints(
+    codec: &Codec,
+    corrupt: &[usize],
+    flipped_at: FlippedAt,
+    seed: u64,
+) -> Vec<Option<Fingerprint>> {
+    let mut shards = support::stripe(codec, SHARD_LEN);
+    for &shard in corrupt {
+        shards[shard][flipped_at.offset_in(shard)] ^= 1;
+    }
+    fingerprints(seed, &shards)
+}
+
+#[track_caller]
+fn assert_verdict(verdict: Verdict, spare: usize, corrupt: &[usize], flipped_at: FlippedAt) {
+    if spare == 0 {
+        assert_eq!(verdict, Verdict::Unchecked);
+    } else if corrupt.is_empty() {
+        assert_eq!(verdict, Verdict::Consistent);
+    } else if 2 * corrupt.len() <= spare {
+        assert_eq!(verdict, Verdict::Corrupt(corrupt.to_vec()));
+    } else {
+        match flipped_at {
+            // So much damage at one offset can look like less of it in other shards.
+            FlippedAt::OneOffset => {
+                assert!(matches!(
+                    verdict,
+                    Verdict::Corrupt(_) | Verdict::Inconsistent
+                ));
+            }
+            FlippedAt::DifferentOffsets => assert_eq!(verdict, Verdict::Inconsistent),
+        }
+    }
 }
 
 proptest! {
@@ -18,122 +71,156 @@ proptest! {
     #[test]
     fn verdicts_follow_the_spare_parity(
         code in support::codes(),
-        (absent, corrupt) in (0..3_usize, 0..4_usize),
-        same_place: bool,
+        absent_count in 0..3_usize,
+        corrupt_count in 0..4_usize,
+        flipped_at in prop_oneof![Just(FlippedAt::OneOffset), Just(FlippedAt::DifferentOffsets)],
         seed: u64,
     ) {
-        prop_assume!(absent + corrupt <= code.parity_shards());
+        prop_assume!(absent_count + corrupt_count <= code.parity_shards());
         let codec = Codec::from_code(code).unwrap();
-        let (mut shards, order) = (support::stripe(&codec, 1500), shuffled(seed, codec.total_shards()));
-        let sound = fingerprints(seed, &shards);
-        let mut damaged = order[absent..][..corrupt].to_vec();
-        damaged.sort_unstable();
-        for &shard in &damaged {
-            shards[shard][if same_place { 700 } else { 31 * shard % 1500 }] ^= 1;
-        }
-        let mut seen = fingerprints(seed, &shards);
-        order[..absent].iter().for_each(|&shard| seen[shard] = None);
+        let order = shuffled(seed, codec.total_shards());
+        let unusable = &order[..absent_count + corrupt_count];
+        let absent = &unusable[..absent_count];
+        let mut corrupt = unusable[absent_count..].to_vec();
+        corrupt.sort_unstable();
 
-        let (spare, verdict) = (codec.parity_shards() - absent, codec.check_fingerprints(&seen).unwrap());
-        match corrupt {
-            0 if spare == 0 => prop_assert_eq!(verdict, Verdict::Unchecked),
-            0 => prop_assert_eq!(verdict, Verdict::Consistent),
-            _ if 2 * corrupt <= spare => prop_assert_eq!(verdict, Verdict::Corrupt(damaged.clone())),
-            _ if same_place => prop_assert_ne!(verdict, Verdict::Consistent),
-            _ => prop_assert_eq!(verdict, Verdict::Inconsistent),
+        let mut seen = damaged_fingerprints(&codec, &corrupt, flipped_at, seed);
+        for &shard in absent {
+            seen[shard] = None;
         }
+        let verdict = codec.check_fingerprints(&seen).unwrap();
+        let spare = codec.parity_shards() - absent_count;
+        assert_verdict(verdict, spare, &corrupt, flipped_at);
 
-        damaged.iter().for_each(|&shard| seen[shard] = None);
-        let wanted = &order[..absent + corrupt];
-        let expected: Vec<Fingerprint> = wanted.iter().flat_map(|&shard| sound[shard].clone()).collect();
-        prop_assert_eq!(codec.predict_fingerprints(wanted, &seen).unwrap(), expected);
+        // Without the corrupt ones, the rest predict what they and the absent ones should be.
+        let sound = damaged_fingerprints(&codec, &[], flipped_at, seed);
+        let mut expected = Vec::new();
+        for &shard in unusable {
+            seen[shard] = None;
+            expected.push(sound[shard].clone().unwrap());
+        }
+        prop_assert_eq!(codec.predict_fingerprints(unusable, &seen), Ok(expected));
     }
+}
+
+#[test]
+fn guessing_finds_shards_with_the_same_damage() {
+    let codec = codec(Family::Cauchy, 10, 8);
+    let corrupt = vec![3, 9, 12, 17];
+    let seen = damaged_fingerprints(&codec, &corrupt, FlippedAt::OneOffset, 1);
+    assert_eq!(
+        codec.check_fingerprints(&seen),
+        Ok(Verdict::Corrupt(corrupt))
+    );
+}
+
+/// The spare shards would do to name these four, but only after more guesses than are allowed.
+#[test]
+fn guessing_gives_up_on_a_wide_code() {
+    let codec = codec(Family::Cauchy, 60, 8);
+    let seen = damaged_fingerprints(&codec, &[50, 51, 52, 53], FlippedAt::OneOffset, 1);
+    assert_eq!(codec.check_fingerprints(&seen), Ok(Verdict::Inconsistent));
 }
 
 #[test]
 fn every_flipped_byte_and_swapped_block_shows() {
+    let of = |shard: &[u8]| Fingerprint::of(9, shard).unwrap();
     let shard = support::noise(1, 2100);
-    let sound = Fingerprint::of(9, &shard).unwrap();
-    for at in 0..shard.len() {
-        let mut changed = shard.clone();
-        changed[at] ^= 1 << (at % 8);
-        assert_ne!(Fingerprint::of(9, &changed).unwrap(), sound);
+    let sound = of(&shard);
+    assert_eq!(of(&shard), sound);
+
+    for offset in 0..shard.len() {
+        let mut flipped = shard.clone();
+        flipped[offset] ^= 1 << (offset % 8);
+        assert_ne!(of(&flipped), sound, "at offset {offset}");
     }
+
     let swapped = [&shard[512..1024], &shard[..512], &shard[1024..]].concat();
-    assert_ne!(Fingerprint::of(9, &swapped).unwrap(), sound);
-    assert_ne!(
-        Fingerprint::of(9, &[&shard[..], &[0]].concat()).unwrap(),
-        sound
-    );
+    assert_ne!(of(&swapped), sound);
+
+    let padded = [&shard[..], &[0]].concat();
+    assert_ne!(of(&padded), sound);
 }
 
-/// Without shards 1 and 2, which this matrix cannot tell apart, the rest do not determine the data.
 #[test]
 fn a_matrix_that_is_not_mds_gets_a_verdict() {
+    // Every row takes shards 1 and 2 alike, so no check can tell them apart.
     let matrix = [[38, 255, 255], [255; 3], [255; 3], [255; 3]];
-    let codec = Codec::from_code(Code::from_parity_matrix(3, &matrix).unwrap()).unwrap();
+    let code = Code::from_parity_matrix(3, &matrix).unwrap();
+    let codec = Codec::from_code(code).unwrap();
     let mut shards = support::stripe(&codec, 100);
+
+    // Without those two, the rest do not determine the data, but can still check one another.
     let mut seen = fingerprints(1, &shards);
-    (seen[1], seen[2]) = (None, None);
+    seen[1] = None;
+    seen[2] = None;
     assert_eq!(codec.check_fingerprints(&seen), Ok(Verdict::Consistent));
-    shards[1].iter_mut().for_each(|byte| *byte ^= 0x55);
+
+    // Damage to one of them is blamed on both.
+    for byte in &mut shards[1] {
+        *byte ^= 0x55;
+    }
+    let seen = fingerprints(1, &shards);
     assert_eq!(
-        codec.check_fingerprints(&fingerprints(1, &shards)),
+        codec.check_fingerprints(&seen),
         Ok(Verdict::Corrupt(vec![1, 2]))
     );
 }
 
 #[test]
 fn another_family_is_inconsistent() {
-    let written = fingerprints(1, &support::stripe(&codec(Family::Cauchy, 10, 4), 900));
-    assert_eq!(
-        codec(Family::Vandermonde, 10, 4).check_fingerprints(&written),
-        Ok(Verdict::Inconsistent)
-    );
+    let writer = codec(Family::Cauchy, 10, 4);
+    let seen = fingerprints(1, &support::stripe(&writer, 900));
+    assert_eq!(writer.check_fingerprints(&seen), Ok(Verdict::Consistent));
+
+    let other = codec(Family::Vandermonde, 10, 4);
+    assert_eq!(other.check_fingerprints(&seen), Ok(Verdict::Inconsistent));
 }
 
 #[test]
 fn fingerprints_that_cannot_be_compared_are_refused() {
     let codec = codec(Family::Cauchy, 2, 2);
     let shards = support::stripe(&codec, 100);
-    let message = |first: Option<Fingerprint>| {
-        let all = [vec![first], fingerprints(1, &shards[1..])].concat();
-        codec.check_fingerprints(&all).unwrap_err().to_string()
-    };
+    let mut seen = fingerprints(1, &shards);
     let prefix = "the fingerprint of shard 0 differs from the others in its";
-    assert_eq!(
-        message(Fingerprint::of(2, &shards[0]).ok()),
-        format!("{prefix} seed")
-    );
-    assert_eq!(
-        message(Fingerprint::of(1, &shards[0][..99]).ok()),
-        format!("{prefix} shard length")
-    );
-    assert!(codec.check_fingerprints(&[None, None, None, None]).is_err());
-    assert!(
-        codec
-            .predict_fingerprints(&[0], &[None, None, None, None])
-            .is_err()
-    );
-    assert!(
-        codec
-            .predict_fingerprints(&[4], &fingerprints(1, &shards))
-            .is_err()
-    );
+
+    seen[0] = Some(Fingerprint::of(2, &shards[0]).unwrap());
+    let error = codec.check_fingerprints(&seen).unwrap_err();
+    assert_eq!(error.to_string(), format!("{prefix} seed"));
+
+    seen[0] = Some(Fingerprint::of(1, &shards[0][..99]).unwrap());
+    let error = codec.check_fingerprints(&seen).unwrap_err();
+    assert_eq!(error.to_string(), format!("{prefix} shard length"));
+}
+
+#[test]
+fn too_few_fingerprints_and_unknown_shards_are_refused() {
+    let codec = codec(Family::Cauchy, 2, 2);
+    let none = vec![None; 4];
+    let checked = codec.check_fingerprints(&none);
+    assert!(matches!(checked, Err(Error::TooFewShards { .. })));
+    let predicted = codec.predict_fingerprints(&[0], &none);
+    assert!(matches!(predicted, Err(Error::TooFewShards { .. })));
+
+    let all = fingerprints(1, &support::stripe(&codec, 100));
+    let predicted = codec.predict_fingerprints(&[4], &all);
+    assert!(matches!(predicted, Err(Error::ShardOutOfRange { .. })));
 }
 
 #[test]
 fn the_wire_form_is_small_and_strict() {
     let fingerprint = Fingerprint::of(7, b"shard").unwrap();
     let bytes = fingerprint.to_bytes();
-    assert!(bytes.len() == Fingerprint::ENCODED_LEN && bytes.len() <= 4096);
+    assert_eq!(bytes.len(), Fingerprint::ENCODED_LEN);
+    assert!(bytes.len() <= 4096);
     assert_eq!(Fingerprint::from_bytes(&bytes), Ok(fingerprint));
-    for wrong in [
-        &bytes[1..],
-        &bytes[..10],
-        &bytes[..bytes.len() - 1],
-        &[&bytes[..], &[0]].concat(),
-    ] {
-        assert!(Fingerprint::from_bytes(wrong).is_err());
+
+    let without_magic = &bytes[1..];
+    let without_digest = &bytes[..10];
+    let one_short = &bytes[..bytes.len() - 1];
+    let one_over = &[&bytes[..], &[0]].concat();
+    for wrong in [without_magic, without_digest, one_short, one_over] {
+        let result = Fingerprint::from_bytes(wrong);
+        assert!(matches!(result, Err(Error::InvalidFingerprint { .. })));
     }
 }

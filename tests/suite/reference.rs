@@ -1,246 +1,324 @@
 //! A slow implementation, straight from the definitions. It shares no code with the library.
+//!
+//! A polynomial is the list of its coefficients, from the constant up.
 
-pub fn mul(mut a: u8, b: u8) -> u8 {
+/// What `x^8` reduces to, modulo `0x11D`.
+const REDUCTION: u8 = 0x1D;
+
+/// The element whose powers are all the bytes but zero.
+const ALPHA: u8 = 2;
+
+/// The product in GF(2^8), by shifting and adding.
+pub fn mul(a: u8, b: u8) -> u8 {
     let mut product = 0;
+    let mut shifted = a;
     for bit in 0..8 {
-        if b >> bit & 1 == 1 {
-            product ^= a;
+        if (b >> bit) & 1 == 1 {
+            product ^= shifted;
         }
-        a = (a << 1) ^ if a >= 0x80 { 0x1D } else { 0 };
+        let overflows = shifted >= 0x80;
+        shifted <<= 1;
+        if overflows {
+            shifted ^= REDUCTION;
+        }
     }
     product
 }
 
 pub fn pow(base: u8, exponent: usize) -> u8 {
-    match exponent {
-        0 => 1,
-        _ => mul(
-            pow(mul(base, base), exponent / 2),
-            if exponent % 2 == 1 { base } else { 1 },
-        ),
+    if exponent == 0 {
+        return 1;
+    }
+    let even_part = pow(mul(base, base), exponent / 2);
+    if exponent % 2 == 1 {
+        mul(even_part, base)
+    } else {
+        even_part
     }
 }
 
+/// Every element but zero has `a^255 = 1`.
 pub fn inverse(a: u8) -> u8 {
     assert_ne!(a, 0);
     pow(a, 254)
 }
 
-fn sum(terms: impl Iterator<Item = u8>) -> u8 {
-    terms.fold(0, |total, term| total ^ term)
+/// `row += factor · other`.
+fn add_multiple(row: &mut [u8], factor: u8, other: &[u8]) {
+    for (entry, &addend) in row.iter_mut().zip(other) {
+        *entry ^= mul(factor, addend);
+    }
 }
 
 /// The trace to the subfield of `2^bits` elements.
 pub fn trace(bits: usize, x: u8) -> u8 {
-    sum((0..8 / bits).map(|i| pow(x, 1 << (bits * i))))
+    let mut sum = 0;
+    for term in 0..8 / bits {
+        sum ^= pow(x, 1 << (bits * term));
+    }
+    sum
 }
 
+/// The elements of the subfield that has `2^bits` of them.
 pub fn subfield(bits: usize) -> Vec<u8> {
     (0..=255).filter(|&x| pow(x, 1 << bits) == x).collect()
 }
 
-/// Coefficients are listed from the constant up.
 pub fn evaluate(polynomial: &[u8], x: u8) -> u8 {
-    sum(polynomial
-        .iter()
-        .enumerate()
-        .map(|(degree, &coefficient)| mul(coefficient, pow(x, degree))))
+    let mut sum = 0;
+    for (degree, &coefficient) in polynomial.iter().enumerate() {
+        sum ^= mul(coefficient, pow(x, degree));
+    }
+    sum
 }
 
-/// `∏ (x − points[l])` over all `l` but `skipped`.
+/// The product of `x − point`, over all the points but the one at `skipped`.
 fn vanishing(points: &[u8], skipped: usize, x: u8) -> u8 {
-    (0..points.len())
-        .filter(|&l| l != skipped)
-        .fold(1, |product, l| mul(product, x ^ points[l]))
+    let mut product = 1;
+    for (place, point) in points.iter().enumerate() {
+        if place != skipped {
+            product = mul(product, x ^ point);
+        }
+    }
+    product
 }
 
-/// The parity rows of the code whose shard `i` is `f(points[i])`, by Lagrange's formula.
-pub fn evaluation_rows(k: usize, points: &[u8]) -> Vec<Vec<u8>> {
-    let scales: Vec<u8> = (0..k)
-        .map(|j| inverse(vanishing(&points[..k], j, points[j])))
-        .collect();
-    points[k..]
-        .iter()
-        .map(|&x| {
-            (0..k)
-                .map(|j| mul(vanishing(&points[..k], j, x), scales[j]))
-                .collect()
-        })
-        .collect()
+/// `m` rows of `k` entries, each from its row and column.
+fn matrix(k: usize, m: usize, entry: impl Fn(usize, usize) -> u8) -> Vec<Vec<u8>> {
+    let mut rows = Vec::new();
+    for row in 0..m {
+        rows.push((0..k).map(|column| entry(row, column)).collect());
+    }
+    rows
 }
 
+/// The parity rows of a family's code, as `docs/formats.md` gives them.
 pub fn parity_rows(family: &str, k: usize, m: usize) -> Vec<Vec<u8>> {
-    let table = |entry: &dyn Fn(usize, usize) -> u8| -> Vec<Vec<u8>> {
-        (0..m)
-            .map(|row| (0..k).map(|column| entry(row, column)).collect())
-            .collect()
-    };
-    let cauchy = |row: usize, column: usize| inverse(((k + row) ^ column) as u8);
+    let n = k + m;
     match family {
-        "vandermonde" => evaluation_rows(k, &(0..k + m).map(|i| i as u8).collect::<Vec<_>>()),
-        "zfec" => evaluation_rows(
-            k,
-            &[vec![0], (0..k + m - 1).map(|i| pow(2, i)).collect()].concat(),
-        ),
-        "isal-vand-inv" => evaluation_rows(k, &(0..k + m).map(|i| pow(2, i)).collect::<Vec<_>>()),
-        "cauchy" => table(&cauchy),
-        "isal-rs" => table(&|row, column| pow(2, row * column)),
-        "jerasure" => {
-            let raw = table(&|row, column| if row == m - 1 { 1 } else { cauchy(row, column) });
-            let scaled = table(&|row, column| mul(raw[row][column], inverse(raw[0][column])));
-            table(&|row, column| mul(scaled[row][column], inverse(scaled[row][0])))
+        "vandermonde" => {
+            let points: Vec<u8> = (0..n).map(|shard| shard as u8).collect();
+            evaluation_rows(k, &points)
         }
-        "hdfs-raid" => {
-            let remainders = remainders(k, m);
-            table(&|row, column| remainders[column][row])
+        "zfec" => {
+            let mut points = vec![0];
+            points.extend(powers_of_alpha(n - 1));
+            evaluation_rows(k, &points)
         }
+        "isal-vand-inv" => evaluation_rows(k, &powers_of_alpha(n)),
+        "cauchy" => cauchy_rows(k, m),
+        "isal-rs" => matrix(k, m, |row, column| pow(ALPHA, row * column)),
+        "jerasure" => jerasure_rows(k, m),
+        "hdfs-raid" => hdfs_raid_rows(k, m),
         _ => panic!("no family is called {family}"),
     }
 }
 
-/// `X^(m+j)` modulo `∏ (X − α^t)`, for each `j < k`.
-fn remainders(k: usize, m: usize) -> Vec<Vec<u8>> {
-    let times_x = |polynomial: &[u8]| [&[0], polynomial].concat();
-    let add_multiple = |to: &mut [u8], factor: u8, other: &[u8]| {
-        to.iter_mut()
-            .zip(other)
-            .for_each(|(entry, &other)| *entry ^= mul(factor, other));
-    };
-    let mut generator = vec![1];
-    for t in 0..m {
-        let mut next = times_x(&generator);
-        add_multiple(&mut next, pow(2, t), &generator);
-        generator = next;
-    }
-    let next = |remainder: &Vec<u8>| {
-        let mut shifted = times_x(remainder);
-        let top = shifted[m];
-        add_multiple(&mut shifted, top, &generator);
-        Some(shifted[..m].to_vec())
-    };
-    std::iter::successors(Some(generator[..m].to_vec()), next)
-        .take(k)
-        .collect()
+fn powers_of_alpha(count: usize) -> Vec<u8> {
+    (0..count).map(|exponent| pow(ALPHA, exponent)).collect()
 }
 
+/// The parity rows of the code whose shard `i` is `f(points[i])`, by Lagrange's formula.
+pub fn evaluation_rows(k: usize, points: &[u8]) -> Vec<Vec<u8>> {
+    let (data_points, parity_points) = points.split_at(k);
+    let scale = |column: usize| inverse(vanishing(data_points, column, data_points[column]));
+    let scales: Vec<u8> = (0..k).map(scale).collect();
+    matrix(k, parity_points.len(), |row, column| {
+        let unscaled = vanishing(data_points, column, parity_points[row]);
+        mul(unscaled, scales[column])
+    })
+}
+
+fn cauchy_rows(k: usize, m: usize) -> Vec<Vec<u8>> {
+    matrix(k, m, |row, column| inverse(((k + row) ^ column) as u8))
+}
+
+/// Cauchy rows with a last row of ones, scaled to have ones in the first row and the first column.
+fn jerasure_rows(k: usize, m: usize) -> Vec<Vec<u8>> {
+    let mut raw = cauchy_rows(k, m);
+    if let Some(last) = raw.last_mut() {
+        last.fill(1);
+    }
+    let scaled = matrix(k, m, |row, column| {
+        mul(raw[row][column], inverse(raw[0][column]))
+    });
+    matrix(k, m, |row, column| {
+        mul(scaled[row][column], inverse(scaled[row][0]))
+    })
+}
+
+/// Column `j` is `X^(m+j)` modulo the generator, which is the product of `X − α^t` over `t < m`.
+fn hdfs_raid_rows(k: usize, m: usize) -> Vec<Vec<u8>> {
+    let mut generator = vec![1];
+    for root in powers_of_alpha(m) {
+        let mut product = times_x(&generator);
+        add_multiple(&mut product, root, &generator);
+        generator = product;
+    }
+
+    let mut columns = Vec::new();
+    let mut remainder = generator[..m].to_vec();
+    for _ in 0..k {
+        let mut next = times_x(&remainder);
+        let top = next[m];
+        add_multiple(&mut next, top, &generator);
+        next.truncate(m);
+        columns.push(remainder);
+        remainder = next;
+    }
+    matrix(k, m, |row, column| columns[column][row])
+}
+
+fn times_x(polynomial: &[u8]) -> Vec<u8> {
+    [&[0], polynomial].concat()
+}
+
+/// One parity shard for each row.
 pub fn encode(rows: &[Vec<u8>], data: &[Vec<u8>]) -> Vec<Vec<u8>> {
-    let byte = |row: &[u8], at: usize| {
-        sum(row
-            .iter()
-            .zip(data)
-            .map(|(&factor, shard)| mul(factor, shard[at])))
-    };
-    rows.iter()
-        .map(|row| (0..data[0].len()).map(|at| byte(row, at)).collect())
-        .collect()
+    let mut parity = Vec::new();
+    for row in rows {
+        let mut sum = vec![0; data[0].len()];
+        for (&factor, shard) in row.iter().zip(data) {
+            add_multiple(&mut sum, factor, shard);
+        }
+        parity.push(sum);
+    }
+    parity
 }
 
 /// The response format, as `docs/formats.md` gives it.
 pub fn respond(masks: &[u8], shard: &[u8]) -> Vec<u8> {
     let bits = masks.len();
-    let symbol = |byte: u8| {
-        (0..bits)
-            .map(|i| u64::from((byte & masks[i]).count_ones() % 2) << i)
-            .sum::<u64>()
-    };
-    let (mut response, mut rest) = (Vec::new(), shard);
+    let mut response = Vec::new();
+    let mut rest = shard;
     while !rest.is_empty() {
+        // A block has 8 rows of `width` bytes, and the last is padded with zeros.
         let width = (rest.len() / 8).clamp(1, 64);
-        let at = |row: usize, column: usize| rest.get(row * width + column).copied().unwrap_or(0);
-        let number = |column| {
-            (0..8)
-                .map(|row| symbol(at(row, column)) << (row * bits))
-                .sum::<u64>()
-        };
-        let numbers: Vec<u64> = (0..width).map(number).collect();
-        for row in 0..bits {
-            response.extend(numbers.iter().map(|number| number.to_le_bytes()[row]));
+        let (block, later) = rest.split_at(rest.len().min(8 * width));
+        rest = later;
+
+        let mut numbers = vec![0_u64; width];
+        for (place, &byte) in block.iter().enumerate() {
+            let row = place / width;
+            numbers[place % width] |= symbol(masks, byte) << (row * bits);
         }
-        rest = &rest[rest.len().min(8 * width)..];
+        for row in 0..bits {
+            for number in &numbers {
+                response.push(number.to_le_bytes()[row]);
+            }
+        }
     }
     response.truncate((shard.len() * bits).div_ceil(8));
     response
 }
 
-/// The fingerprint format, as `docs/formats.md` gives it.
-pub fn fingerprint(seed: u64, shard: &[u8]) -> Vec<u8> {
-    let (mut rows, mut state) = ([[0; 512]; 5], seed);
-    for block in shard.chunks(512) {
-        state = state.wrapping_add(0x9E37_79B9_7F4A_7C15);
-        let z = (state ^ (state >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-        let z = (z ^ (z >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
-        for (row, factor) in rows.iter_mut().zip((z ^ (z >> 31)).to_le_bytes()) {
-            row.iter_mut()
-                .zip(block)
-                .for_each(|(entry, &byte)| *entry ^= mul(factor, byte));
-        }
+/// Bit `i` is the parity of `byte & masks[i]`.
+fn symbol(masks: &[u8], byte: u8) -> u64 {
+    let mut symbol = 0;
+    for (bit, mask) in masks.iter().enumerate() {
+        let parity = (byte & mask).count_ones() % 2;
+        symbol |= u64::from(parity) << bit;
     }
-    [
-        b"TMF1",
-        &seed.to_le_bytes()[..],
-        &(shard.len() as u64).to_le_bytes(),
-        rows.as_flattened(),
-    ]
-    .concat()
+    symbol
 }
 
-/// The paper's Algorithm 1, for the code whose shard `i` is `f(points[i])`.
-pub struct Repair {
+/// The fingerprint format, as `docs/formats.md` gives it.
+pub fn fingerprint(seed: u64, shard: &[u8]) -> Vec<u8> {
+    let mut rows = [[0; 512]; 5];
+    for (index, block) in shard.chunks(512).enumerate() {
+        let factors = split_mix_64(seed, index as u64).to_le_bytes();
+        for (row, factor) in rows.iter_mut().zip(factors) {
+            add_multiple(row, factor, block);
+        }
+    }
+    let mut bytes = b"TMF1".to_vec();
+    bytes.extend(seed.to_le_bytes());
+    bytes.extend((shard.len() as u64).to_le_bytes());
+    bytes.extend(rows.as_flattened());
+    bytes
+}
+
+/// The generator's output at `index`, counted from 0.
+fn split_mix_64(seed: u64, index: u64) -> u64 {
+    let z = seed.wrapping_add((index + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15));
+    let z = (z ^ (z >> 30)).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    let z = (z ^ (z >> 27)).wrapping_mul(0x94D0_49BB_1331_11EB);
+    z ^ (z >> 31)
+}
+
+/// Algorithm 1 of Guruswami and Wootters, for the code whose shard `i` is `f(points[i])`.
+pub struct PaperRepair {
+    /// The subfield has `2^bits` elements.
     bits: usize,
     lost: usize,
     /// One dual codeword for each check polynomial.
     words: Vec<Vec<u8>>,
 }
 
-impl Repair {
+impl PaperRepair {
     pub fn new(points: &[u8], lost: usize, bits: usize, polynomials: &[Vec<u8>]) -> Self {
-        let entry = |p: &[u8], i: usize| {
-            mul(
-                evaluate(p, points[i]),
-                inverse(vanishing(points, i, points[i])),
-            )
-        };
-        let words = polynomials
-            .iter()
-            .map(|p| (0..points.len()).map(|i| entry(p, i)).collect())
-            .collect();
+        let words = matrix(points.len(), polynomials.len(), |word, shard| {
+            let value = evaluate(&polynomials[word], points[shard]);
+            let dual_multiplier = inverse(vanishing(points, shard, points[shard]));
+            mul(value, dual_multiplier)
+        });
         Self { bits, lost, words }
     }
 
     /// The bits in the span, over the subfield, of the codewords' values at a shard.
     pub fn width(&self, shard: usize) -> usize {
-        let (scalars, mut span) = (subfield(self.bits), vec![0]);
+        let scalars = subfield(self.bits);
+        let mut span = vec![0];
         for word in &self.words {
-            if !span.contains(&word[shard]) {
-                span = span
-                    .iter()
-                    .flat_map(|&x| scalars.iter().map(move |&c| x ^ mul(c, word[shard])))
-                    .collect();
+            if span.contains(&word[shard]) {
+                continue;
             }
+            let mut wider = Vec::new();
+            for member in span {
+                for &scalar in &scalars {
+                    wider.push(member ^ mul(scalar, word[shard]));
+                }
+            }
+            span = wider;
         }
         span.len().ilog2() as usize
     }
 
     /// The lost shard, from traces of the others. The values at the lost shard must be a basis.
     pub fn rebuild(&self, shards: &[Vec<u8>]) -> Vec<u8> {
-        let dual = |i: usize| {
-            let pairs = |x: u8, j: usize| {
-                trace(self.bits, mul(x, self.words[j][self.lost])) == u8::from(i == j)
-            };
-            (0..=255)
-                .find(|&x| (0..self.words.len()).all(|j| pairs(x, j)))
-                .expect("a basis has a dual")
-        };
-        let dual_basis: Vec<u8> = (0..self.words.len()).map(dual).collect();
-        let byte = |at: usize| {
-            sum(self.words.iter().zip(&dual_basis).map(|(word, &dual)| {
-                let helpers = (0..shards.len()).filter(|&shard| shard != self.lost);
-                mul(
-                    dual,
-                    sum(helpers.map(|shard| trace(self.bits, mul(word[shard], shards[shard][at])))),
-                )
-            }))
-        };
-        (0..shards[0].len()).map(byte).collect()
+        let mut rebuilt = vec![0; shards[0].len()];
+        for (place, word) in self.words.iter().enumerate() {
+            let dual = self.dual_basis_element(place);
+            for (offset, byte) in rebuilt.iter_mut().enumerate() {
+                *byte ^= mul(dual, self.lost_trace(word, shards, offset));
+            }
+        }
+        rebuilt
+    }
+
+    /// The trace of one lost byte times a word's value there, which is the sum of the others' traces.
+    fn lost_trace(&self, word: &[u8], shards: &[Vec<u8>], offset: usize) -> u8 {
+        let mut sum = 0;
+        for (shard, bytes) in shards.iter().enumerate() {
+            if shard != self.lost {
+                sum ^= trace(self.bits, mul(word[shard], bytes[offset]));
+            }
+        }
+        sum
+    }
+
+    /// The element whose product with a word's value at the lost shard has the trace 1 for the word
+    /// at `place`, and 0 for the others.
+    fn dual_basis_element(&self, place: usize) -> u8 {
+        let mut wanted = vec![0; self.words.len()];
+        wanted[place] = 1;
+        for x in 0..=255 {
+            let trace_with = |word: &Vec<u8>| trace(self.bits, mul(x, word[self.lost]));
+            let traces: Vec<u8> = self.words.iter().map(trace_with).collect();
+            if traces == wanted {
+                return x;
+            }
+        }
+        panic!("the values at the lost shard are no basis");
     }
 }
