@@ -1,46 +1,65 @@
-//! Turns the catalogue of schemes into static tables.
+//! Turns the catalogue of schemes into a static table for `src/scheme/catalogue/entry.rs`.
 //!
 //! Only the notation changes here. `tests/suite/catalogue.rs` proves every entry.
 
 use std::error::Error;
 use std::fmt::Write;
 
+/// The Rust source of an array with a `CatalogueEntry` for each scheme in the text.
 pub fn compile(text: &str) -> Result<String, Box<dyn Error>> {
-    let mut tables = String::from("[\n");
-    let mut code = String::new();
+    let mut table = String::from("[\n");
+    let mut code_fields = String::new();
+    // The first line names the format.
     for line in text.lines().skip(1) {
-        match line.split_whitespace().collect::<Vec<_>>()[..] {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        match words[..] {
             [] => {}
             ["code", family, shape] => {
-                let (k, _) = shape
-                    .split_once('+')
-                    .ok_or_else(|| format!("bad shape in {line:?}"))?;
-                code = format!("family: Family::{}, k: {k}", variant_name(family));
+                let Some((k, _m)) = shape.split_once('+') else {
+                    return Err(format!("bad shape in {line:?}").into());
+                };
+                code_fields = format!("family: Family::{}, k: {k}", variant_name(family));
             }
             [lost, widths, ref values @ ..] => {
-                let widths: Vec<u32> = widths
-                    .chars()
-                    .map(|width| width.to_digit(10).unwrap_or(0))
-                    .collect();
-                let values = values
-                    .iter()
-                    .map(|hex| u64::from_str_radix(hex, 16).map(u64::to_be_bytes));
-                let values: Vec<[u8; 8]> = values.collect::<Result<_, _>>()?;
+                let scheme_fields = scheme_fields(lost, widths, values)?;
                 writeln!(
-                    tables,
-                    "Entry {{ {code}, lost: {lost}, widths: &{widths:?}, at_parity: &{values:?} }},"
+                    table,
+                    "CatalogueEntry {{ {code_fields}, {scheme_fields} }},"
                 )?;
             }
             _ => return Err(format!("cannot read {line:?}").into()),
         }
     }
-    Ok(tables + "]")
+    table.push(']');
+    Ok(table)
 }
 
-/// `hdfs-raid` as `HdfsRaid`.
-pub fn variant_name(family: &str) -> String {
-    family
-        .split('-')
-        .map(|word| word[..1].to_uppercase() + &word[1..])
-        .collect()
+/// The fields of an entry that come from its own line.
+fn scheme_fields(lost: &str, widths: &str, values: &[&str]) -> Result<String, Box<dyn Error>> {
+    // The lost shard has a `*`, and sends nothing.
+    let widths: Vec<u32> = widths
+        .chars()
+        .map(|width| width.to_digit(10).unwrap_or(0))
+        .collect();
+    let mut at_parity = Vec::new();
+    for hex in values {
+        let eight_values = u64::from_str_radix(hex, 16)?;
+        at_parity.push(eight_values.to_be_bytes());
+    }
+    Ok(format!(
+        "lost: {lost}, widths: &{widths:?}, at_parity: &{at_parity:?}"
+    ))
+}
+
+/// The enum variant for a name in the catalogue: `HdfsRaid` for `hdfs-raid`.
+pub fn variant_name(name: &str) -> String {
+    let mut variant = String::new();
+    for word in name.split('-') {
+        let mut letters = word.chars();
+        if let Some(initial) = letters.next() {
+            variant.push(initial.to_ascii_uppercase());
+        }
+        variant.extend(letters);
+    }
+    variant
 }

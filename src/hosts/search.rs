@@ -1,4 +1,4 @@
-//! A [walk](crate::scheme::walk) on shares, with each host as a site.
+//! Improves a repair's shares by a [walk](crate::scheme::walk), with each host as a site.
 
 use alloc::vec::Vec;
 
@@ -6,11 +6,11 @@ use super::layout::{Holding, Role};
 use crate::field::ByteMap;
 use crate::random::Random;
 use crate::repair::Shares;
-use crate::scheme::walk::{Bit, MAX_CHECKS, walk};
+use crate::scheme::walk::{MAX_CHECKS, SurvivingBit, walk};
 use crate::shard_set::ShardSet;
 use crate::{Code, Error};
 
-/// A row of the walk has eight bits for each.
+/// The most lost shards that a walk handles. A bit's share is a `u64`, with a byte for each.
 pub(super) const MAX_LOST: usize = 8;
 
 /// The best shares met in `moves` moves from `start`, which uses only `helpers`. Those of the
@@ -24,46 +24,65 @@ pub(super) fn anneal(
     random: &mut Random,
 ) -> Result<Shares, Error> {
     let checks = code.checks(helpers).among(helpers, MAX_CHECKS)?;
-    let bits_of = |shard: usize| -> [Bit; 8] {
-        core::array::from_fn(|bit| {
-            let row = start.iter().map(|of_lost| of_lost[shard].0[bit]);
-            Bit::new(
-                row,
-                checks
-                    .iter()
-                    .map(|check| ByteMap::times(check[shard]).0[bit]),
-            )
-        })
-    };
-    let site = |holding: &Holding| -> Vec<Bit> {
-        holding
-            .shards
-            .iter()
-            .copied()
-            .filter(|&shard| helpers.contains(shard))
-            .flat_map(bits_of)
-            .collect()
-    };
-    let sites = holdings
-        .iter()
-        .filter(|holding| holding.role == Role::Computes)
-        .map(site);
-    let sites: Vec<Vec<Bit>> = sites.filter(|bits| !bits.is_empty()).collect();
-    let cost = |widths: &mut dyn Iterator<Item = usize>| {
-        let used = widths.zip(&sites).filter(|&(width, _)| width > 0);
-        used.fold((0, 0), |(bits, read), (width, site)| {
-            (bits + width, read + site.len())
-        })
-    };
-    let change = walk(&sites, checks.len(), moves, random, cost);
+    let mut sites = Vec::new();
+    for holding in holdings {
+        if holding.role != Role::Computes {
+            continue;
+        }
+        let mut site = Vec::new();
+        for &shard in &holding.shards {
+            if helpers.contains(shard) {
+                site.extend(bits_of(start, &checks, shard));
+            }
+        }
+        if !site.is_empty() {
+            sites.push(site);
+        }
+    }
+
+    let cost_of = |widths: &[usize]| SitesCost::of(&sites, widths);
+    let change = walk(&sites, checks.len(), moves, random, cost_of);
 
     let mut shares = start.clone();
     for shard in helpers.iter() {
-        let rows = bits_of(shard).map(|bit| change.row_of(bit).to_le_bytes());
-        shares
-            .iter_mut()
-            .enumerate()
-            .for_each(|(lost, of_lost)| of_lost[shard] = ByteMap(rows.map(|row| row[lost])));
+        let bits = bits_of(start, &checks, shard);
+        let bit_shares = bits.map(|bit| change.share_of(bit).to_le_bytes());
+        for (lost, of_lost) in shares.iter_mut().enumerate() {
+            of_lost[shard] = ByteMap(bit_shares.map(|share| share[lost]));
+        }
     }
     Ok(shares)
+}
+
+/// The eight bits of a shard's byte, as the walk sees them.
+fn bits_of(shares: &Shares, checks: &[Vec<u8>], shard: usize) -> [SurvivingBit; 8] {
+    core::array::from_fn(|bit| {
+        let share = shares.iter().map(|of_lost| of_lost[shard].0[bit]);
+        // A check is a sum of products that is zero, so each bit of that sum is a binary check.
+        let in_checks = checks
+            .iter()
+            .map(|check| ByteMap::times(check[shard]).0[bit]);
+        SurvivingBit::new(share, in_checks)
+    })
+}
+
+/// The fields compare in order: least traffic first, then least reading.
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord)]
+struct SitesCost {
+    bits_sent: usize,
+    /// A host that sends anything is taken to read all of its helpers.
+    bits_read: usize,
+}
+
+impl SitesCost {
+    fn of(sites: &[Vec<SurvivingBit>], widths: &[usize]) -> Self {
+        let mut cost = Self::default();
+        for (site, &width) in sites.iter().zip(widths) {
+            if width > 0 {
+                cost.bits_sent += width;
+                cost.bits_read += site.len();
+            }
+        }
+        cost
+    }
 }

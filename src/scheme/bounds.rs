@@ -3,17 +3,43 @@
 use crate::field::Subfield;
 use crate::{Error, MAX_SHARDS};
 
+/// The XORs of a scheme's eight codewords, but for the empty one.
+const NON_ZERO_CODEWORDS: usize = 255;
+
 /// Lower bounds on repairing one shard of any MDS code, in bits for each rebuilt byte, rounded up
 /// to whole sub-symbols.
+///
+/// A code is *MDS* (maximum distance separable) if any `k` shards determine the rest. A
+/// *sub-symbol* is the unit that helpers send: one element of a [`Subfield`]. Below, a byte is `t`
+/// sub-symbols and `d` helpers can be reached.
 ///
 /// ```
 /// use tracemend::field::Subfield;
 /// use tracemend::scheme::Bounds;
 ///
+/// // One shard of a 10+4 stripe is lost, and the other 13 can help.
 /// let bounds = Bounds::new(10, 13, Subfield::Gf2)?;
-/// assert_eq!((bounds.trivial, bounds.linear, bounds.cut_set, bounds.best()), (17, 23, 26, 28));
+/// assert_eq!(bounds.trivial, 17);
+/// assert_eq!(bounds.linear, 23);
+/// assert_eq!(bounds.cut_set, 26);
+/// assert_eq!(bounds.integral, 28);
+///
+/// // Classical repair fetches 80 bits for each byte, and no scheme fetches fewer than 28.
+/// assert_eq!(bounds.best(), 28);
 /// # Ok::<(), tracemend::Error>(())
 /// ```
+///
+/// # Why they hold
+///
+/// Any `k − 1` shards say nothing about another one, so whichever `k − 1` helpers are set aside,
+/// the rest must send a whole byte between them. Setting aside `k − 1` that send something gives
+/// `trivial`, and setting aside those that send most gives `cut_set`.
+///
+/// The other two count zeros. The XORs of a scheme's eight codewords are 255 codewords, and a
+/// helper that sends `b` bits has the value zero in `2^(8−b) − 1` of them. But a dual codeword
+/// has at least `k + 1` values that are not zero, so it is zero at `d − k` helpers at most. In the
+/// example that allows `255 · 3 = 765` zeros. Two bits from each helper would need `13 · 63 = 819`.
+/// A third bit removes 32 zeros, so two helpers must send one, which makes 28 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Bounds {
@@ -29,26 +55,39 @@ pub struct Bounds {
 
 impl Bounds {
     /// The bounds for `k` data shards, when `helpers` shards can be reached.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::TooFewShards`] if `helpers` is less than `k`.
+    /// - [`Error::InvalidShape`] if `k` is 0, or `helpers` is more than 255.
     pub fn new(k: usize, helpers: usize, subfield: Subfield) -> Result<Self, Error> {
-        let spare = helpers.checked_sub(k).ok_or(Error::TooFewShards {
-            needed: k,
-            available: helpers,
-        })?;
+        if helpers < k {
+            return Err(Error::TooFewShards {
+                needed: k,
+                available: helpers,
+            });
+        }
+        let spare = helpers - k;
         if k == 0 || helpers >= MAX_SHARDS {
-            let rule = "a repair has at least one data shard and at most 255 helpers";
             return Err(Error::InvalidShape {
                 data: k,
                 parity: spare.saturating_add(1),
-                rule,
+                rule: "a repair has at least one data shard and at most 255 helpers",
             });
         }
-        let (unit, t) = (subfield.bits(), subfield.degree());
+
+        let symbol_bits = subfield.bits();
+        let symbols_per_byte = subfield.degree();
+        let trivial_symbols = k + symbols_per_byte - 1;
+        let cut_set_symbols = (symbols_per_byte * helpers).div_ceil(spare + 1);
+        let ratio = helpers as f64 / (spare + 1) as f64;
+        let linear_bits = ceil_log2_of_power(ratio, helpers);
+        let integral_symbols = fewest_symbols(helpers, spare, symbol_bits);
         Ok(Self {
-            trivial: (k + t - 1) * unit,
-            cut_set: (t * helpers).div_ceil(spare + 1) * unit,
-            linear: ceil_log2_power(helpers as f64 / (spare + 1) as f64, helpers)
-                .next_multiple_of(unit),
-            integral: integral(helpers, spare, unit),
+            trivial: trivial_symbols * symbol_bits,
+            cut_set: cut_set_symbols * symbol_bits,
+            linear: linear_bits.next_multiple_of(symbol_bits),
+            integral: integral_symbols * symbol_bits,
         })
     }
 
@@ -63,8 +102,9 @@ impl Bounds {
 
 /// `⌈log2(base^exponent)⌉` without `std`. It is exact where the result is a whole number, because
 /// `base` is then a power of two.
-fn ceil_log2_power(base: f64, exponent: usize) -> usize {
-    let (mut rest, mut halvings) = (1.0, 0);
+fn ceil_log2_of_power(base: f64, exponent: usize) -> usize {
+    let mut rest = 1.0;
+    let mut halvings = 0;
     for _ in 0..exponent {
         rest *= base;
         while rest > 1.0 {
@@ -75,16 +115,26 @@ fn ceil_log2_power(base: f64, exponent: usize) -> usize {
     halvings
 }
 
-/// A helper that sends `b` bits is a zero of `2^(8−b) − 1` of a scheme's 255 non-zero codewords,
-/// and none of those has more than `spare` zeros. Even widths meet that at the least traffic.
-fn integral(helpers: usize, spare: usize, unit: usize) -> usize {
-    let zeros_at = |sub_symbols: usize| (256_usize >> (sub_symbols * unit)).saturating_sub(1);
-    let zeros = |total: usize| {
-        let (each, wider) = (total / helpers, total % helpers);
-        wider * zeros_at(each + 1) + (helpers - wider) * zeros_at(each)
-    };
-    (0..)
-        .take_while(|&total| zeros(total) > 255 * spare)
-        .count()
-        * unit
+/// The fewest sub-symbols with which the codewords have no more zeros than they may.
+fn fewest_symbols(helpers: usize, spare: usize, symbol_bits: usize) -> usize {
+    let allowed_zeros = NON_ZERO_CODEWORDS * spare;
+    let mut symbols = 0;
+    while fewest_zeros(symbols, helpers, symbol_bits) > allowed_zeros {
+        symbols += 1;
+    }
+    symbols
+}
+
+/// The zeros at all helpers when `symbols` are spread evenly over them, which gives the fewest.
+fn fewest_zeros(symbols: usize, helpers: usize, symbol_bits: usize) -> usize {
+    let narrow_bits = symbols / helpers * symbol_bits;
+    let wide_bits = narrow_bits + symbol_bits;
+    let wide_helpers = symbols % helpers;
+    let narrow_helpers = helpers - wide_helpers;
+    wide_helpers * zeros_at_helper(wide_bits) + narrow_helpers * zeros_at_helper(narrow_bits)
+}
+
+/// How many of the codewords are zero at a helper that sends `bits` bits.
+fn zeros_at_helper(bits: usize) -> usize {
+    NON_ZERO_CODEWORDS >> bits
 }

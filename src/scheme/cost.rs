@@ -1,39 +1,54 @@
 //! The order of preference between schemes.
 
-/// Least traffic first, then fewest helpers, then cheapest kernels.
+/// The bits of a helper that sends its whole shard.
+pub(super) const FULL_WIDTH: u8 = 8;
+
+/// For each width from 0 to 8, how many helpers have it.
+pub(super) type WidthTally = [usize; FULL_WIDTH as usize + 1];
+
+/// What a scheme costs. The fields compare in order: least traffic first, then fewest helpers,
+/// then cheapest kernels.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Cost {
     pub bits: usize,
     pub helpers: usize,
-    /// Byte maps applied for every eight rebuilt vectors: `8 + b − gcd(8, b)` for each helper.
+    /// Byte maps applied for every eight rebuilt vectors.
     maps: usize,
 }
 
 impl Cost {
+    /// The cost of helpers with these widths.
     pub fn of(widths: impl IntoIterator<Item = u8>) -> Self {
         let mut cost = Self::default();
-        widths
-            .into_iter()
-            .for_each(|width| cost.add(width.into(), 1));
+        for width in widths {
+            cost.add_helpers(1, width.into());
+        }
         cost
     }
 
-    /// The cheapest `count` helpers, where `tally[b]` send `b` bits and any others send all 8.
-    pub fn of_cheapest(tally: [usize; 9], mut count: usize) -> Self {
+    /// The cost of the `count` narrowest helpers of a tally. If it has fewer, helpers that send
+    /// whole shards make up the number.
+    pub fn of_narrowest(tally: WidthTally, count: usize) -> Self {
         let mut cost = Self::default();
+        let mut missing = count;
         for (width, helpers) in tally.into_iter().enumerate() {
-            cost.add(width, helpers.min(count));
-            count -= helpers.min(count);
+            let taken = helpers.min(missing);
+            cost.add_helpers(taken, width);
+            missing -= taken;
         }
-        cost.add(8, count);
+        cost.add_helpers(missing, FULL_WIDTH.into());
         cost
     }
 
-    fn add(&mut self, width: usize, helpers: usize) {
-        if width > 0 {
-            self.bits += helpers * width;
-            self.helpers += helpers;
-            self.maps += helpers * (8 + width - (1 << width.trailing_zeros()));
+    fn add_helpers(&mut self, count: usize, width: usize) {
+        if width == 0 {
+            return;
         }
+        // Eight symbols take a map each, and one more for each that straddles two bytes.
+        let gcd_with_8 = 1 << width.trailing_zeros();
+        let straddling = width - gcd_with_8;
+        self.bits += count * width;
+        self.helpers += count;
+        self.maps += count * (8 + straddling);
     }
 }

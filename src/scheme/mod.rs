@@ -9,8 +9,11 @@
 //! use tracemend::{Code, Family};
 //!
 //! let code = Code::new(Family::Zfec, 7, 5)?;
+//! let lost = 0;
 //! let survivors: Vec<usize> = (1..12).collect();
-//! let scheme = Scheme::search(&code, 0, &survivors, 20_000, 1)?;
+//! let moves = 20_000;
+//! let seed = 1;
+//! let scheme = Scheme::search(&code, lost, &survivors, moves, seed)?;
 //! assert!(scheme.bandwidth() < 8 * 7);
 //!
 //! let mut saved = SchemeSet::new();
@@ -19,10 +22,31 @@
 //! assert_eq!(loaded, saved);
 //! # Ok::<(), tracemend::Error>(())
 //! ```
+//!
+//! # How a scheme saves traffic
+//!
+//! Take the bytes at one offset of all shards. A *dual codeword*, or *check*, has one value for
+//! each shard, such that `Σ word[i] · shard[i] = 0` whatever the data is. The products are those
+//! of the [field](crate::field), and the sum is XOR. One check that is not zero at the lost shard
+//! rebuilds it from whole bytes of the others. That is classical repair.
+//!
+//! The *trace* is a fixed function from a byte to a bit, with `tr(a ^ b) = tr(a) ^ tr(b)`. It
+//! turns a check into an equation on bits: `tr(word[lost] · shard[lost])` is the XOR of
+//! `tr(word[i] · shard[i])` over the other shards, the *helpers*. Eight checks give eight such
+//! bits. Those determine the lost byte if the checks' values at the lost shard are a *basis*,
+//! which means that none is zero or an XOR of others.
+//!
+//! Each helper seems to owe eight bits, one for each check. But if its value in the third check
+//! is the XOR of its values in the first two, then its third bit is the XOR of its first two, and
+//! need not be sent. So a helper sends only as many bits as it has independent values. That number
+//! is its *width*, and a good scheme is eight checks whose widths add up to little.
+//!
+//! "The paper" in this module is the one that [`paper`] names.
 
 mod anneal;
 mod bounds;
 mod catalogue;
+mod codewords;
 mod cost;
 mod equations;
 mod frame;
@@ -33,22 +57,38 @@ mod subspace;
 mod text;
 pub(crate) mod walk;
 
-use alloc::vec::Vec;
+use alloc::{vec, vec::Vec};
 
 pub use bounds::Bounds;
 use cost::Cost;
 pub use set::SchemeSet;
 
-use crate::code::Geometry;
-use crate::field::{ByteMap, Span, Subfield, mul, product};
+use crate::Code;
+use crate::field::ByteMap;
 use crate::shard_set::ShardSet;
-use crate::{Code, Error, Point};
 
 /// A linear scheme that repairs one shard of one code. Every `Scheme` is valid.
 ///
 /// It is eight dual codewords whose values at the lost shard are a basis of the field over GF(2)
 /// (the paper's Theorem 4). A helper sends one bit for each dimension that their values span at
-/// its position.
+/// its position. The [module's page](self) explains these terms.
+///
+/// ```
+/// use tracemend::scheme::Scheme;
+/// use tracemend::{Code, Codec, Family};
+///
+/// // Shard 0 of a 2+2 stripe is lost. Classical repair fetches 16 bits for each of its bytes.
+/// let code = Code::new(Family::Cauchy, 2, 2)?;
+/// let scheme = Scheme::best_known(&code, 0, &[1, 2, 3])?;
+/// assert_eq!(scheme.widths(), [0, 4, 4, 4]);
+/// assert_eq!(scheme.bandwidth(), 12);
+///
+/// // A plan is what applies a scheme to buffers.
+/// let codec = Codec::from_code(code)?;
+/// let plan = codec.plan_from_scheme(&scheme)?;
+/// assert_eq!(plan.bits(), 12);
+/// # Ok::<(), tracemend::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Scheme {
     code: Code,
@@ -60,129 +100,6 @@ pub struct Scheme {
 }
 
 impl Scheme {
-    /// A scheme over `subfield`, from as many dual codewords as its [degree](Subfield::degree).
-    ///
-    /// Each word has one byte for each shard, and `Σ word[i] · shard[i] = 0` for every stripe.
-    /// A word that is no dual codeword is refused, and so are words whose values at `lost` are
-    /// not a basis over the subfield.
-    pub fn from_dual_codewords(
-        code: &Code,
-        lost: usize,
-        subfield: Subfield,
-        words: &[impl AsRef<[u8]>],
-    ) -> Result<Self, Error> {
-        let (k, n) = (code.data_shards(), code.total_shards());
-        ShardSet::checked(&[lost], n)?;
-        Error::check_count("dual codewords", subfield.degree(), words.len())?;
-        let mut values = alloc::vec![[0; 8]; n];
-        for (index, word) in words.iter().map(AsRef::as_ref).enumerate() {
-            Error::check_count("entries in a dual codeword", n, word.len())?;
-            let expected = code.dual_codeword(&word[k..]);
-            if let Some(shard) = (0..k).find(|&shard| word[shard] != expected[shard]) {
-                return Err(Error::NotDualCodeword { index, shard });
-            }
-            for exponent in 0..subfield.bits() {
-                let multiple = subfield.generator_pow(exponent);
-                for (at_shard, &value) in values.iter_mut().zip(word) {
-                    at_shard[index * subfield.bits() + exponent] = mul(multiple, value);
-                }
-            }
-        }
-        let mut widths: Vec<u8> = values
-            .iter()
-            .map(|&at| Span::of(at).dimension() as u8)
-            .collect();
-        match core::mem::take(&mut widths[lost]) {
-            8 => Ok(Self {
-                code: code.clone(),
-                lost,
-                values,
-                widths,
-            }),
-            bits => Err(Error::RankTooLow {
-                shard: lost,
-                bits: bits.into(),
-            }),
-        }
-    }
-
-    /// A scheme over `subfield` for a Reed-Solomon code, from as many check polynomials as its
-    /// [degree](Subfield::degree).
-    ///
-    /// Each has its constant coefficient first, and a degree below the number of parity shards.
-    ///
-    /// ```
-    /// use tracemend::field::Subfield;
-    /// use tracemend::scheme::Scheme;
-    /// use tracemend::{Code, Family};
-    ///
-    /// // The polynomials 1 and X. Shards 0 and 1 lie in GF(16), so they send half a byte each.
-    /// let code = Code::new(Family::Vandermonde, 2, 2)?;
-    /// let scheme = Scheme::from_polynomials(&code, 2, Subfield::Gf16, &[[1, 0], [0, 1]])?;
-    /// assert_eq!(scheme.widths(), [4, 4, 0, 8]);
-    /// # Ok::<(), tracemend::Error>(())
-    /// ```
-    pub fn from_polynomials(
-        code: &Code,
-        lost: usize,
-        subfield: Subfield,
-        polynomials: &[impl AsRef<[u8]>],
-    ) -> Result<Self, Error> {
-        let geometry = geometry_of(code)?;
-        Error::check_count("polynomials", subfield.degree(), polynomials.len())?;
-        let limit = code.parity_shards();
-        let mut words = Vec::new();
-        for (index, coefficients) in polynomials.iter().map(AsRef::as_ref).enumerate() {
-            let degree = coefficients
-                .iter()
-                .rposition(|&coefficient| coefficient != 0);
-            if let Some(degree) = degree.filter(|&degree| degree >= limit) {
-                return Err(Error::DegreeTooHigh {
-                    index,
-                    degree,
-                    limit,
-                });
-            }
-            let evaluate = |point| match point {
-                Point::Finite(x) => coefficients
-                    .iter()
-                    .rfold(0, |sum, &next| mul(sum, x) ^ next),
-                _ => degree
-                    .filter(|degree| degree + 1 == limit)
-                    .map_or(0, |top| coefficients[top]),
-            };
-            let entries = geometry.points.iter().zip(&geometry.dual_multipliers);
-            words.push(
-                entries
-                    .map(|(&point, &u)| mul(u, evaluate(point)))
-                    .collect::<Vec<u8>>(),
-            );
-        }
-        Self::from_dual_codewords(code, lost, subfield, &words)
-    }
-
-    /// The cheapest scheme known without a search: from the built-in catalogue, the subspace
-    /// construction, or classical repair.
-    pub fn best_known(code: &Code, lost: usize, available: &[usize]) -> Result<Self, Error> {
-        Self::known(code, lost, code.survivors(&[lost], available)?)
-    }
-
-    /// Searches for a scheme by simulated annealing. The result is never worse than
-    /// [`Scheme::best_known`], and in one release the same arguments give the same scheme on
-    /// every machine.
-    ///
-    /// Time is proportional to `moves`; 20,000 find most of what there is to gain.
-    pub fn search(
-        code: &Code,
-        lost: usize,
-        available: &[usize],
-        moves: u64,
-        seed: u64,
-    ) -> Result<Self, Error> {
-        let available = code.survivors(&[lost], available)?;
-        Self::known(code, lost, available)?.improved(available, moves, seed)
-    }
-
     /// The code that the scheme belongs to.
     pub fn code(&self) -> &Code {
         &self.code
@@ -198,7 +115,8 @@ impl Scheme {
         &self.widths
     }
 
-    /// Bits fetched for each rebuilt byte. Divide by [`Subfield::bits`] to get sub-symbols.
+    /// Bits fetched for each rebuilt byte. Divide by
+    /// [`Subfield::bits`](crate::field::Subfield::bits) to get sub-symbols.
     pub fn bandwidth(&self) -> usize {
         self.cost().bits
     }
@@ -208,60 +126,11 @@ impl Scheme {
         self.cost().helpers
     }
 
-    /// Classical repair: `k` whole shards.
-    fn classical(code: &Code, lost: usize, available: ShardSet) -> Result<Self, Error> {
-        let check = code.checks(available).for_shard(lost)?;
-        let values = check.iter().map(|&value| ByteMap::times(value).0);
-        Self::from_parity_values(code, lost, values.skip(code.data_shards()))
-    }
-
-    /// From the values of eight codewords at the parity shards, which determine the rest.
-    fn from_parity_values(
-        code: &Code,
-        lost: usize,
-        values: impl Iterator<Item = [u8; 8]>,
-    ) -> Result<Self, Error> {
-        let values: Vec<[u8; 8]> = values.collect();
-        let words: [Vec<u8>; 8] = core::array::from_fn(|index| {
-            code.dual_codeword(
-                &values
-                    .iter()
-                    .map(|at_shard| at_shard[index])
-                    .collect::<Vec<u8>>(),
-            )
-        });
-        Self::from_dual_codewords(code, lost, Subfield::Gf2, &words)
-    }
-
-    /// From eight forms of degree `|helpers| − k`, times the form that vanishes on every shard
-    /// that is neither a helper nor lost.
-    fn from_forms(
-        code: &Code,
-        lost: usize,
-        helpers: ShardSet,
-        forms: impl Fn(Point) -> [u8; 8],
-    ) -> Result<Self, Error> {
-        let Geometry {
-            points,
-            dual_multipliers,
-            ..
-        } = geometry_of(code)?;
-        let absent = (0..points.len()).filter(|&shard| shard != lost && !helpers.contains(shard));
-        let values = (code.data_shards()..points.len()).map(|shard| {
-            let vanishing = product(
-                absent
-                    .clone()
-                    .map(|other| points[shard].difference(points[other])),
-            );
-            forms(points[shard]).map(|value| product([value, vanishing, dual_multipliers[shard]]))
-        });
-        Self::from_parity_values(code, lost, values)
-    }
-
     fn cost(&self) -> Cost {
         Cost::of(self.widths.iter().copied())
     }
 
+    /// The shards that are asked.
     fn helpers(&self) -> impl Iterator<Item = usize> + '_ {
         (0..self.widths.len()).filter(|&shard| self.widths[shard] > 0)
     }
@@ -270,7 +139,7 @@ impl Scheme {
         self.helpers().all(|shard| available.contains(shard))
     }
 
-    /// Takes the place of `self` if it is cheaper.
+    /// Replaces `self` with the candidate if that is cheaper. In a tie `self` stays.
     pub(crate) fn keep_cheaper(&mut self, candidate: Self) {
         if candidate.cost() < self.cost() {
             *self = candidate;
@@ -280,18 +149,15 @@ impl Scheme {
     /// The paper's Algorithm 1, as one map for each shard: the lost byte is the XOR of the maps
     /// of the helpers' bytes.
     pub(crate) fn shares(&self) -> Vec<ByteMap> {
-        let dual_basis = ByteMap::traces(self.values[self.lost]).right_inverse(8);
-        let dual_basis = dual_basis.expect("the values at the lost shard are a basis");
-        let mut shares = alloc::vec![ByteMap::ZERO; self.values.len()];
+        // The helpers' traces XOR to the lost byte's traces, which this map turns into the byte.
+        let traces_to_byte = ByteMap::traces(self.values[self.lost])
+            .right_inverse(8)
+            .expect("the values at the lost shard are a basis");
+        let mut shares = vec![ByteMap::ZERO; self.values.len()];
         for shard in self.helpers() {
-            shares[shard] = dual_basis.after(ByteMap::traces(self.values[shard]));
+            let traces = ByteMap::traces(self.values[shard]);
+            shares[shard] = traces_to_byte.after(traces);
         }
         shares
     }
-}
-
-fn geometry_of(code: &Code) -> Result<&Geometry, Error> {
-    code.geometry().ok_or(Error::NotApplicable {
-        reason: "the code has no evaluation points",
-    })
 }
