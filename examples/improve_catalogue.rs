@@ -5,69 +5,90 @@
 //! ```
 //!
 //! Without codes it works on all that the catalogue has; a code that it lacks is added. Each
-//! code's dearest shards get `MOVES` moves each, and the others an eighth of that. An entry is
+//! code's costliest shards get `MOVES` moves each, and the others an eighth of that. An entry is
 //! only ever replaced by a cheaper one. Run it again to carry gains over to related shards.
 
-use std::error::Error;
-use std::{env, fs};
+mod catalogue_tools;
 
-use tracemend::Code;
+use std::process::ExitCode;
+
 use tracemend::scheme::{Scheme, SchemeSet};
+use tracemend::{Code, Error, MAX_SHARDS};
 
-const CATALOGUE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/catalogue/schemes.txt");
-const USAGE: &str = "usage: improve_catalogue MOVES SEED [FAMILY:K+M ...]";
+use catalogue_tools::{SearchOrder, exit_code, read_file, replace_file, usage_error};
 
-fn parse_code(text: &str) -> Result<Code, Box<dyn Error>> {
-    let (family, shape) = text.split_once(':').ok_or(USAGE)?;
-    let (k, m) = shape.split_once('+').ok_or(USAGE)?;
-    Ok(Code::new(family.parse()?, k.parse()?, m.parse()?)?)
+const PATH: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/catalogue/schemes.txt");
+
+fn main() -> ExitCode {
+    match SearchOrder::from_arguments() {
+        Ok(order) => exit_code(improve_catalogue(&order)),
+        Err(cause) => usage_error(&cause),
+    }
 }
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let arguments: Vec<String> = env::args().skip(1).collect();
-    let [moves, seed, codes @ ..] = &arguments[..] else {
-        return Err(USAGE.into());
+fn improve_catalogue(order: &SearchOrder) -> Result<(), String> {
+    let text = read_file(PATH)?;
+    let mut catalogue: SchemeSet = text.parse().map_err(|error| format!("{PATH}: {error}"))?;
+    let codes = if order.codes.is_empty() {
+        codes_in(&catalogue)
+    } else {
+        order.codes.clone()
     };
-    let (moves, seed): (u64, u64) = (moves.parse()?, seed.parse()?);
-    let mut catalogue: SchemeSet = fs::read_to_string(CATALOGUE)?.parse()?;
-    let mut codes: Vec<Code> = codes
-        .iter()
-        .map(|code| parse_code(code))
-        .collect::<Result<_, _>>()?;
-    if codes.is_empty() {
-        codes.extend(catalogue.iter().map(|scheme| scheme.code().clone()));
-        codes.dedup();
-    }
 
     for code in codes {
-        let shards = 0..code.total_shards();
-        let survivors = |lost| {
-            shards
-                .clone()
-                .filter(|&shard| shard != lost)
-                .collect::<Vec<_>>()
-        };
-        let known = |lost| {
-            Scheme::best_known(&code, lost, &survivors(lost)).map(|scheme| scheme.bandwidth())
-        };
-        let before: Vec<usize> = shards.clone().map(known).collect::<Result<_, _>>()?;
-        let mut after = Vec::new();
-        for lost in shards.clone() {
-            let share = if before.iter().all(|&bits| bits <= before[lost]) {
-                moves
-            } else {
-                moves / 8
-            };
-            // Shards that look alike get different walks, and share the best on the next run.
-            let seed = seed.wrapping_mul(256).wrapping_add(lost as u64);
-            let found = Scheme::search(&code, lost, &survivors(lost), share, seed)?;
-            after.push(found.bandwidth());
-            catalogue.insert(found);
+        let with_code = |error: Error| format!("{code}: {error}");
+        let bits_before = known_bits(&code).map_err(with_code)?;
+        let found = search_every_shard(&code, &bits_before, order).map_err(with_code)?;
+        let bits_after: Vec<usize> = found.iter().map(Scheme::bandwidth).collect();
+        println!("{code}: {bits_before:?} -> {bits_after:?}");
+
+        for scheme in found {
+            catalogue.insert(scheme);
         }
-        println!("{code}: {before:?} -> {after:?}");
-        let temporary = format!("{CATALOGUE}.new");
-        fs::write(&temporary, catalogue.to_string())?;
-        fs::rename(&temporary, CATALOGUE)?;
+        replace_file(PATH, &catalogue.to_string())?;
     }
     Ok(())
+}
+
+fn codes_in(catalogue: &SchemeSet) -> Vec<Code> {
+    let mut codes: Vec<Code> = catalogue.iter().map(Scheme::code).cloned().collect();
+    codes.dedup();
+    codes
+}
+
+/// For each shard, the traffic of its repair without a search.
+fn known_bits(code: &Code) -> Result<Vec<usize>, Error> {
+    let mut bits = Vec::new();
+    for lost in 0..code.total_shards() {
+        let scheme = Scheme::best_known(code, lost, &survivors(code, lost))?;
+        bits.push(scheme.bandwidth());
+    }
+    Ok(bits)
+}
+
+fn search_every_shard(
+    code: &Code,
+    known_bits: &[usize],
+    order: &SearchOrder,
+) -> Result<Vec<Scheme>, Error> {
+    let mut schemes = Vec::new();
+    for lost in 0..code.total_shards() {
+        let is_costliest = known_bits.iter().all(|&bits| bits <= known_bits[lost]);
+        let moves = if is_costliest {
+            order.moves
+        } else {
+            order.moves / 8
+        };
+        // Shards that look alike get different walks, and share the best on the next run.
+        let first_seed = order.seed.wrapping_mul(MAX_SHARDS as u64);
+        let seed = first_seed.wrapping_add(lost as u64);
+        let scheme = Scheme::search(code, lost, &survivors(code, lost), moves, seed)?;
+        schemes.push(scheme);
+    }
+    Ok(schemes)
+}
+
+fn survivors(code: &Code, lost: usize) -> Vec<usize> {
+    let shards = 0..code.total_shards();
+    shards.filter(|&shard| shard != lost).collect()
 }

@@ -1,229 +1,246 @@
-//! Circuits from a code's structure, by random choices between two steps.
+//! Builds a first circuit from a code's structure, by random choices between two steps: the pair
+//! step, which halves the code, and the [low-rank step](crate::low_rank), which finishes it.
+//!
+//! # The pair step
+//!
+//! Each shard of a Reed-Solomon code has a point `x`, and holds a value `c(x)`. Suppose that adding
+//! some distance `d` takes every data point to a data point, and every parity point to a parity
+//! point, with the same multiplier. In `vandermonde` 4+2, `d = 1` makes the pairs 0 and 1, 2 and 3,
+//! and 4 and 5. For any fixed `s`, describe each pair by the line through its two values:
+//!
+//! ```text
+//! slope     = c(x) + c(x + d)
+//! intercept = c(x) + slope · (x + s) / d
+//! ```
+//!
+//! The slopes are a codeword of the code of half the size whose points are `x · (x + d)`, and so
+//! are the intercepts. So the data's slopes and intercepts are encoded apart, and the formulas are
+//! then run backwards for the parity. Two encodings of half the size take half the products of a
+//! whole one, and each pair adds one. The pair that has the point `s` needs none.
+//!
+//! Repeated, this is the additive FFT of Lin, Chung and Han.
+
+use std::ops::Range;
 
 use tracemend::field::{inverse, mul};
 use tracemend::{Code, Family};
 
-use crate::circuit::{Circuit, Node};
-use crate::random::Random;
+use crate::circuit::{Circuit, Gate};
+use crate::low_rank;
+use crate::xorshift::Xorshift;
 
-/// One place of a Reed-Solomon code, whose checks are `Σ multiplier · symbol · point^j`.
-#[derive(Clone, Copy)]
-struct Place {
-    point: u8,
-    multiplier: u8,
-}
+/// Where the pair step applies, it is passed over once in this many times.
+const ODDS_OF_NO_PAIR_STEP: usize = 4;
 
-fn div(a: u8, b: u8) -> u8 {
-    mul(a, inverse(b).expect("points differ"))
-}
-
-fn distance(point: u8, others: impl Iterator<Item = u8>) -> u8 {
-    others
-        .filter(|&other| other != point)
-        .fold(1, |product, other| mul(product, point ^ other))
-}
-
-pub fn circuit(code: &Code, random: &mut Random) -> Circuit {
-    let (k, n) = (code.data_shards(), code.total_shards());
-    let (mut circuit, inputs) = (Circuit::new(k, random), Vec::from_iter(0..k));
-    circuit.outputs = match code.family() {
-        Some(family @ (Family::Vandermonde | Family::Cauchy)) => {
-            let others = if family == Family::Cauchy { k as u8 } else { 0 }..n as u8;
-            let places = Vec::from_iter((0..n as u8).map(|point| Place {
-                point,
-                multiplier: div(1, distance(point, others.clone())),
-            }));
-            encode(&mut circuit, &places[..k], &places[k..], &inputs, random)
+/// A tidy circuit that encodes.
+pub fn circuit(code: &Code, random: &mut Xorshift) -> Circuit {
+    let mut circuit = Circuit::new(code.data_shards(), random);
+    let inputs: Vec<usize> = (0..code.data_shards()).collect();
+    circuit.outputs = match PointCode::of(code) {
+        Some(points) => encode(&mut circuit, &points, &inputs, random),
+        None => {
+            let rows: Vec<Vec<u8>> = code.parity_rows().map(Vec::from).collect();
+            low_rank::multiply(&mut circuit, &rows, &inputs, random)
         }
-        _ => by_low_rank(
-            &mut circuit,
-            &Vec::from_iter(code.parity_rows().map(Vec::from)),
-            &inputs,
-            random,
-        ),
     };
     circuit.tidied()
 }
 
+/// Adds gates that encode the gates `inputs`, and returns the gate of each parity shard.
 fn encode(
     circuit: &mut Circuit,
-    data: &[Place],
-    parity: &[Place],
+    code: &PointCode,
     inputs: &[usize],
-    random: &mut Random,
+    random: &mut Xorshift,
 ) -> Vec<usize> {
-    let keeps = |places: &[Place], step: u8| {
-        places.iter().all(|one| {
-            places
-                .iter()
-                .any(|other| (other.point, other.multiplier) == (one.point ^ step, one.multiplier))
-        })
-    };
-    let steps = Vec::from_iter((1..=255).filter(|&step| keeps(data, step) && keeps(parity, step)));
-    if !steps.is_empty() && random.below(4) > 0 {
-        return by_pairs(
-            circuit,
-            data,
-            parity,
-            inputs,
-            steps[random.below(steps.len())],
-            random,
-        );
-    }
-    let row = |place: &Place| {
-        let weight = |at: &Place| {
-            mul(
-                at.multiplier,
-                distance(
-                    at.point,
-                    parity
-                        .iter()
-                        .map(|other| other.point)
-                        .filter(|&other| other != place.point),
-                ),
-            )
-        };
-        data.iter()
-            .map(|at| div(weight(at), weight(place)))
-            .collect()
-    };
-    by_low_rank(
-        circuit,
-        &Vec::from_iter(parity.iter().map(row)),
-        inputs,
-        random,
-    )
-}
-
-/// With `d` for the step, `b = c(x) + c(x+d)` and `a = c(x) + b·(x+s)/d` are codewords of the code of half
-/// the size on the points `x(x+d)`. Repeated, this is the additive FFT of Lin, Chung and Han.
-fn by_pairs(
-    circuit: &mut Circuit,
-    data: &[Place],
-    parity: &[Place],
-    inputs: &[usize],
-    step: u8,
-    random: &mut Random,
-) -> Vec<usize> {
-    let shift = [data, parity].concat()[random.below(data.len() + parity.len())].point;
-    let mut pair_up = |places: &[Place]| {
-        let twin = |one: usize| {
-            places
-                .iter()
-                .position(|other| other.point == places[one].point ^ step)
-                .expect("the step keeps them")
-        };
-        let pairs = (0..places.len())
-            .map(|one| (one, twin(one)))
-            .filter(|(one, twin)| one < twin);
-        let oriented = pairs.map(|(one, twin)| {
-            if places[twin].point == shift || (places[one].point != shift && random.below(2) == 0) {
-                (twin, one)
-            } else {
-                (one, twin)
-            }
-        });
-        let described = oriented.map(|(one, twin)| {
-            let Place { point, multiplier } = places[one];
-            (
-                (one, twin, div(point ^ shift, step)),
-                Place {
-                    point: mul(point, point ^ step),
-                    multiplier,
-                },
-            )
-        });
-        described.unzip::<_, _, Vec<_>, Vec<_>>()
-    };
-    let ((data_pairs, half_data), (parity_pairs, half_parity)) = (pair_up(data), pair_up(parity));
-    let halve = |&(one, twin, factor): &(usize, usize, u8)| {
-        let b = circuit.add(Node::Xor(inputs[one], inputs[twin]));
-        (
-            circuit
-                .add_multiple(Some(inputs[one]), factor, b)
-                .unwrap_or(b),
-            b,
-        )
-    };
-    let (a, b): (Vec<usize>, Vec<usize>) = data_pairs.iter().map(halve).unzip();
-    let [a, b] = [a, b].map(|half| encode(circuit, &half_data, &half_parity, &half, random));
-    let mut outputs = vec![0; parity.len()];
-    for (place, (one, twin, factor)) in parity_pairs.into_iter().enumerate() {
-        outputs[one] = circuit
-            .add_multiple(Some(a[place]), factor, b[place])
-            .unwrap_or(b[place]);
-        outputs[twin] = circuit.add(Node::Xor(outputs[one], b[place]));
-    }
-    outputs
-}
-
-/// Read as bits, the columns may span few dimensions. Then each input is XORed into one sum for each
-/// vector of a basis that it has, and only those sums are multiplied.
-fn by_low_rank(
-    circuit: &mut Circuit,
-    rows: &[Vec<u8>],
-    inputs: &[usize],
-    random: &mut Random,
-) -> Vec<usize> {
-    let column = |place: usize| {
-        rows.iter()
-            .rev()
-            .fold(0, |bits, row| bits << 8 | u64::from(row[place]))
-    };
-    let columns = Vec::from_iter((0..inputs.len()).map(column));
-    let mut candidates = columns.clone();
-    let mixtures = [0, 200][random.below(2)];
-    candidates.extend((0..mixtures).map(|_| {
-        columns.iter().fold(0, |sum, &column| {
-            sum ^ (column * u64::from(random.below(4) == 0))
-        })
-    }));
-    random.shuffle(&mut candidates);
-    candidates.sort_by_key(|column| {
-        column
-            .to_le_bytes()
-            .iter()
-            .filter(|&&entry| entry > 1)
-            .count()
-    });
-
-    // Each vector of the echelon form, with the members of the basis that sum to it.
-    let (mut basis, mut echelon) = (Vec::new(), Vec::<(u64, u64)>::new());
-    let reduce = |echelon: &[(u64, u64)], vector: u64| {
-        echelon
-            .iter()
-            .fold((vector, 0), |(rest, used), &(row, of)| {
-                if rest ^ row < rest {
-                    (rest ^ row, used ^ of)
-                } else {
-                    (rest, used)
-                }
-            })
-    };
-    for candidate in (0..rows.len()).map(|row| 1 << (8 * row)).chain(candidates) {
-        if let (rest @ 1.., used) = reduce(&echelon, candidate) {
-            echelon.push((rest, used | 1 << basis.len()));
-            basis.push(candidate);
+    let distances: Vec<u8> = (1..=255).filter(|&d| code.pairs_up_at(d)).collect();
+    if !distances.is_empty() {
+        let is_passed_over = random.one_in(ODDS_OF_NO_PAIR_STEP);
+        if !is_passed_over {
+            let distance = distances[random.below(distances.len())];
+            return encode_by_pairs(circuit, code, inputs, distance, random);
         }
     }
+    low_rank::multiply(circuit, &code.parity_rows(), inputs, random)
+}
 
-    let mut outputs = vec![None; rows.len()];
-    for (member, vector) in basis.iter().enumerate() {
-        let terms = columns
-            .iter()
-            .zip(inputs)
-            .filter(|&(&column, _)| reduce(&echelon, column).1 >> member & 1 == 1);
-        let Some(sum) = terms.fold(None, |sum, (_, &input)| circuit.add_multiple(sum, 1, input))
-        else {
-            continue;
-        };
-        outputs
-            .iter_mut()
-            .zip(vector.to_le_bytes())
-            .for_each(|(output, entry)| *output = circuit.add_multiple(*output, entry, sum));
+/// [`encode`] by the pair step, where `distance` is `d`.
+fn encode_by_pairs(
+    circuit: &mut Circuit,
+    code: &PointCode,
+    inputs: &[usize],
+    distance: u8,
+    random: &mut Xorshift,
+) -> Vec<usize> {
+    let shards = [&code.data[..], &code.parity[..]].concat();
+    let free_point = shards[random.below(shards.len())].point;
+    let data_pairs = pair_up(&code.data, distance, free_point, random);
+    let parity_pairs = pair_up(&code.parity, distance, free_point, random);
+    let half_code = PointCode {
+        data: data_pairs.iter().map(|pair| pair.merged).collect(),
+        parity: parity_pairs.iter().map(|pair| pair.merged).collect(),
+    };
+
+    let mut slopes = Vec::new();
+    let mut intercepts = Vec::new();
+    for pair in &data_pairs {
+        let first = inputs[pair.first];
+        let second = inputs[pair.second];
+        let slope = circuit.find_or_push(Gate::Xor(first, second));
+        let intercept = circuit.add_multiple(first, pair.factor, slope);
+        slopes.push(slope);
+        intercepts.push(intercept);
+    }
+
+    let parity_intercepts = encode(circuit, &half_code, &intercepts, random);
+    let parity_slopes = encode(circuit, &half_code, &slopes, random);
+
+    let mut outputs = vec![0; code.parity.len()];
+    for (index, pair) in parity_pairs.iter().enumerate() {
+        let slope = parity_slopes[index];
+        let first = circuit.add_multiple(parity_intercepts[index], pair.factor, slope);
+        outputs[pair.first] = first;
+        outputs[pair.second] = circuit.find_or_push(Gate::Xor(first, slope));
     }
     outputs
-        .into_iter()
-        .map(|output| output.expect("no row of an MDS code is zero"))
-        .collect()
+}
+
+/// Two shards, by their indices. The `first` has the point `x`, and the `second` has `x + d`.
+struct ShardPair {
+    first: usize,
+    second: usize,
+    /// `(x + s) / d`
+    factor: u8,
+    /// The shard that stands for both in the code of half the size.
+    merged: ShardPoint,
+}
+
+/// Pairs up shards whose points differ by `distance`. The shard at `free_point`, which is `s`, is
+/// the first of its pair, so that its factor is zero. In other pairs chance decides.
+fn pair_up(
+    shards: &[ShardPoint],
+    distance: u8,
+    free_point: u8,
+    random: &mut Xorshift,
+) -> Vec<ShardPair> {
+    let mut pairs = Vec::new();
+    for (lower, shard) in shards.iter().enumerate() {
+        let twin = shard.moved_by(distance);
+        let upper = shards.iter().position(|&other| other == twin);
+        let upper = upper.expect("the code pairs up at this distance");
+        if upper < lower {
+            continue;
+        }
+        let upper_is_first = if shard.point == free_point {
+            false
+        } else if twin.point == free_point {
+            true
+        } else {
+            random.one_in(2)
+        };
+        let mut indices = [lower, upper];
+        if upper_is_first {
+            indices.reverse();
+        }
+        let [first, second] = indices;
+        pairs.push(ShardPair {
+            first,
+            second,
+            factor: div(shards[first].point ^ free_point, distance),
+            merged: ShardPoint {
+                point: mul(shard.point, twin.point),
+                multiplier: shard.multiplier,
+            },
+        });
+    }
+    pairs
+}
+
+/// A Reed-Solomon code, given by its checks: `Σ multiplier · shard · point^j = 0`, for each `j`
+/// below the number of parity shards.
+struct PointCode {
+    data: Vec<ShardPoint>,
+    parity: Vec<ShardPoint>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct ShardPoint {
+    point: u8,
+    multiplier: u8,
+}
+
+impl ShardPoint {
+    fn moved_by(self, distance: u8) -> Self {
+        Self {
+            point: self.point ^ distance,
+            multiplier: self.multiplier,
+        }
+    }
+}
+
+impl PointCode {
+    /// `None` unless the code's points are `0..n`, for only those tend to pair up.
+    fn of(code: &Code) -> Option<Self> {
+        let k = code.data_shards() as u8;
+        let n = code.total_shards() as u8;
+        // A shard's multiplier is 1 over the product of its differences from these points.
+        let reference_points = match code.family()? {
+            Family::Vandermonde => 0..n,
+            Family::Cauchy => k..n,
+            _ => return None,
+        };
+        let shard_at = |point| ShardPoint {
+            point,
+            multiplier: div(1, product_of_differences(point, reference_points.clone())),
+        };
+        let shards_at = |points: Range<u8>| points.map(shard_at).collect();
+        Some(Self {
+            data: shards_at(0..k),
+            parity: shards_at(k..n),
+        })
+    }
+
+    /// Whether the pair step applies with this `d`.
+    fn pairs_up_at(&self, distance: u8) -> bool {
+        has_all_twins(&self.data, distance) && has_all_twins(&self.parity, distance)
+    }
+
+    fn parity_rows(&self) -> Vec<Vec<u8>> {
+        let mut rows = Vec::new();
+        for &parity in &self.parity {
+            let own_weight = self.weight(parity, parity);
+            let entry = |&data: &ShardPoint| div(self.weight(parity, data), own_weight);
+            rows.push(self.data.iter().map(entry).collect());
+        }
+        rows
+    }
+
+    /// The weight of `shard` in the check that is zero at every parity shard but `parity`.
+    fn weight(&self, parity: ShardPoint, shard: ShardPoint) -> u8 {
+        let parity_points = self.parity.iter().map(|other| other.point);
+        let roots = parity_points.filter(|&point| point != parity.point);
+        mul(shard.multiplier, product_of_differences(shard.point, roots))
+    }
+}
+
+fn has_all_twins(shards: &[ShardPoint], distance: u8) -> bool {
+    shards
+        .iter()
+        .all(|shard| shards.contains(&shard.moved_by(distance)))
+}
+
+/// The product of a point's differences from the others, itself aside.
+fn product_of_differences(point: u8, others: impl Iterator<Item = u8>) -> u8 {
+    let mut product = 1;
+    for other in others {
+        if other != point {
+            product = mul(product, point ^ other);
+        }
+    }
+    product
+}
+
+fn div(a: u8, b: u8) -> u8 {
+    let reciprocal = inverse(b).expect("points differ, so no divisor is zero");
+    mul(a, reciprocal)
 }

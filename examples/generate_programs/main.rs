@@ -6,99 +6,129 @@
 //!
 //! Without codes it takes all that the file has. A program is only ever replaced by a cheaper one.
 //! A new one is meant for every kind of kernel: time it, and strike out those where it loses.
+//!
+//! The plain way to encode takes `k · m` products, and a product costs several XORs. So each round
+//! of the search trades products for XORs:
+//!
+//! 1. [`construct`] builds a [`circuit`] from the code's structure.
+//! 2. [`anneal`] makes it cheaper by many small changes, which come from [`rewire`].
+//! 3. [`schedule`] orders it for few registers, which makes it a [`straight_line`] program.
+//! 4. The program is proved against the code's matrix.
 
 mod anneal;
+#[path = "../catalogue_tools/mod.rs"]
+mod catalogue_tools;
 mod circuit;
 mod construct;
-mod random;
+mod low_rank;
+mod program_file;
+mod rewire;
 mod schedule;
+mod straight_line;
+mod xorshift;
 
-use std::error::Error;
-use std::fs;
+use std::process::ExitCode;
 
-use tracemend::{Code, Family};
+use tracemend::Code;
 
-use random::Random;
-use schedule::Program;
+use catalogue_tools::{SearchOrder, exit_code, usage_error};
+use circuit::Circuit;
+use program_file::ProgramFile;
+use straight_line::StraightLine;
+use xorshift::Xorshift;
 
-const PATH: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/catalogue/programs.txt");
+const MAX_SHARDS: usize = 32;
 
-/// Constructions are cheap, so each annealing starts from the best of this many.
-const CONSTRUCTIONS: usize = 40;
+/// A column of the parity matrix must fit a `u64`.
+const MAX_PARITY_SHARDS: usize = 8;
+
+/// Constructions are cheap, so each annealing starts from the best of up to this many.
+const MAX_CONSTRUCTIONS: usize = 40;
+
+/// `MOVES` is rounded up to a multiple of this.
 const MOVES_PER_ROUND: u64 = 100_000;
 
-fn search(code: &Code, moves: u64, random: &mut Random) -> Option<Program> {
-    let round = |_| {
-        let start = (0..1 + random.below(CONSTRUCTIONS))
-            .map(|_| construct::circuit(code, random))
-            .min_by_key(|one| one.cost())?;
-        Some(schedule::order(
-            &anneal::improve(start, MOVES_PER_ROUND, random),
-            random,
-        ))
-    };
-    (0..moves.div_ceil(MOVES_PER_ROUND))
-        .filter_map(round)
-        .filter(|program| program.encodes(code))
-        .min_by_key(Program::cost)
-}
-
-fn code_named(name: &str) -> Result<Code, Box<dyn Error>> {
-    let (family, shape) = name.split_once([':', ' ']).ok_or("expected FAMILY:K+M")?;
-    let (k, m) = shape.split_once('+').ok_or("expected FAMILY:K+M")?;
-    let code = Code::new(family.parse::<Family>()?, k.parse()?, m.parse()?)?;
-    if code.total_shards() > 32 || !(1..=8).contains(&code.parity_shards()) {
-        return Err("a program has at most 32 shards, and 1 to 8 of them are parity".into());
+fn main() -> ExitCode {
+    match read_order() {
+        Ok(order) => exit_code(generate(&order)),
+        Err(cause) => usage_error(&cause),
     }
-    Ok(code)
 }
 
-fn main() -> Result<(), Box<dyn Error>> {
-    let arguments = Vec::from_iter(std::env::args().skip(1));
-    let [moves, seed, names @ ..] = &arguments[..] else {
-        return Err("usage: MOVES SEED [FAMILY:K+M ...]".into());
-    };
-    let (moves, mut random) = (moves.parse()?, Random::new(seed.parse()?));
-    let read = || {
-        fs::read_to_string(PATH)
-            .map(|text| Vec::from_iter(text.trim_end().split("\n\n").map(String::from)))
-    };
-    let known = Vec::from_iter(read()?.iter().filter_map(|entry| {
-        Some(
-            entry
-                .split_once(" for ")
-                .filter(|_| !entry.starts_with('#'))?
-                .0
-                .into(),
-        )
-    }));
-    for name in if names.is_empty() { &known[..] } else { names } {
-        let code = code_named(name)?;
-        let (found, mut entries) = (
-            search(&code, moves, &mut random).ok_or("no moves were made")?,
-            read()?,
-        );
-        let place = entries
-            .iter()
-            .position(|entry| entry.starts_with(&format!("{code} for")))
-            .unwrap_or_else(|| {
-                entries.push(format!("{code} for images nibbles affine\n"));
-                entries.len() - 1
-            });
-        let (heading, old) = entries[place]
-            .split_once('\n')
-            .ok_or("a program has no steps")?;
-        let best = [
-            Program::parse(old).filter(|old| old.encodes(&code)),
-            Some(found),
-        ]
-        .into_iter()
-        .flatten()
-        .min_by_key(Program::cost);
-        let best = best.ok_or("no program")?;
-        println!("{code}: {}", best.summary());
-        entries[place] = format!("{heading}\n{best}");
-        fs::write(PATH, entries.join("\n\n") + "\n")?;
+fn read_order() -> Result<SearchOrder, String> {
+    let order = SearchOrder::from_arguments()?;
+    if order.moves == 0 {
+        return Err("MOVES must be at least 1".into());
+    }
+    for code in &order.codes {
+        check_size(code)?;
+    }
+    Ok(order)
+}
+
+fn check_size(code: &Code) -> Result<(), String> {
+    if code.total_shards() > MAX_SHARDS {
+        return Err(format!("{code}: a program has at most {MAX_SHARDS} shards"));
+    }
+    if code.parity_shards() > MAX_PARITY_SHARDS {
+        return Err(format!(
+            "{code}: a program has at most {MAX_PARITY_SHARDS} parity shards"
+        ));
     }
     Ok(())
+}
+
+fn generate(order: &SearchOrder) -> Result<(), String> {
+    let mut codes = order.codes.clone();
+    if codes.is_empty() {
+        codes = ProgramFile::read()?.codes()?;
+        for code in &codes {
+            check_size(code)?;
+        }
+    }
+
+    let mut random = Xorshift::new(order.seed);
+    for code in &codes {
+        let Some(found) = search(code, order.moves, &mut random) else {
+            return Err(format!("{code}: no program that was found is correct"));
+        };
+        // A search is long, so the file is read after it, with whatever others have written since.
+        let mut file = ProgramFile::read()?;
+        let best = match file.program(code) {
+            Some(old) if old.encodes(code) && old.cost() <= found.cost() => old,
+            _ => found,
+        };
+        println!("{code}: {}", best.summary());
+        file.set_program(code, &best);
+        file.write()?;
+    }
+    Ok(())
+}
+
+/// The cheapest program of all rounds. A circuit is only tested on samples, so a round may end in
+/// a wrong program, which is dropped.
+fn search(code: &Code, moves: u64, random: &mut Xorshift) -> Option<StraightLine> {
+    let mut programs = Vec::new();
+    for _ in 0..moves.div_ceil(MOVES_PER_ROUND) {
+        let start = best_construction(code, random);
+        let annealed = anneal::improve(start, MOVES_PER_ROUND, random);
+        let program = schedule::order(&annealed, random);
+        if program.encodes(code) {
+            programs.push(program);
+        }
+    }
+    programs.into_iter().min_by_key(StraightLine::cost)
+}
+
+/// The number of tries is random, because the cheapest start does not always anneal best.
+fn best_construction(code: &Code, random: &mut Xorshift) -> Circuit {
+    let more_tries = random.below(MAX_CONSTRUCTIONS);
+    let mut best = construct::circuit(code, random);
+    for _ in 0..more_tries {
+        let circuit = construct::circuit(code, random);
+        if circuit.cost() < best.cost() {
+            best = circuit;
+        }
+    }
+    best
 }
