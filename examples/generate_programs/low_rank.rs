@@ -9,9 +9,8 @@
 //!
 //! In general, read the columns as vectors of bits, and choose a *basis*: independent vectors of
 //! which each column is an XOR. Each member of the basis gets the XOR of the inputs whose columns
-//! have it, and only those sums are multiplied. A Reed-Solomon code on small points often has far
-//! fewer members than columns. Entries of 0 and 1 need no product, so vectors that have many of
-//! those are preferred.
+//! have it, and only those sums are multiplied. The fewer members there are, the more this saves.
+//! Entries of 0 and 1 need no product, so vectors that have many of those are preferred.
 
 use crate::circuit::Circuit;
 use crate::xorshift::Xorshift;

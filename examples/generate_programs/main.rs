@@ -12,7 +12,7 @@
 //!
 //! 1. [`construct`] builds a [`circuit`] from the code's structure.
 //! 2. [`anneal`] makes it cheaper by many small changes, which come from [`rewire`].
-//! 3. [`schedule`] orders it for few registers, which makes it a [`straight_line`] program.
+//! 3. [`schedule`] orders it for few registers, which makes it a [`program`].
 //! 4. The program is proved against the code's matrix.
 
 mod anneal;
@@ -21,10 +21,10 @@ mod catalogue_tools;
 mod circuit;
 mod construct;
 mod low_rank;
+mod program;
 mod program_file;
 mod rewire;
 mod schedule;
-mod straight_line;
 mod xorshift;
 
 use std::process::ExitCode;
@@ -33,8 +33,8 @@ use tracemend::Code;
 
 use catalogue_tools::{SearchOrder, exit_code, usage_error};
 use circuit::Circuit;
+use program::EncodingProgram;
 use program_file::ProgramFile;
-use straight_line::StraightLine;
 use xorshift::Xorshift;
 
 const MAX_SHARDS: usize = 32;
@@ -107,7 +107,7 @@ fn generate(order: &SearchOrder) -> Result<(), String> {
 
 /// The cheapest program of all rounds. A circuit is only tested on samples, so a round may end in
 /// a wrong program, which is dropped.
-fn search(code: &Code, moves: u64, random: &mut Xorshift) -> Option<StraightLine> {
+fn search(code: &Code, moves: u64, random: &mut Xorshift) -> Option<EncodingProgram> {
     let mut programs = Vec::new();
     for _ in 0..moves.div_ceil(MOVES_PER_ROUND) {
         let start = best_construction(code, random);
@@ -117,10 +117,10 @@ fn search(code: &Code, moves: u64, random: &mut Xorshift) -> Option<StraightLine
             programs.push(program);
         }
     }
-    programs.into_iter().min_by_key(StraightLine::cost)
+    programs.into_iter().min_by_key(EncodingProgram::cost)
 }
 
-/// The number of tries is random, because the cheapest start does not always anneal best.
+/// The cheapest of a random number of constructions, so that the rounds' starts vary.
 fn best_construction(code: &Code, random: &mut Xorshift) -> Circuit {
     let more_tries = random.below(MAX_CONSTRUCTIONS);
     let mut best = construct::circuit(code, random);

@@ -6,7 +6,7 @@
 use tracemend::Code;
 
 use crate::catalogue_tools::{parse_code, read_file, replace_file};
-use crate::straight_line::StraightLine;
+use crate::program::EncodingProgram;
 
 const PATH: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/catalogue/programs.txt");
 
@@ -45,14 +45,14 @@ impl ProgramFile {
     }
 
     /// A code's program, if it has one that can be read.
-    pub fn program(&self, code: &Code) -> Option<StraightLine> {
+    pub fn program(&self, code: &Code) -> Option<EncodingProgram> {
         let index = self.index_of(code)?;
         let (_heading, text) = self.paragraphs[index].split_once('\n')?;
-        StraightLine::parse(text)
+        EncodingProgram::parse(text)
     }
 
     /// Replaces a code's program and keeps its heading, or adds both at the end.
-    pub fn set_program(&mut self, code: &Code, program: &StraightLine) {
+    pub fn set_program(&mut self, code: &Code, program: &EncodingProgram) {
         match self.index_of(code) {
             Some(index) => {
                 let heading = self.paragraphs[index].lines().next().unwrap_or_default();

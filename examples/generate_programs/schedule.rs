@@ -9,16 +9,16 @@
 //! where a move takes one load to another place in the order.
 
 use crate::circuit::{Circuit, Gate};
-use crate::straight_line::{Statement, StraightLine};
+use crate::program::{EncodingProgram, Statement};
 use crate::xorshift::Xorshift;
 
 const MOVES: usize = 1500;
 
-/// In the units of [`StraightLine::cost`].
+/// In the units of [`EncodingProgram::cost`].
 const TEMPERATURE: f64 = 1.5;
 
 /// The cheapest program that is found for a tidy circuit.
-pub fn order(circuit: &Circuit, random: &mut Xorshift) -> StraightLine {
+pub fn order(circuit: &Circuit, random: &mut Xorshift) -> EncodingProgram {
     let mut loads: Vec<usize> = (0..circuit.input_count()).collect();
     let mut best = Scheduler::run(circuit, &loads);
     let mut current_cost = best.cost();
@@ -72,13 +72,13 @@ struct Scheduler<'a> {
 }
 
 impl<'a> Scheduler<'a> {
-    fn run(circuit: &'a Circuit, loads: &[usize]) -> StraightLine {
+    fn run(circuit: &'a Circuit, loads: &[usize]) -> EncodingProgram {
         let mut scheduler = Self::new(circuit);
         for &gate in loads {
             let value = scheduler.compute(Gate::Input(gate));
             scheduler.use_up(Computed { gate, value });
         }
-        StraightLine::new(scheduler.statements)
+        EncodingProgram::new(scheduler.statements)
     }
 
     fn new(circuit: &'a Circuit) -> Self {

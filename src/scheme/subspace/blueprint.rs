@@ -27,8 +27,8 @@ pub(super) struct Blueprint {
 }
 
 impl Blueprint {
-    /// The blueprint that saves most, and the one whose bits all vanish at as many helpers as can
-    /// be, which has a solution more often. There are none if the chain has too few helpers.
+    /// The blueprint that saves most, and the one whose bits all have the greatest depth, which
+    /// has a solution more often. There are none if the chain has too few helpers.
     pub fn all(
         viewpoint: Viewpoint,
         chain: &SubspaceChain,

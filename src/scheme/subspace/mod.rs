@@ -40,7 +40,7 @@ use chain::SubspaceChain;
 use polynomials::CheckPolynomials;
 use viewpoint::viewpoints;
 
-/// How many bits fewer than its blueprint promises a lucky try may send.
+/// A lucky try may send up to this many bits fewer than its blueprint promises.
 const LUCK: usize = 4;
 
 /// The highest `s`: the next term would be `y^256`, which is `y` again.

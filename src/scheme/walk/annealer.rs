@@ -7,8 +7,9 @@ use super::site::WalkSite;
 use crate::random::Random;
 use crate::scheme::equations::{BitWord, Equations};
 
-/// In each stage of a walk, a move that costs one more bit is made once in this many times. As a
-/// temperature that falls from 0.29 to 0.18. Whole numbers keep the walk the same on every machine.
+/// In each stage of a walk, a move that costs one more bit is made once in this many times. This
+/// stands for a temperature that falls from 0.29 to 0.18. Whole numbers keep the walk the same on
+/// every machine.
 const UPHILL_ODDS: [usize; 4] = [30, 60, 120, 300];
 
 /// How many shares are drawn for each move.
@@ -17,7 +18,7 @@ const SHARE_DRAWS: usize = 4;
 /// How far back in the queue each of its equations puts a site.
 const DELAY_PER_EQUATION: usize = 256;
 
-/// Chance puts a site back by up to as much as 12 equations do.
+/// A random delay is added to that, which is worth up to 12 equations.
 const MAX_RANDOM_DELAY: usize = 12 * DELAY_PER_EQUATION;
 
 /// A move that may be made.

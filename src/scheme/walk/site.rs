@@ -122,8 +122,8 @@ impl<W: BitWord> WalkSite<W> {
         self.insert(odd_sum);
     }
 
-    /// Takes out a sum that overlaps the check oddly. An unsent one goes first, because only such
-    /// a one can be added to the other unsent sums without giving them a share.
+    /// Takes out a sum that overlaps the check oddly. An unsent one is preferred, because it can
+    /// be added to the other unsent sums without giving them a share.
     #[inline(always)]
     fn remove_odd_sum(&mut self, check: W) -> Option<BitSum<W>> {
         let is_odd = |checks: W| checks.overlaps_oddly(check);

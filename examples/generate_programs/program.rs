@@ -36,7 +36,7 @@ pub enum Statement {
     },
 }
 
-pub struct StraightLine {
+pub struct EncodingProgram {
     statements: Vec<Statement>,
 }
 
@@ -47,7 +47,7 @@ struct OperationCounts {
     xors: usize,
 }
 
-impl StraightLine {
+impl EncodingProgram {
     pub fn new(statements: Vec<Statement>) -> Self {
         Self { statements }
     }
@@ -205,7 +205,7 @@ impl fmt::Display for Statement {
     }
 }
 
-impl fmt::Display for StraightLine {
+impl fmt::Display for EncodingProgram {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut lines = Vec::new();
         for line in self.statements.chunks(STATEMENTS_PER_LINE) {
