@@ -1,221 +1,249 @@
-//! One `tracemend serve` on another machine, with any number of requests under way.
+//! One helper on another machine, with any number of requests under way.
+//!
+//! Each connection has two threads, so that no caller ever waits on a pipe. The *speaker* writes the
+//! frames that callers have queued. The *listener* reads the helper's frames. Those carry no ids:
+//! the helper answers in order, so each frame belongs to the oldest request that is still awaited.
+//!
+//! Dropping the connection ends the speaker, which closes the helper's input. The helper then exits,
+//! and that ends the listener.
 
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::io::{self, BufReader, ErrorKind, Read, Write};
-use std::process::ChildStdin;
+use std::mem;
+use std::process::{ChildStdin, ChildStdout};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, mpsc};
 use std::thread;
+use std::time::Duration;
 
 use rustix::event::PollFlags;
 
+use crate::awaited::{Awaited, Completion};
 use crate::fault::Fault;
-use crate::login::Login;
+use crate::login::{Login, ShellExit};
 use crate::options::Options;
-use crate::options::Progress;
-use crate::protocol::{self, Reply, Request, violation};
+use crate::protocol::{self, ClientFrame, HelperFrame, violation};
+use crate::reading::Reading;
 use crate::threads::lock;
-use crate::watch::{Watched, is_ready};
-
-/// The response to a request, and the reply that ended it.
-pub type Outcome = Result<(Vec<u8>, Reply), Fault>;
+use crate::watch::{WatchedPipe, wait_one_tick};
 
 pub struct Connection {
+    /// The version of the protocol that both sides speak.
     version: u8,
     outbox: Mutex<Outbox>,
-    shared: Arc<Shared>,
+    state: Arc<ConnectionState>,
 }
 
 struct Outbox {
+    /// Leads to the speaker.
     frames: mpsc::Sender<Vec<u8>>,
-    /// The file that the helper will have open when it has read those.
-    open: Option<Vec<u8>>,
+    /// The path that the helper was last told to open.
+    open_path: Option<Vec<u8>>,
 }
 
-struct Shared {
-    /// Oldest first.
+/// What the connection shares with its two threads.
+struct ConnectionState {
+    /// The requests that have not ended, oldest first.
     awaited: Mutex<VecDeque<Awaited>>,
-    /// Why no more replies will come. It is set while `awaited` is held.
+    /// Why no more frames will come. It is set while `awaited` is locked, so no request can join the
+    /// queue after the failure has emptied it.
     fault: OnceLock<Fault>,
     bytes_moved: Arc<AtomicU64>,
 }
 
-/// What to do with the replies to one request.
-pub struct Awaited {
-    /// The most bytes that its response may have.
-    pub response_len: usize,
-    pub progress: Option<Progress>,
-    /// Runs on the connection's own thread, so it must not wait.
-    pub done: Box<dyn FnOnce(Outcome) + Send>,
-}
-
 impl Connection {
+    /// Logs in to `host`. The protocol's bytes in both directions are added to `bytes_moved`.
     pub fn start(
         host: &str,
         options: &Options,
         bytes_moved: Arc<AtomicU64>,
     ) -> Result<Self, Fault> {
-        let Login {
-            stdin,
-            mut stdout,
-            ending,
-            version,
-        } = Login::new(host, options)?;
-        bytes_moved.fetch_add(2 * protocol::GREETING_LEN as u64, Ordering::Relaxed);
-        let shared = Arc::new(Shared {
+        let Login { shell, version } = Login::new(host, options)?;
+        let state = Arc::new(ConnectionState {
             awaited: Mutex::default(),
             fault: OnceLock::new(),
             bytes_moved,
         });
-        let (frames, to_write) = mpsc::channel();
-        let (speaker, listener, timeout) = (shared.clone(), shared.clone(), options.timeout);
-        thread::Builder::new().spawn(move || speak(stdin, &to_write, &speaker))?;
-        thread::Builder::new().spawn(move || {
-            let watched =
-                Watched::new(&mut stdout, timeout, || !lock(&listener.awaited).is_empty());
-            let Err(error) = deliver(
-                BufReader::new(Counted(watched, &listener.bytes_moved)),
-                &listener,
-            );
-            drop(stdout);
-            listener.fail(&ending.explain(&error).0);
-        })?;
+        state.count_moved(2 * protocol::GREETING_LEN);
+
+        let (frames, queued_frames) = mpsc::channel();
+        let speaker = state.clone();
+        thread::Builder::new().spawn(move || speaker.speak(shell.stdin, &queued_frames))?;
+
+        let listener = state.clone();
+        let timeout = options.timeout;
+        thread::Builder::new()
+            .spawn(move || listener.listen(shell.stdout, &shell.exit, timeout))?;
+
+        let outbox = Outbox {
+            frames,
+            open_path: None,
+        };
         Ok(Self {
             version,
-            outbox: Mutex::new(Outbox { frames, open: None }),
-            shared,
+            outbox: Mutex::new(outbox),
+            state,
         })
     }
 
-    /// The version of the protocol that both sides speak.
-    pub fn version(&self) -> u8 {
-        self.version
+    /// Whether the helper is new enough to combine several shards into one response.
+    pub fn takes_joint_requests(&self) -> bool {
+        self.version >= protocol::FIRST_JOINT_VERSION
     }
 
+    /// Why the connection has failed, if it has.
     pub fn fault(&self) -> Option<&Fault> {
-        self.shared.fault.get()
+        self.state.fault.get()
     }
 
-    /// Sends a request, and never waits. One about `file` has that opened first, if need be.
-    pub fn send(&self, file: Option<&[u8]>, request: &Request, mut awaited: Awaited) {
-        // Held throughout, so that requests go out in the order of the queue.
+    /// Sends a request that does not depend on which file is open. It never waits.
+    pub fn send(&self, request: &ClientFrame, awaited: Awaited) {
         let mut outbox = lock(&self.outbox);
-        if let Some(path) = file.filter(|&path| outbox.open.as_deref() != Some(path)) {
-            let cause = Arc::new(OnceLock::new());
-            let (of_opening, done) = (cause.clone(), awaited.done);
-            let opened = Box::new(move |outcome: Outcome| {
-                _ = outcome.map_err(|fault| of_opening.set(fault))
-            });
-            self.queue(
-                &mut outbox,
-                &Request::Open(path.into()),
-                Awaited {
-                    response_len: 0,
-                    progress: None,
-                    done: opened,
-                },
-            );
-            awaited.done = Box::new(move |outcome| done(cause.get().cloned().map_or(outcome, Err)));
-        }
-        self.queue(&mut outbox, request, awaited);
+        self.enqueue(&mut outbox, request, awaited);
     }
 
-    fn queue(&self, outbox: &mut Outbox, request: &Request, awaited: Awaited) {
+    /// Sends a reading of the file at `path`, and first has that opened if another is. It never waits.
+    pub fn send_reading(&self, path: &[u8], reading: Reading, mut awaited: Awaited) {
+        // The lock is held throughout, so that no other file is opened between the two requests.
+        let mut outbox = lock(&self.outbox);
+        if outbox.open_path.as_deref() != Some(path) {
+            // If the file cannot be opened, the reading fails only with "no file is open". The
+            // caller gets the real cause in its place.
+            let open_fault = Arc::new(OnceLock::new());
+            let opening = Awaited::noting_fault_in(open_fault.clone());
+            self.enqueue(&mut outbox, &ClientFrame::Open(path.to_vec()), opening);
+            awaited = awaited.preferring_fault_in(open_fault);
+        }
+        self.enqueue(&mut outbox, &ClientFrame::Read(reading), awaited);
+    }
+
+    /// Holding the `outbox` keeps the frames in the same order as the awaited requests.
+    fn enqueue(&self, outbox: &mut Outbox, request: &ClientFrame, awaited: Awaited) {
         let mut frame = Vec::new();
         if let Err(error) = request.write(&mut frame) {
-            return (awaited.done)(Err(error.into()));
+            awaited.end(Err(error.into()));
+            return;
         }
-        let mut queue = lock(&self.shared.awaited);
+        let mut queue = lock(&self.state.awaited);
         if let Some(fault) = self.fault() {
             drop(queue);
-            return (awaited.done)(Err(fault.clone()));
+            awaited.end(Err(fault.clone()));
+            return;
         }
         queue.push_back(awaited);
-        if let Request::Open(path) = request {
-            outbox.open = Some(path.clone());
+        if let ClientFrame::Open(path) = request {
+            outbox.open_path = Some(path.clone());
         }
-        self.shared
-            .bytes_moved
-            .fetch_add(frame.len() as u64, Ordering::Relaxed);
-        // If the speaker is gone, the listener learns why.
+        self.state.count_moved(frame.len());
+        // If the speaker has ended, the listener learns why and fails the request.
         let _ = outbox.frames.send(frame);
     }
 }
 
-impl Shared {
-    fn fail(&self, fault: &Fault) {
-        let mut queue = lock(&self.awaited);
-        let (_, failed) = (self.fault.set(fault.clone()), std::mem::take(&mut *queue));
-        drop(queue);
-        failed
-            .into_iter()
-            .for_each(|awaited| (awaited.done)(Err(fault.clone())));
+impl ConnectionState {
+    fn count_moved(&self, len: usize) {
+        self.bytes_moved.fetch_add(len as u64, Ordering::Relaxed);
     }
-}
 
-/// Writes frames until the connection is dropped or fails. A helper that reads nothing holds up
-/// neither the caller nor, beyond its timeout, this thread.
-fn speak(
-    mut stdin: ChildStdin,
-    frames: &mpsc::Receiver<Vec<u8>>,
-    shared: &Shared,
-) -> io::Result<()> {
-    rustix::io::ioctl_fionbio(&stdin, true)?;
-    for frame in frames {
-        let mut rest = &frame[..];
-        while !rest.is_empty() && shared.fault.get().is_none() {
-            match stdin.write(rest) {
-                Ok(count) => rest = &rest[count..],
-                Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                    _ = is_ready(&stdin, PollFlags::OUT)?
+    /// The speaker's work: writes frames until the connection is dropped.
+    ///
+    /// The writes do not block. So a helper that reads nothing holds this thread only until the
+    /// listener has timed out.
+    fn speak(&self, mut stdin: ChildStdin, frames: &mpsc::Receiver<Vec<u8>>) -> io::Result<()> {
+        rustix::io::ioctl_fionbio(&stdin, true)?;
+        for frame in frames {
+            let mut unwritten = frame.as_slice();
+            while !unwritten.is_empty() && self.fault.get().is_none() {
+                match stdin.write(unwritten) {
+                    Ok(count) => unwritten = &unwritten[count..],
+                    Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                        wait_one_tick(&stdin, PollFlags::OUT)?;
+                    }
+                    Err(error) => return Err(error),
                 }
-                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// The listener's work: hands out frames until none can be read, and then fails the connection.
+    fn listen(&self, mut stdout: ChildStdout, exit: &ShellExit, timeout: Duration) {
+        let is_due = || !lock(&self.awaited).is_empty();
+        let from_helper = CountedPipe {
+            pipe: WatchedPipe::new(&mut stdout, timeout, is_due),
+            state: self,
+        };
+        let Err(error) = self.deliver_frames(BufReader::new(from_helper));
+        // The shell may not end before its output is closed.
+        drop(stdout);
+        let fault = exit.explain(&error).into_fault();
+        self.fail(&fault);
+    }
+
+    fn deliver_frames(&self, mut from_helper: impl Read) -> io::Result<Infallible> {
+        // What has come so far for the oldest request.
+        let mut response = Vec::new();
+        loop {
+            let frame = HelperFrame::read(&mut from_helper)?;
+            let mut queue = lock(&self.awaited);
+            let Some(oldest) = queue.front() else {
+                return Err(violation("a reply to no request"));
+            };
+            let result = match frame {
+                HelperFrame::Data(piece) => {
+                    let room = oldest.max_response_len - response.len();
+                    if piece.len() > room {
+                        return Err(violation("a response is too long"));
+                    }
+                    response.reserve_exact(room);
+                    response.extend(piece);
+                    continue;
+                }
+                HelperFrame::Progress(count) => {
+                    if let Some(progress) = &oldest.progress {
+                        progress(count);
+                    }
+                    continue;
+                }
+                HelperFrame::Failed(fault) => {
+                    response.clear();
+                    Err(fault)
+                }
+                HelperFrame::Opened(_) | HelperFrame::Done(_) => Ok(Completion {
+                    response: mem::take(&mut response),
+                    last_frame: frame,
+                }),
+            };
+            if let Some(ended) = queue.pop_front() {
+                drop(queue);
+                ended.end(result);
             }
         }
     }
-    Ok(())
-}
 
-fn deliver(mut from: impl Read, shared: &Shared) -> io::Result<Infallible> {
-    let mut response = Vec::new();
-    loop {
-        let reply = Reply::read(&mut from)?;
-        let mut queue = lock(&shared.awaited);
-        let oldest = queue
-            .front()
-            .ok_or_else(|| violation("a reply to no request"))?;
-        let room = oldest.response_len - response.len();
-        let outcome = match reply {
-            Reply::Data(piece) if piece.len() <= room => {
-                response.reserve_exact(room);
-                response.extend(piece);
-                continue;
-            }
-            Reply::Data(_) => return Err(violation("a response is too long")),
-            Reply::Progress(bytes) => {
-                oldest.progress.iter().for_each(|progress| progress(bytes));
-                continue;
-            }
-            Reply::Failed(fault) => Err(fault),
-            _ => Ok((std::mem::take(&mut response), reply)),
-        };
-        response.clear();
-        let answered = queue.pop_front();
+    /// Ends every awaited request, and all that come later, with this fault.
+    fn fail(&self, fault: &Fault) {
+        let mut queue = lock(&self.awaited);
+        self.fault.get_or_init(|| fault.clone());
+        let unanswered = mem::take(&mut *queue);
         drop(queue);
-        answered
-            .into_iter()
-            .zip([outcome])
-            .for_each(|(awaited, outcome)| (awaited.done)(outcome));
+        for awaited in unanswered {
+            awaited.end(Err(fault.clone()));
+        }
     }
 }
 
-struct Counted<'a, R>(R, &'a AtomicU64);
+/// A pipe whose bytes count as moved when they are read.
+struct CountedPipe<'a, R> {
+    pipe: R,
+    state: &'a ConnectionState,
+}
 
-impl<R: Read> Read for Counted<'_, R> {
+impl<R: Read> Read for CountedPipe<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0
-            .read(buffer)
-            .inspect(|&count| _ = self.1.fetch_add(count as u64, Ordering::Relaxed))
+        let count = self.pipe.read(buffer)?;
+        self.state.count_moved(count);
+        Ok(count)
     }
 }

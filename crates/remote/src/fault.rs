@@ -5,10 +5,22 @@ use std::{fmt, io};
 use crate::text::shown;
 
 /// Why a file, or its host, failed. It displays with control characters escaped.
+///
+/// ```
+/// use tracemend_remote::{Location, Source};
+///
+/// let folder = tempfile::tempdir()?;
+/// let source = Source::open_local(Location::local(folder.path().join("absent")));
+///
+/// let fault = source.fault().expect("there is no such file");
+/// assert!(fault.missing);
+/// println!("{}: {fault}", source.location);
+/// # Ok::<(), std::io::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Fault {
-    /// The file is known not to exist, as opposed to being out of reach.
+    /// Whether the file is known not to exist. Otherwise it is only out of reach, and may be sound.
     pub missing: bool,
     /// The cause, which may be another machine's words.
     pub text: String,

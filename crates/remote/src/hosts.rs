@@ -8,19 +8,45 @@ use crate::connection::Connection;
 use crate::fault::Fault;
 use crate::location::Location;
 use crate::options::Options;
-use crate::source::Source;
+use crate::source::{PendingSource, Source};
 use crate::threads::{all_at_once, lock};
 
-/// Opens shards, and logs in to each host when it is first named. A host that fails is not tried
-/// again. The logins end when this and its sources are dropped.
+/// For each host that has been named, its connection or the reason why the login failed.
+type ConnectionsByHost = HashMap<String, Result<Arc<Connection>, Fault>>;
+
+/// Opens shards, and logs in to each host when it is first named.
+///
+/// A host that fails is not tried again. The logins end when this and its sources are dropped.
+///
+/// ```
+/// use tracemend_remote::{Hosts, Location, Options};
+///
+/// let folder = tempfile::tempdir()?;
+/// std::fs::write(folder.path().join("part0"), b"shard")?;
+///
+/// // `false` plays an ssh that reaches no host.
+/// let mut options = Options::default();
+/// options.rsh = "false".into();
+/// let hosts = Hosts::new(options);
+/// let sources = hosts.open(&[
+///     Location::local(folder.path().join("part0")),
+///     Location::local(folder.path().join("part1")),
+///     Location::remote("node1", "/data/part2")?,
+/// ]);
+///
+/// assert!(sources[0].is_up());
+/// assert!(sources[1].is_vacant());
+/// assert!(sources[2].is_out_of_reach());
+/// # Ok::<(), std::io::Error>(())
+/// ```
 pub struct Hosts {
     options: Options,
-    connections: Mutex<HashMap<String, Result<Arc<Connection>, Fault>>>,
+    connections: Mutex<ConnectionsByHost>,
     bytes_moved: Arc<AtomicU64>,
 }
 
 impl Hosts {
-    /// Logs in nowhere yet.
+    /// Keeps the options. No login happens before [`Hosts::open`].
     pub fn new(options: Options) -> Self {
         Self {
             options,
@@ -29,40 +55,60 @@ impl Hosts {
         }
     }
 
-    /// Opens files here and elsewhere. All logins run at once, so hosts that hang cost one timeout
-    /// between them.
+    /// Opens files here and elsewhere, and returns a source for each location, in order.
+    ///
+    /// A file that cannot be opened gives a source with a [fault](Source::fault). All logins run at
+    /// once, so hosts that hang cost one timeout between them.
     pub fn open(&self, locations: &[Location]) -> Vec<Source> {
         let mut connections = lock(&self.connections);
-        let hosts = locations.iter().filter_map(|location| location.host());
-        let new = Vec::from_iter(BTreeSet::from_iter(
-            hosts.filter(|&host| !connections.contains_key(host)),
-        ));
-        let start = |host: &&str| {
-            Connection::start(host, &self.options, self.bytes_moved.clone()).map(Arc::new)
-        };
-        connections.extend(
-            new.iter()
-                .map(|&host| host.to_owned())
-                .zip(all_at_once(&new, start)),
-        );
+        let new_hosts = hosts_not_in(&connections, locations);
+        let logins = all_at_once(&new_hosts, |host| self.log_in(host));
+        for (host, login) in new_hosts.into_iter().zip(logins) {
+            connections.insert(host.to_owned(), login);
+        }
 
-        let ask = |location: &Location| {
-            location
-                .host()
-                .map(|host| Source::open_remote(location.clone(), connections[host].clone()))
-        };
-        let asked: Vec<_> = locations.iter().map(ask).collect();
-        let open = |(wait, location): (Option<_>, &Location)| {
-            wait.map_or_else(
-                || Source::open_local(location.clone()),
-                |wait: Box<dyn FnOnce() -> Source>| wait(),
-            )
-        };
-        asked.into_iter().zip(locations).map(open).collect()
+        let mut pending = Vec::new();
+        for location in locations {
+            pending.push(begin_opening(&connections, location.clone()));
+        }
+        let mut sources = Vec::new();
+        for source in pending {
+            sources.push(source.wait());
+        }
+        sources
     }
 
     /// The protocol's bytes in both directions so far, without ssh's own.
     pub fn bytes_moved(&self) -> u64 {
         self.bytes_moved.load(Ordering::Relaxed)
+    }
+
+    fn log_in(&self, host: &str) -> Result<Arc<Connection>, Fault> {
+        let connection = Connection::start(host, &self.options, self.bytes_moved.clone())?;
+        Ok(Arc::new(connection))
+    }
+}
+
+/// The hosts of `locations` that have not been tried, each of them once.
+fn hosts_not_in<'a>(connections: &ConnectionsByHost, locations: &'a [Location]) -> Vec<&'a str> {
+    let mut hosts = BTreeSet::new();
+    for location in locations {
+        if let Some(host) = location.host()
+            && !connections.contains_key(host)
+        {
+            hosts.insert(host);
+        }
+    }
+    Vec::from_iter(hosts)
+}
+
+/// The location's host must have been tried.
+fn begin_opening(connections: &ConnectionsByHost, location: Location) -> PendingSource {
+    let Some(host) = location.host() else {
+        return PendingSource::Local(location);
+    };
+    match connections[host].clone() {
+        Ok(connection) => PendingSource::remote(location, connection),
+        Err(fault) => PendingSource::HostFailed { location, fault },
     }
 }

@@ -3,6 +3,7 @@
 #[cfg(not(unix))]
 compile_error!("tracemend-remote needs a Unix-like system");
 
+mod awaited;
 mod connection;
 mod fault;
 mod hosts;
@@ -10,11 +11,14 @@ mod local;
 mod location;
 mod login;
 mod member;
+mod member_layout;
+mod named_layout;
 mod options;
 mod plan_file;
 mod protocol;
 mod reading;
 mod rebuilder;
+mod root;
 mod route;
 mod serve;
 pub mod shard_file;
@@ -22,6 +26,7 @@ mod source;
 mod text;
 mod threads;
 mod watch;
+mod workers;
 
 pub use fault::Fault;
 pub use hosts::Hosts;
@@ -34,12 +39,16 @@ pub use rebuilder::Rebuilder;
 pub use serve::serve;
 pub use source::{ByteSource, Source};
 
-/// Shared with this project's commands and fuzzers, which pin the exact version. It is no part of the API.
+/// What this project's commands and fuzzers share. They pin the exact version of this crate, and
+/// nothing here is part of its API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::local::{LocalFile, WHOLE_BYTES};
-    pub use crate::protocol::{Reply, Request, read_greeting};
-    pub use crate::reading::Reading;
+    pub use crate::local::LocalFile;
+    pub use crate::location::is_plain_name;
+    pub use crate::member_layout::MemberLayout;
+    pub use crate::named_layout::NamedLayout;
+    pub use crate::protocol::{ClientFrame, HelperFrame, read_greeting};
+    pub use crate::reading::{Reading, WHOLE_BYTES};
     pub use crate::text::{counted, listed, shown};
     pub use crate::threads::{all_at_once, lock};
 }

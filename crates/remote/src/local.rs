@@ -1,4 +1,7 @@
-//! Answers readings of a file on this machine, for a command here or for one far away.
+//! Reads a file on this machine, for a command that runs here or for a client far away.
+//!
+//! A range is read in *chunks* of a few blocks. Each chunk is checked, fingerprinted and turned
+//! into its piece of the response before the next is read, while it is still in the CPU's cache.
 
 use std::fs::File;
 use std::io::{self, ErrorKind, IoSliceMut};
@@ -7,62 +10,88 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::Path;
 
 use rustix::fs::OFlags;
-use tracemend::Fingerprinter;
+use rustix::io::{preadv, retry_on_intr};
 use tracemend::checked::Responder;
+use tracemend::{Fingerprinter, Query};
 
-use crate::reading::{Damage, Findings, Glance, Reading};
-use crate::shard_file::{BLOCK_LEN, HEADER_LEN, Header, SUM_LEN};
+use crate::reading::{Damage, Findings, Glance, Reading, WHOLE_BYTES};
+use crate::shard_file::{BLOCK_LEN, Header, SUM_LEN};
 
-/// Small enough to stay in the cache between reading, checking and answering.
-const CHUNK_LEN: usize = 8 * BLOCK_LEN;
-
-/// The query whose response is the shard itself.
-pub const WHOLE_BYTES: [u8; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
+const BLOCKS_PER_CHUNK: usize = 8;
+const CHUNK_LEN: usize = BLOCKS_PER_CHUNK * BLOCK_LEN;
 
 /// Keeps `open` from waiting for the other end of a named pipe.
 pub const OPEN_FLAGS: i32 = OFlags::NONBLOCK.bits() as i32;
 
 /// A regular file that is open for reading.
 pub struct LocalFile {
-    /// `None` for endless zeros.
-    file: Option<File>,
+    backing: FileBacking,
+    /// The length that the file had when it was opened.
     len: u64,
+}
+
+enum FileBacking {
+    Disk(File),
+    EndlessZeros,
+}
+
+/// What a reading sends back for the bytes that it reads.
+#[derive(Clone, Copy)]
+enum ResponseForm<'a> {
+    Nothing,
+    /// The bytes themselves, which are read straight into the response.
+    WholeBytes,
+    Computed(&'a Query),
+}
+
+impl<'a> ResponseForm<'a> {
+    fn of(reading: &'a Reading) -> Self {
+        match &reading.query {
+            None => Self::Nothing,
+            Some(query) if query.masks() == WHOLE_BYTES => Self::WholeBytes,
+            Some(query) => Self::Computed(query),
+        }
+    }
 }
 
 impl LocalFile {
     pub(crate) const ZEROS: Self = Self {
-        file: None,
+        backing: FileBacking::EndlessZeros,
         len: u64::MAX,
     };
 
     pub(crate) fn open(path: &Path) -> io::Result<Self> {
-        Self::new(
-            File::options()
-                .read(true)
-                .custom_flags(OPEN_FLAGS)
-                .open(path)?,
-        )
+        let file = File::options()
+            .read(true)
+            .custom_flags(OPEN_FLAGS)
+            .open(path)?;
+        Self::new(file)
     }
 
-    /// Refuses anything but a regular file.
+    /// Takes a file that is open for reading.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a regular file, or its metadata cannot be read.
     pub fn new(file: File) -> io::Result<Self> {
-        match file.metadata()? {
-            found if found.is_file() => Ok(Self {
-                file: Some(file),
-                len: found.len(),
-            }),
-            _ => Err(io::Error::other("not a regular file")),
+        let metadata = file.metadata()?;
+        if !metadata.is_file() {
+            return Err(io::Error::other("not a regular file"));
         }
+        Ok(Self {
+            backing: FileBacking::Disk(file),
+            len: metadata.len(),
+        })
     }
 
-    /// An end that cannot be read shows as zeros: the blocks between may still be good.
+    /// Reads the file's two ends. An end that cannot be read shows as zeros and is no error,
+    /// because the blocks between may still be good.
     pub fn glance(&self) -> Glance {
-        let count = self.len.min(HEADER_LEN as u64);
-        let [head, tail] = [0, self.len - count].map(|offset| {
-            let mut bytes = vec![0; count as usize];
-            let _ = self.read_exact_at(&mut bytes, offset);
-            bytes
-        });
+        let end_len = Glance::end_len(self.len);
+        let mut head = vec![0; end_len];
+        let mut tail = vec![0; end_len];
+        let _ = self.read_exact_at(&mut head, 0);
+        let _ = self.read_exact_at(&mut tail, self.len - end_len as u64);
         Glance {
             len: self.len,
             head,
@@ -70,144 +99,197 @@ impl LocalFile {
         }
     }
 
-    /// Appends the response to `response`, chunk by chunk. After each, `step` gets the count of
-    /// bytes that were read, and may take away the response so far.
+    /// Does a reading, and appends its response to `response`.
+    ///
+    /// `after_chunk` gets the count of bytes that were just read, and the response so far. It may
+    /// take that away, to send it on.
+    ///
+    /// # Errors
+    ///
+    /// If a raw shard cannot be read or ends early, if `TRACEMEND_BACKEND` names no usable backend,
+    /// and any error of `after_chunk`. In a shard file, a block that cannot be read is no error,
+    /// but counts as damage.
     pub fn read(
         &self,
         reading: &Reading,
         response: &mut Vec<u8>,
-        mut step: impl FnMut(u64, &mut Vec<u8>) -> io::Result<()>,
+        mut after_chunk: impl FnMut(u64, &mut Vec<u8>) -> io::Result<()>,
     ) -> io::Result<Findings> {
-        let mut fingerprinter = reading
-            .seed
-            .map(Fingerprinter::new)
-            .transpose()
-            .map_err(io::Error::other)?;
-        let is_whole = reading
-            .query
-            .as_ref()
-            .is_some_and(|query| query.masks() == WHOLE_BYTES);
-        let (mut damage, mut scratch) = (Damage::default(), Vec::new());
+        let mut fingerprinter = match reading.seed {
+            Some(seed) => Some(Fingerprinter::new(seed).map_err(io::Error::other)?),
+            None => None,
+        };
+        let form = ResponseForm::of(reading);
+        let mut damage = Damage::default();
+        let mut scratch = Vec::new();
+
         for offset in reading.range.clone().step_by(CHUNK_LEN) {
-            let block = offset / BLOCK_LEN as u64;
-            let is_past_end =
-                |header: Header| header.encoding.stored_range(block).start >= self.len;
-            // A header may claim any length, so a scan does not walk through what is not there.
-            if reading.query.is_none() && reading.framing.is_some_and(is_past_end) {
-                damage.add(block..reading.range.end.div_ceil(BLOCK_LEN as u64));
+            let first_block = offset / BLOCK_LEN as u64;
+            // A header may claim any length, so a scan must not walk through all that is not there.
+            if reading.query.is_none() && self.ends_before(first_block, reading.framing) {
+                let end_block = reading.range.end.div_ceil(BLOCK_LEN as u64);
+                damage.add(first_block..end_block);
                 break;
             }
-            let len = (reading.range.end - offset).min(CHUNK_LEN as u64) as usize;
-            let (buffer, start) = if is_whole {
-                let start = response.len();
-                (&mut *response, start)
-            } else {
-                (&mut scratch, 0)
+
+            let len = chunk_len(offset, &reading.range);
+            let chunk = match form {
+                ResponseForm::WholeBytes => append_zeros(response, len),
+                ResponseForm::Nothing | ResponseForm::Computed(_) => {
+                    scratch.resize(len, 0);
+                    scratch.as_mut_slice()
+                }
             };
-            buffer.resize(start + len, 0);
-            let chunk = &mut buffer[start..];
-            match &reading.framing {
-                Some(header) => self.read_blocks(header, block, chunk, &mut damage),
-                None => self.read_exact_at(chunk, offset)?,
+            let damaged_blocks = self.read_chunk(reading.framing, offset, chunk)?;
+            for block in damaged_blocks {
+                damage.add(block..block + 1);
             }
+
             if let Some(fingerprinter) = &mut fingerprinter {
                 fingerprinter.update(chunk);
             }
-            if let Some(query) = reading.query.as_ref().filter(|_| !is_whole) {
-                let start = response.len();
-                response.resize(start + query.response_len(len), 0);
-                query
-                    .respond(&scratch, &mut response[start..])
-                    .map_err(io::Error::other)?;
+            if let ResponseForm::Computed(query) = form {
+                let piece = append_zeros(response, query.response_len(len));
+                query.respond(&scratch, piece).map_err(io::Error::other)?;
             }
-            step(len as u64, response)?;
+            after_chunk(len as u64, response)?;
         }
+
+        let fingerprint = match fingerprinter {
+            Some(fingerprinter) if damage.blocks == 0 => Some(fingerprinter.finish()),
+            _ => None,
+        };
         Ok(Findings {
-            fingerprint: fingerprinter
-                .filter(|_| damage.blocks == 0)
-                .map(|done| done.finish()),
+            fingerprint,
             damage,
         })
     }
 
-    /// Feeds a range to a responder, and stops at the first bytes that cannot be read or fail their
-    /// checksum. After each chunk, `step` gets its length.
+    /// Feeds a range to a responder as the bytes of `shard`. `after_chunk` gets each chunk's length.
+    ///
+    /// It stops without an error at the first chunk that cannot be read or is damaged. The
+    /// responder then lacks part of the shard, and its reply says that the shard was not read.
     pub(crate) fn feed(
         &self,
         responder: &mut Responder,
         shard: usize,
         range: &Range<u64>,
         framing: Option<Header>,
-        mut step: impl FnMut(u64) -> io::Result<()>,
+        mut after_chunk: impl FnMut(u64) -> io::Result<()>,
     ) -> io::Result<()> {
-        let (mut buffer, mut damage) = (
-            vec![0; CHUNK_LEN.min((range.end - range.start) as usize)],
-            Damage::default(),
-        );
+        if let Some(header) = framing
+            && !header.encoding.is_whole_blocks(range)
+        {
+            return Ok(());
+        }
+        let mut buffer = vec![0; chunk_len(range.start, range)];
         for offset in range.clone().step_by(CHUNK_LEN) {
-            let chunk = &mut buffer[..(range.end - offset).min(CHUNK_LEN as u64) as usize];
-            let is_sound = match &framing {
-                Some(header) if header.encoding.is_whole_blocks(range) => {
-                    self.read_blocks(header, offset / BLOCK_LEN as u64, chunk, &mut damage);
-                    damage.blocks == 0
-                }
-                Some(_) => false,
-                None => self.read_exact_at(chunk, offset).is_ok(),
-            };
+            let chunk = &mut buffer[..chunk_len(offset, range)];
+            let damaged_blocks = self.read_chunk(framing, offset, chunk);
+            let is_sound = damaged_blocks.is_ok_and(|blocks| blocks.is_empty());
             if !is_sound {
                 break;
             }
             responder.feed(shard, chunk).map_err(io::Error::other)?;
-            step(chunk.len() as u64)?;
+            after_chunk(chunk.len() as u64)?;
+        }
+        Ok(())
+    }
+
+    /// Whether this is a shard file that was cut short before this block.
+    fn ends_before(&self, block: u64, framing: Option<Header>) -> bool {
+        framing.is_some_and(|header| header.encoding.stored_range(block).start >= self.len)
+    }
+
+    /// Fills `chunk` with the shard's bytes from `offset` on, and returns the numbers of the damaged
+    /// blocks among them.
+    fn read_chunk(
+        &self,
+        framing: Option<Header>,
+        offset: u64,
+        chunk: &mut [u8],
+    ) -> io::Result<Vec<u64>> {
+        let Some(header) = framing else {
+            self.read_exact_at(chunk, offset)?;
+            return Ok(Vec::new());
+        };
+        let first_block = offset / BLOCK_LEN as u64;
+        let mut sums = [[0; SUM_LEN]; BLOCKS_PER_CHUNK];
+        let whole_read = self.read_blocks(&header, first_block, chunk, &mut sums);
+
+        let mut damaged_blocks = Vec::new();
+        for (place, bytes) in chunk.chunks_mut(BLOCK_LEN).enumerate() {
+            let block = first_block + place as u64;
+            let was_read = if whole_read.is_ok() {
+                true
+            } else {
+                // One bad sector fails a whole read, so each block gets a try of its own.
+                let own_read = self.read_blocks(&header, block, bytes, &mut sums[place..=place]);
+                own_read.is_ok()
+            };
+            if !was_read || header.checksum(block, bytes) != sums[place] {
+                damaged_blocks.push(block);
+            }
+        }
+        Ok(damaged_blocks)
+    }
+
+    /// Reads consecutive blocks of a shard file into `payload`, and their checksums into `sums`.
+    ///
+    /// In the file, blocks and checksums alternate. A vectored read sorts them into the two buffers
+    /// with one system call and no copy.
+    fn read_blocks(
+        &self,
+        header: &Header,
+        first_block: u64,
+        payload: &mut [u8],
+        sums: &mut [[u8; SUM_LEN]],
+    ) -> io::Result<()> {
+        let FileBacking::Disk(file) = &self.backing else {
+            return Err(io::Error::other("not a shard file"));
+        };
+        let mut pieces = Vec::with_capacity(2 * sums.len());
+        for (block, sum) in payload.chunks_mut(BLOCK_LEN).zip(sums) {
+            pieces.push(IoSliceMut::new(block));
+            pieces.push(IoSliceMut::new(sum));
+        }
+
+        let mut unfilled = pieces.as_mut_slice();
+        let mut offset = header.encoding.stored_range(first_block).start;
+        while !unfilled.is_empty() {
+            let count = retry_on_intr(|| preadv(file, unfilled, offset))?;
+            if count == 0 {
+                return Err(ErrorKind::UnexpectedEof.into());
+            }
+            IoSliceMut::advance_slices(&mut unfilled, count);
+            offset += count as u64;
         }
         Ok(())
     }
 
     fn read_exact_at(&self, bytes: &mut [u8], offset: u64) -> io::Result<()> {
-        let Some(file) = &self.file else {
+        let FileBacking::Disk(file) = &self.backing else {
             bytes.fill(0);
             return Ok(());
         };
-        file.read_exact_at(bytes, offset)
-            .map_err(|error| match error.kind() {
-                ErrorKind::UnexpectedEof => io::Error::other("the file ends early"),
-                _ => error,
-            })
-    }
-
-    /// Reads and checks the blocks from `first` on.
-    fn read_blocks(&self, header: &Header, first: u64, chunk: &mut [u8], damage: &mut Damage) {
-        let mut sums = [[0; SUM_LEN]; CHUNK_LEN / BLOCK_LEN];
-        let read = |number, blocks: &mut [u8], sums: &mut [[u8; SUM_LEN]]| {
-            let pairs = blocks.chunks_mut(BLOCK_LEN).zip(sums);
-            let mut pieces: Vec<_> = pairs
-                .flat_map(|(block, sum)| [IoSliceMut::new(block), IoSliceMut::new(sum)])
-                .collect();
-            self.fill(&mut pieces, header.encoding.stored_range(number).start)
-        };
-        let all_read = read(first, chunk, &mut sums);
-        for ((number, block), sum) in (first..)
-            .zip(chunk.chunks_mut(BLOCK_LEN))
-            .zip(sums.chunks_mut(1))
-        {
-            // One bad sector fails a whole read, so the blocks are then tried one by one.
-            if !(all_read || read(number, block, sum)) || header.checksum(number, block) != sum[0] {
-                damage.add(number..number + 1);
+        match file.read_exact_at(bytes, offset) {
+            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+                Err(io::Error::other("the file ends early"))
             }
+            result => result,
         }
     }
+}
 
-    fn fill(&self, mut pieces: &mut [IoSliceMut<'_>], mut offset: u64) -> bool {
-        let Some(file) = &self.file else { return false };
-        while !pieces.is_empty() {
-            match rustix::io::retry_on_intr(|| rustix::io::preadv(file, pieces, offset)) {
-                Ok(0) | Err(_) => return false,
-                Ok(count) => {
-                    IoSliceMut::advance_slices(&mut pieces, count);
-                    offset += count as u64;
-                }
-            }
-        }
-        true
-    }
+/// The length of the chunk that starts at `offset`. The last one of a range may be short.
+fn chunk_len(offset: u64, range: &Range<u64>) -> usize {
+    let rest = range.end - offset;
+    rest.min(CHUNK_LEN as u64) as usize
+}
+
+/// Makes `buffer` longer by `len` bytes, and returns those.
+fn append_zeros(buffer: &mut Vec<u8>, len: usize) -> &mut [u8] {
+    let start = buffer.len();
+    buffer.resize(start + len, 0);
+    &mut buffer[start..]
 }

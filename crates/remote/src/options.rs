@@ -4,10 +4,25 @@ use std::ffi::OsString;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// Is told of each further stretch of bytes that is done, on any thread.
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(20);
+
+/// A function that is told how many more bytes are done. It may be called on any thread.
 pub type Progress = Arc<dyn Fn(u64) + Send + Sync>;
 
 /// How to start `tracemend serve` on a host.
+///
+/// With these options, a shard on `node1` is reached by `ssh -p 2222 node1 /opt/tracemend serve`:
+///
+/// ```
+/// use std::time::Duration;
+/// use tracemend_remote::{Hosts, Options};
+///
+/// let mut options = Options::default();
+/// options.rsh_arguments = vec!["-p".into(), "2222".into()];
+/// options.remote_path = "/opt/tracemend".into();
+/// options.timeout = Duration::from_secs(5);
+/// let hosts = Hosts::new(options);
+/// ```
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
@@ -23,12 +38,11 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        let timeout = Duration::from_secs(20);
         Self {
             rsh: "ssh".into(),
             rsh_arguments: Vec::new(),
             remote_path: "tracemend".into(),
-            timeout,
+            timeout: DEFAULT_TIMEOUT,
         }
     }
 }

@@ -1,115 +1,142 @@
-//! How the request of a checked repair gets to one host, and its reply back.
+//! How a request of the checked repair gets to one host, and how its reply comes back.
 
 use std::io;
-use std::sync::{Arc, Mutex, mpsc};
-use std::thread;
+use std::sync::{Arc, Weak};
 
 use tracemend::checked::{Request, Responder};
 
-use crate::connection::{Awaited, Connection, Outcome};
+use crate::awaited::{Awaited, Completion};
+use crate::connection::Connection;
 use crate::fault::Fault;
-use crate::member::Member;
-use crate::protocol::{self, Named, Reply, violation};
-use crate::reading::{Answer, Reading};
+use crate::member::{Member, are_local};
+use crate::protocol::{ClientFrame, RequestedFile};
+use crate::reading::Reading;
 use crate::shard_file::Header;
-use crate::source::Access;
-use crate::threads::lock;
+use crate::source::SourceAccess;
+use crate::workers::Workers;
 
-/// With two, one is reading while the other computes.
-const WORKERS: usize = 2;
-
-/// Less than this is read from a disk before a thread could start.
-const MIN_THREAD_LEN: u64 = 128 << 10;
+/// A shorter range of local files is read in less time than a thread takes to start.
+const MIN_THREADED_REQUEST_LEN: u64 = 128 << 10;
 
 /// Takes the reply's bytes, or the reason why the host has failed.
-pub type Done = Box<dyn FnOnce(Result<Vec<u8>, Fault>) + Send>;
-
-type Job = Box<dyn FnOnce() + Send>;
-type Queue = Mutex<mpsc::Receiver<Job>>;
+pub type OnReply = Box<dyn FnOnce(Result<Vec<u8>, Fault>) + Send>;
 
 pub enum Route {
-    /// The files are read by this process: from a disk, or from a host that only returns bytes.
-    Here(Workers),
-    Joint(Arc<Connection>),
-    /// To a helper of protocol version 1, which is asked about one shard at a time.
-    Plain(Arc<Connection>),
+    /// This process computes the reply. It reads from a disk, or from a host that only returns bytes.
+    InProcess(Workers),
+    /// A helper computes the reply, from all of its shards together.
+    JointHelper(Arc<Connection>),
+    /// A helper of protocol version 1 answers a query about one shard, and this process makes the
+    /// reply of that.
+    PlainHelper(Arc<Connection>),
 }
 
 impl Route {
-    /// `members` are the request's shards, in its order. `done` may run at once.
-    pub fn send(&mut self, request: Request, members: &[Member<'_>], done: Done) {
+    /// The route to a source that is read in this way.
+    pub fn to(access: &SourceAccess) -> Self {
+        match access {
+            SourceAccess::Remote(connection) if connection.takes_joint_requests() => {
+                Self::JointHelper(connection.clone())
+            }
+            SourceAccess::Remote(connection) => Self::PlainHelper(connection.clone()),
+            _ => Self::InProcess(Workers::default()),
+        }
+    }
+
+    /// Sends a request. `members` are its shards, in its order. `on_reply` may run on any thread, and
+    /// even before this returns.
+    pub fn send(&mut self, request: Request, members: &[Member<'_>], on_reply: OnReply) {
         match self {
-            Self::Here(workers) => {
-                let is_quick = request.range().end - request.range().start < MIN_THREAD_LEN
-                    && members
-                        .iter()
-                        .all(|member| member.source.location.is_local());
-                let files = Vec::from_iter(
-                    members
-                        .iter()
-                        .map(|member| (member.source.access().cloned(), member.framing)),
-                );
-                let job: Job = Box::new(move || done(answer_here(&request, &files)));
-                if is_quick { job() } else { workers.run(job) }
-            }
-            Self::Joint(connection) => {
-                let files = members.iter().map(|member| Named {
-                    path: member.source.path_bytes().into(),
-                    framing: member.framing,
-                });
-                let done = Box::new(move |outcome: Outcome| {
-                    done(outcome.and_then(|(bytes, end)| match end {
-                        Reply::Done(_) => Ok(bytes),
-                        _ => Err(violation("the wrong kind of reply").into()),
-                    }))
-                });
-                let awaited = Awaited {
-                    response_len: request.reply_len(),
-                    progress: None,
-                    done,
-                };
-                connection.send(
-                    None,
-                    &protocol::Request::Joint(files.collect(), request),
-                    awaited,
-                );
-            }
-            Self::Plain(connection) => relay(connection, request, members[0], done),
+            Self::InProcess(workers) => answer_in_process(workers, request, members, on_reply),
+            Self::JointHelper(connection) => ask_joint(connection, request, members, on_reply),
+            Self::PlainHelper(connection) => ask_plain(connection, request, members[0], on_reply),
         }
     }
 }
 
-fn answer_here(
-    request: &Request,
-    files: &[(Option<Access>, Option<Header>)],
-) -> Result<Vec<u8>, Fault> {
-    let (mut responder, range) = (
-        Responder::new(request).map_err(io::Error::other)?,
-        request.range(),
-    );
-    for (shard, (access, framing)) in request.shards().zip(files) {
-        match access {
-            Some(Access::Local(file)) => {
-                file.feed(&mut responder, shard, &range, *framing, |_| Ok(()))?
+/// What another thread needs of a [`Member`], which only borrows its source.
+struct DetachedMember {
+    access: SourceAccess,
+    framing: Option<Header>,
+}
+
+fn answer_in_process(
+    workers: &mut Workers,
+    request: Request,
+    members: &[Member<'_>],
+    on_reply: OnReply,
+) {
+    let mut detached = Vec::new();
+    for member in members {
+        detached.push(DetachedMember {
+            access: member.source.access().clone(),
+            framing: member.framing,
+        });
+    }
+    let range = request.range();
+    let is_quick = range.end - range.start < MIN_THREADED_REQUEST_LEN && are_local(members);
+    let answer = move || on_reply(compute_reply(&request, &detached));
+    if is_quick {
+        answer();
+    } else {
+        workers.run(answer);
+    }
+}
+
+/// A shard that cannot be read is not fed to the responder, whose reply then says so.
+fn compute_reply(request: &Request, members: &[DetachedMember]) -> Result<Vec<u8>, Fault> {
+    let mut responder = Responder::new(request).map_err(io::Error::other)?;
+    let range = request.range();
+    for (shard, member) in request.shards().zip(members) {
+        match &member.access {
+            SourceAccess::Local(file) => {
+                file.feed(&mut responder, shard, &range, member.framing, |_| Ok(()))?;
             }
-            Some(Access::Bytes(source)) => {
-                if let Some(bytes) = source
-                    .read(range.clone())?
-                    .filter(|bytes| bytes.len() as u64 == range.end - range.start)
+            SourceAccess::Bytes(source) => {
+                let fetched = source.read(range.clone())?;
+                if let Some(bytes) = fetched
+                    && bytes.len() as u64 == range.end - range.start
                 {
                     responder.feed(shard, &bytes).map_err(io::Error::other)?;
                 }
             }
-            _ => {}
+            SourceAccess::Closed | SourceAccess::Remote(_) => {}
         }
     }
     Ok(responder.finish())
 }
 
-fn relay(connection: &Arc<Connection>, request: Request, member: Member<'_>, done: Done) {
+fn ask_joint(connection: &Connection, request: Request, members: &[Member<'_>], on_reply: OnReply) {
+    let mut files = Vec::new();
+    for member in members {
+        files.push(RequestedFile {
+            path: member.source.path_bytes().to_vec(),
+            framing: member.framing,
+        });
+    }
+    let on_end = move |result: Result<Completion, Fault>| {
+        on_reply(result.and_then(Completion::into_joint_reply));
+    };
+    let awaited = Awaited {
+        max_response_len: request.reply_len(),
+        progress: None,
+        on_end: Box::new(on_end),
+    };
+    connection.send(&ClientFrame::Joint { request, files }, awaited);
+}
+
+fn ask_plain(
+    connection: &Arc<Connection>,
+    request: Request,
+    member: Member<'_>,
+    on_reply: OnReply,
+) {
     let (query, seed) = match request.for_plain_helper() {
-        Ok(asked) => asked,
-        Err(error) => return done(Err(io::Error::other(error).into())),
+        Ok(query_and_seed) => query_and_seed,
+        Err(error) => {
+            on_reply(Err(io::Error::other(error).into()));
+            return;
+        }
     };
     let reading = Reading {
         range: request.range(),
@@ -117,60 +144,50 @@ fn relay(connection: &Arc<Connection>, request: Request, member: Member<'_>, don
         seed: Some(seed),
         framing: member.framing,
     };
-    let (frame, response_len, line) = (
-        protocol::Request::Read(reading.clone()),
-        reading.response_len(),
-        Arc::downgrade(connection),
-    );
-    let done = Box::new(move |outcome: Outcome| {
-        let reply = match (
-            outcome,
-            line.upgrade()
-                .and_then(|connection| connection.fault().cloned()),
-        ) {
-            (Err(_), Some(fault)) => return done(Err(fault)),
-            (Err(_), None) => request.relay(&[], None).ok(),
-            (outcome, _) => Answer::to(&reading, outcome).ok().and_then(|answer| {
-                request
-                    .relay(&answer.response, answer.findings.fingerprint.as_ref())
-                    .ok()
-            }),
-        };
-        // An answer that does not fit counts as garbled, as an empty reply does.
-        done(Ok(reply.unwrap_or_default()));
-    });
-    connection.send(
-        Some(member.source.path_bytes()),
-        &frame,
-        Awaited {
-            response_len,
-            progress: None,
-            done,
-        },
-    );
+    let relay = PlainRelay {
+        request,
+        reading: reading.clone(),
+        connection: Arc::downgrade(connection),
+    };
+    let awaited = Awaited {
+        max_response_len: reading.response_len(),
+        progress: None,
+        on_end: Box::new(move |result| on_reply(relay.reply_from(result))),
+    };
+    connection.send_reading(member.source.path_bytes(), reading, awaited);
 }
 
-/// Threads that start with the first job. Jobs that are still waiting when this is dropped never run.
-#[derive(Default)]
-pub struct Workers(Option<(mpsc::Sender<Job>, Arc<Queue>)>);
+/// Turns a plain helper's answer to `reading` into the reply to `request`.
+struct PlainRelay {
+    request: Request,
+    reading: Reading,
+    /// The connection holds this relay, so a strong reference would keep both alive.
+    connection: Weak<Connection>,
+}
 
-impl Workers {
-    fn run(&mut self, job: Job) {
-        if self.0.is_none() {
-            let (sender, receiver) = mpsc::channel::<Job>();
-            let jobs = Arc::new(Mutex::new(receiver));
-            let spawn = |_: &usize| {
-                let jobs = Arc::downgrade(&jobs);
-                let next = move || lock(&*jobs.upgrade()?).recv().ok();
-                thread::Builder::new()
-                    .spawn(move || std::iter::from_fn(next).for_each(|job| job()))
-                    .is_ok()
-            };
-            self.0 = ((0..WORKERS).filter(spawn).count() > 0).then_some((sender, jobs));
+impl PlainRelay {
+    /// An answer that does not fit gives an empty reply, which the checked repair counts as garbled.
+    fn reply_from(&self, result: Result<Completion, Fault>) -> Result<Vec<u8>, Fault> {
+        let Ok(completion) = result else {
+            return self.reply_after_failure();
+        };
+        let Ok(answer) = completion.into_answer(&self.reading) else {
+            return Ok(Vec::new());
+        };
+        let fingerprint = answer.findings.fingerprint.as_ref();
+        let reply = self.request.relay(&answer.response, fingerprint);
+        Ok(reply.unwrap_or_default())
+    }
+
+    /// The host has failed only if its connection has. Otherwise the reply says that this range of
+    /// the shard was not read.
+    fn reply_after_failure(&self) -> Result<Vec<u8>, Fault> {
+        if let Some(connection) = self.connection.upgrade()
+            && let Some(fault) = connection.fault()
+        {
+            return Err(fault.clone());
         }
-        match &self.0 {
-            Some((sender, _)) => sender.send(job).unwrap_or_else(|unsent| unsent.0()),
-            None => job(),
-        }
+        let reply = self.request.relay(&[], None);
+        Ok(reply.unwrap_or_default())
     }
 }

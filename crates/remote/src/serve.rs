@@ -1,157 +1,240 @@
-//! The helper's side of the protocol. It only ever reads.
+//! The helper's side of the protocol. It only ever reads files.
 
 use std::ffi::OsStr;
 use std::io::{self, BufReader, Read, Write};
+use std::mem;
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use cap_std::fs::{Dir, OpenOptions, OpenOptionsExt};
 use rustix::event::PollFlags;
 use tracemend::checked::{self, Responder};
 
-use crate::local::{LocalFile, OPEN_FLAGS};
-use crate::protocol::{self, MAX_FRAME_LEN, Named, Reply, Request, violation};
+use crate::local::LocalFile;
+use crate::protocol::{self, ClientFrame, HelperFrame, RequestedFile, violation};
 use crate::reading::{Findings, Reading};
+use crate::root::Root;
 use crate::text::shown;
-use crate::watch::is_ready;
+use crate::watch::wait_one_tick;
 
-/// How many ticks the client has to name its version first.
+/// How many ticks the client has to send its greeting first. They make one second.
 const TICKS_FOR_GREETING: usize = 20;
+
+/// How often a helper that has nothing else to send reports its progress.
 const HEARTBEAT: Duration = Duration::from_millis(100);
 
-/// A folder that no path, `..` or link can lead out of.
-struct Root {
-    dir: Dir,
-    /// The ways in which an absolute path may begin: as the folder was given, and resolved.
-    names: [PathBuf; 2],
-}
+/// The bytes of a joint reply that go into one frame.
+const REPLY_PIECE_LEN: usize = protocol::MAX_BODY_LEN / 8;
 
-impl Root {
-    fn new(path: &Path) -> io::Result<Self> {
-        let dir = Dir::open_ambient_dir(path, cap_std::ambient_authority())?;
-        Ok(Self {
-            dir,
-            names: [std::path::absolute(path)?, path.canonicalize()?],
-        })
-    }
+/// Answers a client until it closes its stream, as `tracemend serve` does.
+///
+/// With a `root`, nothing outside that folder is opened. Neither stream should have a buffer of its
+/// own.
+///
+/// # Errors
+///
+/// - [`io::ErrorKind::InvalidData`] if the client breaks the protocol.
+/// - [`io::ErrorKind::UnexpectedEof`] if its stream ends before the greeting or within a frame.
+/// - Any error in opening `root`, or in using either stream.
+///
+/// A file that cannot be opened or read is no error here: the client is told of it.
+///
+/// # Examples
+///
+/// A client that greets, and leaves:
+///
+/// ```
+/// use std::io::Write;
+///
+/// let (from_client, mut client) = std::io::pipe()?;
+/// client.write_all(b"TMSERVE\x02")?;
+/// drop(client);
+///
+/// let shards = tempfile::tempdir()?;
+/// let mut to_client = Vec::new();
+/// tracemend_remote::serve(Some(shards.path()), from_client, &mut to_client)?;
+/// assert_eq!(to_client, b"TMSERVE\x02");
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub fn serve(
+    root: Option<&Path>,
+    mut from: impl Read + AsFd,
+    mut to: impl Write,
+) -> io::Result<()> {
+    let mut files = ServedFiles::new(root)?;
+    let version = exchange_greetings(&mut from, &mut to)?;
 
-    fn open(&self, path: &Path) -> io::Result<LocalFile> {
-        let inside = self
-            .names
-            .iter()
-            .find_map(|name| path.strip_prefix(name).ok())
-            .unwrap_or(path);
-        LocalFile::new(
-            self.dir
-                .open_with(
-                    inside,
-                    OpenOptions::new().read(true).custom_flags(OPEN_FLAGS),
-                )?
-                .into_std(),
-        )
-    }
-}
-
-/// Answers a client until it closes its stream, as `tracemend serve` does. With a `root`, nothing
-/// outside that folder is opened. Neither stream should have a buffer of its own.
-pub fn serve(root: Option<&Path>, from: impl Read + AsFd, mut to: impl Write) -> io::Result<()> {
-    let explained = |context: String| {
-        move |error: io::Error| io::Error::new(error.kind(), format!("{context}: {error}"))
-    };
-    let root = root
-        .map(|path| Root::new(path).map_err(explained(format!("cannot open {}", shown(path)))))
-        .transpose()?;
-    let open = |path: &[u8]| {
-        let path = Path::new(OsStr::from_bytes(path));
-        root.as_ref()
-            .map_or_else(|| LocalFile::open(path), |root| root.open(path))
-    };
-
-    // An older client hears just what an older helper would have said, unless it waits for us.
-    let client_is_first =
-        (0..TICKS_FOR_GREETING).any(|_| is_ready(&from, PollFlags::IN).unwrap_or(true));
-    if !client_is_first {
-        protocol::write_greeting(&mut to, protocol::VERSION)?;
-    }
-    let from = &mut BufReader::new(from);
-    let version = protocol::read_greeting(from).map_err(explained(
-        "`serve` is started by other tracemend commands, through ssh".into(),
-    ))?;
-    if client_is_first {
-        protocol::write_greeting(&mut to, version)?;
-    }
-
-    let mut current = None;
-    while let Some(request) = Request::read(from)? {
-        let mut sender = Sender {
-            to: &mut to,
-            unreported: 0,
-            last_report: Instant::now(),
-        };
-        let reply = match request {
-            Request::Open(path) => {
-                current = None;
-                open(&path).map(|file| Reply::Opened(current.insert(file).glance()))
+    let mut from = BufReader::new(from);
+    while let Some(frame) = ClientFrame::read(&mut from)? {
+        let result = match frame {
+            ClientFrame::Open(path) => files.answer_open(&path),
+            ClientFrame::Read(reading) => files.answer_read(&reading, &mut to),
+            ClientFrame::Joint { .. } if version < protocol::FIRST_JOINT_VERSION => {
+                return Err(violation("a request of version 2"));
             }
-            Request::Read(reading) => match &current {
-                Some(file) => sender.stream(file, &reading).map(Reply::Done),
-                None => Err(violation("no file is open")),
-            },
-            Request::Joint(..) if version < 2 => return Err(violation("a request of version 2")),
-            Request::Joint(files, request) => sender
-                .answer(&files, &request, open)
-                .map(|()| Reply::Done(Findings::default())),
+            ClientFrame::Joint {
+                request,
+                files: requested,
+            } => files.answer_joint(&request, &requested, &mut to),
         };
-        reply
-            .unwrap_or_else(|error| Reply::Failed(error.into()))
-            .write(&mut to)?;
+        let last_frame = match result {
+            Ok(frame) => frame,
+            Err(error) => HelperFrame::Failed(error.into()),
+        };
+        last_frame.write(&mut to)?;
     }
     Ok(())
 }
 
-/// Sends what comes before the end of one request.
-struct Sender<'a, W> {
-    to: &'a mut W,
-    unreported: u64,
-    last_report: Instant,
+/// Returns the version of the protocol that both sides speak.
+///
+/// The helper prefers to greet second, and then names the version that was agreed. An older client
+/// thus hears exactly what an older helper would have said. But a client may be waiting for the
+/// helper, so after a second the helper greets first.
+fn exchange_greetings(from: &mut (impl Read + AsFd), to: &mut impl Write) -> io::Result<u8> {
+    let client_is_first = wait_for_client(from);
+    if client_is_first {
+        let version = read_client_greeting(from)?;
+        protocol::write_greeting(to, version)?;
+        Ok(version)
+    } else {
+        protocol::write_greeting(to, protocol::NEWEST_VERSION)?;
+        read_client_greeting(from)
+    }
 }
 
-impl<W: Write> Sender<'_, W> {
-    fn stream(&mut self, file: &LocalFile, reading: &Reading) -> io::Result<Findings> {
-        file.read(reading, &mut Vec::new(), |bytes, response| {
-            match response.is_empty() {
-                true => self.report(bytes),
-                false => Reply::Data(std::mem::take(response)).write(self.to),
+/// Tells whether the client has sent something in time.
+fn wait_for_client(from: &impl AsFd) -> bool {
+    for _ in 0..TICKS_FOR_GREETING {
+        // A stream that cannot be polled is simply read.
+        let is_ready = wait_one_tick(from, PollFlags::IN).unwrap_or(true);
+        if is_ready {
+            return true;
+        }
+    }
+    false
+}
+
+fn read_client_greeting(from: &mut impl Read) -> io::Result<u8> {
+    // The usual cause of a failure is a user who has started the helper by hand.
+    let hint = "`serve` is started by other tracemend commands, through ssh";
+    protocol::read_greeting(from).map_err(|error| with_context(hint, &error))
+}
+
+fn with_context(context: &str, error: &io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("{context}: {error}"))
+}
+
+/// The files that a client can reach. Each `answer` method returns the frame that ends its request.
+struct ServedFiles {
+    root: Option<Root>,
+    /// The file that readings are about.
+    current: Option<LocalFile>,
+}
+
+impl ServedFiles {
+    fn new(root: Option<&Path>) -> io::Result<Self> {
+        let root = match root {
+            Some(path) => {
+                let context = format!("cannot open {}", shown(path));
+                Some(Root::new(path).map_err(|error| with_context(&context, &error))?)
             }
+            None => None,
+        };
+        Ok(Self {
+            root,
+            current: None,
         })
     }
 
-    fn answer(
-        &mut self,
-        files: &[Named],
-        request: &checked::Request,
-        open: impl Fn(&[u8]) -> io::Result<LocalFile>,
-    ) -> io::Result<()> {
-        let mut responder = Responder::new(request).map_err(io::Error::other)?;
-        for (shard, Named { path, framing }) in request.shards().zip(files) {
-            if let Ok(file) = open(path) {
-                file.feed(&mut responder, shard, &request.range(), *framing, |bytes| {
-                    self.report(bytes)
-                })?;
-            }
+    fn open(&self, path: &[u8]) -> io::Result<LocalFile> {
+        let path = Path::new(OsStr::from_bytes(path));
+        match &self.root {
+            Some(root) => root.open(path),
+            None => LocalFile::open(path),
         }
-        responder
-            .finish()
-            .chunks(MAX_FRAME_LEN / 8)
-            .try_for_each(|piece| Reply::Data(piece.into()).write(self.to))
     }
 
-    fn report(&mut self, bytes: u64) -> io::Result<()> {
-        self.unreported += bytes;
+    fn answer_open(&mut self, path: &[u8]) -> io::Result<HelperFrame> {
+        // If the opening fails, the readings that follow must not get the previous file's bytes.
+        self.current = None;
+        let file = self.open(path)?;
+        let glance = file.glance();
+        self.current = Some(file);
+        Ok(HelperFrame::Opened(glance))
+    }
+
+    /// Sends the response chunk by chunk, so a range of any length takes little memory.
+    fn answer_read(&self, reading: &Reading, to: &mut impl Write) -> io::Result<HelperFrame> {
+        let Some(file) = &self.current else {
+            return Err(violation("no file is open"));
+        };
+        let mut heartbeat = Heartbeat::start();
+        let after_chunk = |count: u64, response: &mut Vec<u8>| {
+            if response.is_empty() {
+                heartbeat.add(count, to)
+            } else {
+                let piece = mem::take(response);
+                HelperFrame::Data(piece).write(to)
+            }
+        };
+        let findings = file.read(reading, &mut Vec::new(), after_chunk)?;
+        Ok(HelperFrame::Done(findings))
+    }
+
+    fn answer_joint(
+        &self,
+        request: &checked::Request,
+        files: &[RequestedFile],
+        to: &mut impl Write,
+    ) -> io::Result<HelperFrame> {
+        let mut heartbeat = Heartbeat::start();
+        let mut responder = Responder::new(request).map_err(io::Error::other)?;
+        let range = request.range();
+        for (shard, requested) in request.shards().zip(files) {
+            // The reply says of a shard that was never fed that it was not read.
+            let Ok(file) = self.open(&requested.path) else {
+                continue;
+            };
+            let after_chunk = |count| heartbeat.add(count, to);
+            file.feed(
+                &mut responder,
+                shard,
+                &range,
+                requested.framing,
+                after_chunk,
+            )?;
+        }
+
+        let reply = responder.finish();
+        for piece in reply.chunks(REPLY_PIECE_LEN) {
+            HelperFrame::Data(piece.to_vec()).write(to)?;
+        }
+        Ok(HelperFrame::Done(Findings::default()))
+    }
+}
+
+/// Reports progress during one request, so that the client does not take a long read for a hang.
+struct Heartbeat {
+    unreported_bytes: u64,
+    last_report: Instant,
+}
+
+impl Heartbeat {
+    fn start() -> Self {
+        Self {
+            unreported_bytes: 0,
+            last_report: Instant::now(),
+        }
+    }
+
+    /// Counts bytes that were read, and sends a report if one is due.
+    fn add(&mut self, count: u64, to: &mut impl Write) -> io::Result<()> {
+        self.unreported_bytes += count;
         if self.last_report.elapsed() > HEARTBEAT {
-            Reply::Progress(std::mem::take(&mut self.unreported)).write(self.to)?;
+            HelperFrame::Progress(self.unreported_bytes).write(to)?;
+            self.unreported_bytes = 0;
             self.last_report = Instant::now();
         }
         Ok(())

@@ -1,121 +1,165 @@
 //! An open shard, here or on another machine.
+//!
+//! Work on a remote shard has two steps: a request is sent, and later its answer is waited for. A
+//! caller with many shards takes the first step for all of them before it takes the second for any,
+//! so that the hosts work at the same time. [`PendingSource`] and [`PendingAnswer`] stand between
+//! the steps. A local shard does all of its work in the second.
 
 use std::io;
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::sync::{Arc, OnceLock, mpsc};
+use std::sync::{Arc, OnceLock};
 
 use tracemend::Query;
 
-use crate::connection::{Awaited, Connection, Outcome};
+use crate::awaited::{Awaited, Completion, PendingCompletion};
+use crate::connection::Connection;
 use crate::fault::Fault;
-use crate::local::{LocalFile, WHOLE_BYTES};
+use crate::local::LocalFile;
 use crate::location::Location;
 use crate::options::Progress;
-use crate::protocol::{Reply, Request, violation};
-use crate::reading::{Answer, Findings, Glance, Reading};
+use crate::protocol::ClientFrame;
+use crate::reading::{Answer, Glance, Reading, WHOLE_BYTES};
 
 /// A file that was opened, or could not be.
+///
+/// Opening never returns an error, because a stripe is usually worked on with some shards gone. A
+/// source that could not be opened has a [`Fault`] instead. [`Hosts::open`](crate::Hosts::open)
+/// opens sources anywhere.
+///
+/// ```
+/// use tracemend_remote::{Location, Source};
+///
+/// let folder = tempfile::tempdir()?;
+/// let path = folder.path().join("shard");
+/// std::fs::write(&path, b"some shard")?;
+///
+/// let source = Source::open_local(Location::local(path));
+/// assert!(source.is_up());
+/// assert_eq!(source.glance.len, 10);
+/// assert_eq!(source.bytes(5..10)?, b"shard");
+/// assert!(source.bytes(5..11).is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Source {
-    /// Where it is.
+    /// Where the file is.
     pub location: Location,
-    /// Its length and its two ends, when it was opened.
+    /// Its length and its two ends, as they were when it was opened.
     pub glance: Glance,
-    access: Option<Access>,
-    /// Set once it could not be opened or read. It is not asked again.
+    access: SourceAccess,
+    /// Is set once the file could not be opened, or was given up. It is then not read again.
     fault: OnceLock<Fault>,
 }
 
+/// The way to a source's bytes.
 #[derive(Clone)]
-pub(crate) enum Access {
+pub(crate) enum SourceAccess {
+    /// The file could not be opened, or was [closed](Source::closed).
+    Closed,
     Local(Arc<LocalFile>),
     Remote(Arc<Connection>),
     Bytes(Arc<dyn ByteSource>),
 }
 
 /// A raw shard on a host that runs no helper, but returns its bytes in some other way.
+///
+/// ```
+/// use std::io;
+/// use std::ops::Range;
+/// use tracemend::{Codec, Family, checked};
+/// use tracemend_remote::{ByteSource, Location, Member, Rebuilder, Source};
+///
+/// /// Stands for a client of an object store.
+/// struct InMemory(Vec<u8>);
+///
+/// impl ByteSource for InMemory {
+///     fn read(&self, range: Range<u64>) -> io::Result<Option<Vec<u8>>> {
+///         let bytes = self.0.get(range.start as usize..range.end as usize);
+///         Ok(bytes.map(|bytes| bytes.to_vec()))
+///     }
+/// }
+///
+/// let codec = Codec::new(Family::Cauchy, 1, 2)?;
+/// let stripe = codec.encode_bytes(b"precious")?;
+/// let mut sources = Vec::new();
+/// for shard in [1, 2] {
+///     let location = Location::remote("store", format!("part{shard}"))?;
+///     sources.push(Source::of_bytes(location, 8, InMemory(stripe[shard].to_vec())));
+/// }
+///
+/// let members = [Member::raw(1, &sources[0]), Member::raw(2, &sources[1])];
+/// let mut rebuilder = Rebuilder::new(&codec, &members, checked::Options::new())?;
+/// rebuilder.rebuild(&[0], 0..8)?;
+/// let segment = rebuilder.next().expect("eight bytes make one segment");
+/// assert_eq!(segment.shards()?[0], b"precious");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait ByteSource: Send + Sync {
-    /// The bytes of a range of at most 16 MiB, or `None` if this range cannot be read. After an error
-    /// the shard is not asked again. Several threads call this at once, and it must not hang.
+    /// Returns the bytes of a range of at most 16 MiB, or `None` if this range cannot be read but
+    /// others may be. Several threads call this at once, and it must not hang.
+    ///
+    /// # Errors
+    ///
+    /// Return an error if the shard as a whole is out of reach. It is then not asked again.
     fn read(&self, range: Range<u64>) -> io::Result<Option<Vec<u8>>>;
 }
 
 impl Source {
-    /// Opens a file on this machine.
+    /// Opens `location.path` on this machine.
     pub fn open_local(location: Location) -> Self {
-        let opened =
-            LocalFile::open(&location.path).map(|file| (file.glance(), Access::Local(file.into())));
-        Self::new(location, opened.map_err(Fault::from))
+        match LocalFile::open(&location.path) {
+            Ok(file) => {
+                let glance = file.glance();
+                Self::opened(location, glance, SourceAccess::Local(Arc::new(file)))
+            }
+            Err(error) => Self::failed(location, error.into()),
+        }
     }
 
-    /// Endless zeros: what a shard counts as beyond its end.
+    /// Endless zeros. They stand for a shard beyond its end, in systems that store no padding.
     pub fn zeros() -> Self {
-        Self::new(
-            Location::local(""),
-            Ok((Glance::default(), Access::Local(LocalFile::ZEROS.into()))),
-        )
+        let access = SourceAccess::Local(Arc::new(LocalFile::ZEROS));
+        Self::opened(Location::local(""), Glance::default(), access)
     }
 
-    /// A shard of `len` bytes at a remote location, which only a [`Rebuilder`](crate::Rebuilder) can read.
+    /// A shard of `len` bytes that `bytes` fetches. Only a [`Rebuilder`](crate::Rebuilder) can read it.
     pub fn of_bytes(location: Location, len: u64, bytes: impl ByteSource + 'static) -> Self {
-        Self::new(
-            location,
-            Ok((
-                Glance {
-                    len,
-                    ..Glance::default()
-                },
-                Access::Bytes(Arc::new(bytes)),
-            )),
-        )
+        let glance = Glance {
+            len,
+            ..Glance::default()
+        };
+        Self::opened(location, glance, SourceAccess::Bytes(Arc::new(bytes)))
     }
 
-    /// Asks the host, and returns a way to wait for it.
-    pub(crate) fn open_remote(
-        location: Location,
-        connection: Result<Arc<Connection>, Fault>,
-    ) -> Box<dyn FnOnce() -> Self> {
-        let request = Request::Open(location.path.as_os_str().as_bytes().into());
-        let asked =
-            connection.map(|connection| (send(&connection, None, &request, 0, None), connection));
-        Box::new(|| {
-            let opened = asked.and_then(|(wait, connection)| match wait()? {
-                (_, Reply::Opened(glance)) => Ok((glance, Access::Remote(connection))),
-                _ => Err(violation("the wrong kind of reply").into()),
-            });
-            Self::new(location, opened)
-        })
-    }
-
-    fn new(location: Location, opened: Result<(Glance, Access), Fault>) -> Self {
-        match opened {
-            Ok((glance, access)) => Self {
-                location,
-                glance,
-                access: Some(access),
-                fault: OnceLock::new(),
-            },
-            Err(fault) => Self {
-                location,
-                glance: Glance::default(),
-                access: None,
-                fault: fault.into(),
-            },
-        }
-    }
-
-    /// Keeps what is known of a file on this machine, but frees its descriptor.
-    #[must_use]
-    pub fn closed(self) -> Self {
+    fn opened(location: Location, glance: Glance, access: SourceAccess) -> Self {
         Self {
-            access: self
-                .access
-                .filter(|access| !matches!(access, Access::Local(_))),
-            ..self
+            location,
+            glance,
+            access,
+            fault: OnceLock::new(),
         }
     }
 
-    /// Undoes [`Source::closed`], and looks at the file anew.
+    fn failed(location: Location, fault: Fault) -> Self {
+        Self {
+            location,
+            glance: Glance::default(),
+            access: SourceAccess::Closed,
+            fault: OnceLock::from(fault),
+        }
+    }
+
+    /// Frees the descriptor of a file on this machine, and keeps what is known of it. Any other
+    /// source stays as it is.
+    #[must_use]
+    pub fn closed(mut self) -> Self {
+        if let SourceAccess::Local(_) = self.access {
+            self.access = SourceAccess::Closed;
+        }
+        self
+    }
+
+    /// Undoes [`Source::closed`]: a file on this machine is opened anew, with a fresh glance.
     #[must_use]
     pub fn reopened(self) -> Self {
         if self.location.is_local() {
@@ -125,85 +169,49 @@ impl Source {
         }
     }
 
-    /// Why it cannot be read, if it or its host has failed.
+    /// Why the file cannot be read, if it or its host has failed.
     pub fn fault(&self) -> Option<&Fault> {
-        self.fault.get().or_else(|| self.connection()?.fault())
+        if let Some(own_fault) = self.fault.get() {
+            return Some(own_fault);
+        }
+        match &self.access {
+            SourceAccess::Remote(connection) => connection.fault(),
+            _ => None,
+        }
     }
 
-    /// Whether nothing has failed.
+    /// Whether neither the file nor its host has failed.
     pub fn is_up(&self) -> bool {
         self.fault().is_none()
     }
 
-    /// Whether it cannot be read, but may well be there.
+    /// Whether the file cannot be read, but may well be there.
     pub fn is_out_of_reach(&self) -> bool {
         self.fault().is_some_and(|fault| !fault.missing)
     }
 
-    /// Whether it is a path on this machine where there is no file yet.
+    /// Whether this is a path on this machine where there is no file.
     pub fn is_vacant(&self) -> bool {
         self.location.is_local() && self.fault().is_some_and(|fault| fault.missing)
     }
 
-    /// Counts it as failed from now on, unless it has failed already.
+    /// Counts the source as failed from here on. If it has a fault of its own already, that stays.
     pub fn give_up(&self, fault: Fault) {
         self.fault.get_or_init(|| fault);
     }
 
-    pub(crate) fn access(&self) -> Option<&Access> {
-        self.access.as_ref()
-    }
-
-    pub(crate) fn path_bytes(&self) -> &[u8] {
-        self.location.path.as_os_str().as_bytes()
-    }
-
-    fn connection(&self) -> Option<&Connection> {
-        if let Some(Access::Remote(connection)) = &self.access {
-            Some(connection)
-        } else {
-            None
-        }
-    }
-
-    /// Sets a remote source to work, and returns a way to get the answer. A reading with a query must
-    /// be small enough for memory.
-    pub(crate) fn ask<'a>(
-        &'a self,
-        reading: Reading,
-        progress: Option<&Progress>,
-    ) -> impl FnOnce() -> Result<Answer, Fault> + use<'a> {
-        let (path, progress) = (self.path_bytes(), progress.cloned());
-        let (request, is_valid) = (Request::Read(reading.clone()), reading.is_valid());
-        let sent = (self.connection().filter(|_| self.is_up() && is_valid)).map(|connection| {
-            send(
-                connection,
-                Some(path),
-                &request,
-                reading.response_len(),
-                progress.clone(),
-            )
-        });
-        move || match (sent, self.fault(), &self.access) {
-            (Some(wait), ..) => Answer::to(&reading, wait()),
-            (_, Some(fault), _) => Err(fault.clone()),
-            _ if !is_valid => Err(Fault::out_of_reach(
-                "the range is reversed, or is not whole blocks",
-            )),
-            (.., Some(Access::Local(file))) => {
-                let mut response = Vec::with_capacity(reading.response_len());
-                let findings = file.read(&reading, &mut response, |bytes, _| {
-                    progress.iter().for_each(|progress| progress(bytes));
-                    Ok(())
-                })?;
-                Ok(Answer { response, findings })
-            }
-            _ => Err(Fault::out_of_reach("it is not open for this")),
-        }
-    }
-
-    /// The response to a query about a range of the file as it is, which must fit in memory. A
-    /// failure does not count against the rest of the file.
+    /// Returns the response to a query about a range of the file. The bytes are taken as they are
+    /// stored, even in a shard file.
+    ///
+    /// # Errors
+    ///
+    /// A [`Fault`] if the source has failed, was closed or is a [`ByteSource`], or if the range is
+    /// reversed, passes the file's end or cannot be read. A range that fails does not count against
+    /// the rest of the file.
+    ///
+    /// # Panics
+    ///
+    /// It may panic or abort if the response does not fit in memory.
     pub fn respond(&self, query: &Query, range: Range<u64>) -> Result<Vec<u8>, Fault> {
         let reading = Reading {
             range,
@@ -211,63 +219,149 @@ impl Source {
             seed: None,
             framing: None,
         };
-        Ok(self.ask(reading, None)()?.response)
+        let answer = self.ask(reading, None).wait()?;
+        Ok(answer.response)
     }
 
-    /// As [`Source::respond`], for the bytes themselves.
+    /// Returns a range of the file, as it is stored.
+    ///
+    /// # Errors
+    ///
+    /// As [`Source::respond`].
+    ///
+    /// # Panics
+    ///
+    /// As [`Source::respond`].
     pub fn bytes(&self, range: Range<u64>) -> Result<Vec<u8>, Fault> {
-        self.respond(&Query::new(&WHOLE_BYTES).map_err(io::Error::other)?, range)
+        let whole_bytes = Query::new(&WHOLE_BYTES).map_err(io::Error::other)?;
+        self.respond(&whole_bytes, range)
+    }
+
+    pub(crate) fn access(&self) -> &SourceAccess {
+        &self.access
+    }
+
+    /// The path, as the protocol carries it.
+    pub(crate) fn path_bytes(&self) -> &[u8] {
+        self.location.path.as_os_str().as_bytes()
+    }
+
+    /// Starts a reading, whose response must fit in memory.
+    pub(crate) fn ask(&self, reading: Reading, progress: Option<&Progress>) -> PendingAnswer<'_> {
+        let progress = progress.cloned();
+        match &self.access {
+            SourceAccess::Remote(connection) if self.is_up() && reading.is_valid() => {
+                let (awaited, completion) = Awaited::with_waiter(reading.response_len(), progress);
+                connection.send_reading(self.path_bytes(), reading.clone(), awaited);
+                PendingAnswer::Sent {
+                    reading,
+                    completion,
+                }
+            }
+            _ => PendingAnswer::Unsent {
+                source: self,
+                reading,
+                progress,
+            },
+        }
+    }
+
+    /// Does a reading that no helper was asked for, or tells why it cannot be done.
+    fn read_here(&self, reading: &Reading, progress: Option<&Progress>) -> Result<Answer, Fault> {
+        if let Some(fault) = self.fault() {
+            return Err(fault.clone());
+        }
+        if !reading.is_valid() {
+            return Err(Fault::out_of_reach(
+                "the range is reversed, or is not whole blocks",
+            ));
+        }
+        let SourceAccess::Local(file) = &self.access else {
+            return Err(Fault::out_of_reach("it is not open for this"));
+        };
+
+        let after_chunk = |count: u64, _: &mut Vec<u8>| {
+            if let Some(progress) = progress {
+                progress(count);
+            }
+            Ok(())
+        };
+        let mut response = Vec::with_capacity(reading.response_len());
+        let findings = file.read(reading, &mut response, after_chunk)?;
+        Ok(Answer { response, findings })
     }
 }
 
-impl Answer {
-    /// What a helper sent, if it fits what was asked.
-    pub(crate) fn to(reading: &Reading, outcome: Outcome) -> Result<Self, Fault> {
-        let fits = |findings: &Findings| {
-            let is_sound = findings.damage.blocks == 0;
-            let expected = reading
-                .seed
-                .filter(|_| is_sound)
-                .map(|seed| (seed, reading.len()));
-            findings
-                .fingerprint
-                .as_ref()
-                .map(|found| (found.seed(), found.shard_len()))
-                == expected
-                && (is_sound || reading.framing.is_some())
-        };
-        match outcome? {
-            (response, Reply::Done(findings))
-                if response.len() == reading.response_len() && fits(&findings) =>
-            {
-                Ok(Self { response, findings })
-            }
-            _ => Err(violation("the reply does not match the request").into()),
+/// A file whose opening has begun.
+pub(crate) enum PendingSource {
+    Local(Location),
+    Remote {
+        location: Location,
+        connection: Arc<Connection>,
+        completion: PendingCompletion,
+    },
+    HostFailed {
+        location: Location,
+        fault: Fault,
+    },
+}
+
+impl PendingSource {
+    /// Asks the helper at the other end of `connection` to open the file.
+    pub fn remote(location: Location, connection: Arc<Connection>) -> Self {
+        let path = location.path.as_os_str().as_bytes();
+        let (awaited, completion) = Awaited::with_waiter(0, None);
+        connection.send(&ClientFrame::Open(path.to_vec()), awaited);
+        Self::Remote {
+            location,
+            connection,
+            completion,
+        }
+    }
+
+    pub fn wait(self) -> Source {
+        match self {
+            Self::Local(location) => Source::open_local(location),
+            Self::HostFailed { location, fault } => Source::failed(location, fault),
+            Self::Remote {
+                location,
+                connection,
+                completion,
+            } => match completion.wait().and_then(Completion::into_glance) {
+                Ok(glance) => Source::opened(location, glance, SourceAccess::Remote(connection)),
+                Err(fault) => Source::failed(location, fault),
+            },
         }
     }
 }
 
-fn send(
-    connection: &Connection,
-    file: Option<&[u8]>,
-    request: &Request,
-    response_len: usize,
-    progress: Option<Progress>,
-) -> impl FnOnce() -> Outcome + use<> {
-    let (sender, receiver) = mpsc::channel();
-    let done = Box::new(move |outcome| _ = sender.send(outcome));
-    connection.send(
-        file,
-        request,
-        Awaited {
-            response_len,
-            progress,
-            done,
-        },
-    );
-    move || {
-        receiver
-            .recv()
-            .unwrap_or_else(|_| Err(Fault::out_of_reach("the connection closed")))
+/// A reading that has begun.
+pub(crate) enum PendingAnswer<'a> {
+    /// A helper is at work on it.
+    Sent {
+        reading: Reading,
+        completion: PendingCompletion,
+    },
+    /// The source is on this machine, or cannot be asked.
+    Unsent {
+        source: &'a Source,
+        reading: Reading,
+        progress: Option<Progress>,
+    },
+}
+
+impl PendingAnswer<'_> {
+    pub fn wait(self) -> Result<Answer, Fault> {
+        match self {
+            Self::Sent {
+                reading,
+                completion,
+            } => completion.wait()?.into_answer(&reading),
+            Self::Unsent {
+                source,
+                reading,
+                progress,
+            } => source.read_here(&reading, progress.as_ref()),
+        }
     }
 }

@@ -1,38 +1,49 @@
 //! Names and numbers as they appear in messages.
 
 use std::ffi::OsStr;
-use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 
-/// A name or a message from outside, with control characters and stray bytes escaped.
+/// A name or a message from outside, made safe for a terminal: control characters, and bytes that
+/// are not UTF-8, are escaped.
 pub fn shown(text: impl AsRef<OsStr>) -> String {
     let mut safe = String::new();
     for chunk in text.as_ref().as_bytes().utf8_chunks() {
         for letter in chunk.valid().chars() {
             if letter.is_control() {
-                safe.extend(letter.escape_default())
+                safe.extend(letter.escape_default());
             } else {
-                safe.push(letter)
+                safe.push(letter);
             }
         }
-        chunk
-            .invalid()
-            .iter()
-            .for_each(|byte| _ = write!(safe, "\\x{byte:02x}"));
+        for byte in chunk.invalid() {
+            safe.push_str(&format!("\\x{byte:02x}"));
+        }
     }
     safe
 }
 
-/// `1, 2, 3`.
+/// Numbers with commas between them: `1, 2, 3`.
 pub fn listed(numbers: impl IntoIterator<Item = usize>) -> String {
-    numbers
-        .into_iter()
-        .map(|number| number.to_string())
-        .collect::<Vec<_>>()
-        .join(", ")
+    let mut words = Vec::new();
+    for number in numbers {
+        words.push(number.to_string());
+    }
+    words.join(", ")
 }
 
-/// `1 file` or `2 files`.
+/// A count with its noun: `1 file` or `2 files`.
 pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+    let ending = if count == 1 { "" } else { "s" };
+    format!("{count} {noun}{ending}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_could_upset_a_terminal_is_escaped() {
+        let name = OsStr::from_bytes(b"caf\xc3\xa9 \x1b[0m\n\xff");
+        assert_eq!(shown(name), r"café \u{1b}[0m\n\xff");
+    }
 }
