@@ -74,7 +74,8 @@ impl fmt::Display for Finding {
         match (self.shard, &self.location) {
             (Some(shard), Some(location)) => write!(f, "shard {shard} ({location})")?,
             (Some(shard), None) => write!(f, "shard {shard}")?,
-            (None, location) => location.iter().try_for_each(|location| location.fmt(f))?,
+            (None, Some(location)) => location.fmt(f)?,
+            (None, None) => {}
         }
         write!(
             f,

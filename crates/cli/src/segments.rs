@@ -23,7 +23,11 @@ pub fn by_segments<T: Send>(
     let segments =
         || (0..len.div_ceil(step)).map(|index| index * step..len.min((index + 1) * step));
     if len <= step {
-        return segments().try_for_each(|range| take(range.clone(), make(range)?));
+        for range in segments() {
+            let made = make(range.clone())?;
+            take(range, made)?;
+        }
+        return Ok(());
     }
     thread::scope(|scope| {
         let mut results = Vec::new();
@@ -35,9 +39,11 @@ pub fn by_segments<T: Send>(
             })?;
             results.push(receiver);
         }
-        segments()
-            .zip(results.iter().cycle())
-            .try_for_each(|(range, results)| take(range, results.recv()??))
+        for (range, from_worker) in segments().zip(results.iter().cycle()) {
+            let made = from_worker.recv()??;
+            take(range, made)?;
+        }
+        Ok(())
     })
 }
 

@@ -228,10 +228,11 @@ impl Observer for Console {
                 .iter()
                 .map(|error| format!("failed: {error:#}")),
         );
-        lines
-            .iter()
-            .filter(|_| !self.json)
-            .for_each(|line| self.say(io::stdout(), &format!("{name}: {line}")));
+        if !self.json {
+            for line in lines {
+                self.say(io::stdout(), &format!("{name}: {line}"));
+            }
+        }
         self.outcomes.borrow_mut().push(outcome);
     }
 }

@@ -167,13 +167,16 @@ fn blocks_are_checked_wherever_the_pieces_are_cut() {
         (1..25).flat_map(|piece_len| (0..25).map(move |changed| (piece_len, changed)))
     {
         let (mut bytes, mut checker) = (*shard, ecsum.checker(1, 0));
-        bytes
-            .get_mut(changed)
-            .into_iter()
-            .for_each(|byte| *byte ^= 1);
-        let result = bytes
-            .chunks(piece_len)
-            .try_for_each(|piece| checker.update(piece));
+        if let Some(byte) = bytes.get_mut(changed) {
+            *byte ^= 1;
+        }
+        let mut result = Ok(());
+        for piece in bytes.chunks(piece_len) {
+            result = checker.update(piece);
+            if result.is_err() {
+                break;
+            }
+        }
         assert_eq!(
             result.err(),
             (changed < 24).then_some(changed as u64 / 10 * 10)

@@ -124,14 +124,13 @@ fn deletions(volume: &Volume, observer: &dyn Observer) -> BTreeSet<u64> {
 /// Tells the server, which has the volume mounted, of the deletions that it lacks.
 pub fn pass_on_deletions(target: &Target, volume: &Volume, observer: &dyn Observer) -> Result<()> {
     let known = journal(&target.server, volume)?;
-    let mut news = deletions(volume, observer)
-        .into_iter()
-        .filter(|needle| !known.contains(needle));
-    news.try_for_each(|needle| {
-        target
-            .server
-            .mark_deleted(&volume.name, volume.info.needle_version, needle)
-            .map(drop)
-    })
-    .context("cannot pass on its deletions")
+    for needle in deletions(volume, observer) {
+        if !known.contains(&needle) {
+            target
+                .server
+                .mark_deleted(&volume.name, volume.info.needle_version, needle)
+                .context("cannot pass on its deletions")?;
+        }
+    }
+    Ok(())
 }

@@ -54,7 +54,9 @@ pub fn run(cluster: &Cluster, options: &Options, observer: &dyn Observer) -> Res
         observer,
     };
     cluster.settle_on(&options.server.host);
-    work.lock.iter().try_for_each(|_| work.target.prepare())?;
+    if work.lock.is_some() {
+        work.target.prepare()?;
+    }
 
     let mut damaged = Vec::new();
     for (name, holdings) in &listing.volumes {
@@ -86,7 +88,10 @@ pub fn run(cluster: &Cluster, options: &Options, observer: &dyn Observer) -> Res
 
 impl Work<'_> {
     fn check_lock(&self) -> Result<()> {
-        self.lock.iter().try_for_each(AdminLock::check)
+        match &self.lock {
+            Some(lock) => lock.check(),
+            None => Ok(()),
+        }
     }
 
     fn volume(&self, volume: &Volume, place: (usize, usize), outcome: &mut Outcome) -> Result<()> {
@@ -138,9 +143,9 @@ impl Work<'_> {
             outcome.missing.retain(|shard| !lost.contains(shard));
             outcome.rebuilt = lost;
             // Deletions may have come in meanwhile.
-            self.lock
-                .iter()
-                .try_for_each(|_| index::pass_on_deletions(target, volume, self.observer))?;
+            if self.lock.is_some() {
+                index::pass_on_deletions(target, volume, self.observer)?;
+            }
         }
         let rest = listed(outcome.missing.iter().copied());
         ensure!(
@@ -253,22 +258,43 @@ impl Work<'_> {
         )?
         .with_progress(progress);
         rebuilder.rebuild(lost, 0..stripe.shard_len)?;
-        let written = rebuilder.try_for_each(|segment| {
-            let start = segment.range().start;
-            let shards = match segment.shards() {
-                Err(Error::NoSpareShard) if stripe.ecsum.is_none() && !self.options.allow_unchecked => {
-                    bail!("nothing can check the result, as no shard is spare and it has no .ecsum file: pass --allow-unchecked")
+        // The closure lets a failure end the loop, while the flaws that were found still get noted.
+        let mut write_segments = || {
+            for segment in &mut rebuilder {
+                let start = segment.range().start;
+                let shards = match segment.shards() {
+                    Ok(shards) => shards,
+                    Err(Error::NoSpareShard)
+                        if stripe.ecsum.is_none() && !self.options.allow_unchecked =>
+                    {
+                        bail!(
+                            "nothing can check the result, as no shard is spare and it has no .ecsum file: pass --allow-unchecked"
+                        )
+                    }
+                    Err(error) => {
+                        if matches!(error, Error::InconsistentShards | Error::NoSpareShard) {
+                            *doubted = Some(start);
+                        }
+                        return Err(error)
+                            .context(format!("cannot rebuild it from byte {start} on"));
+                    }
+                };
+                for ((shard, checker, sink), bytes) in sinks.iter_mut().zip(shards) {
+                    if let Some(checker) = checker {
+                        *doubted = checker.update(bytes).err();
+                    }
+                    ensure!(
+                        doubted.is_none(),
+                        "rebuilt shard {shard} does not match the .ecsum file"
+                    );
+                    sink.take(bytes)?;
                 }
-                shards => shards.inspect_err(|error| *doubted = matches!(error, Error::InconsistentShards | Error::NoSpareShard).then_some(start)),
-            };
-            for ((shard, checker, sink), bytes) in sinks.iter_mut().zip(shards.with_context(|| format!("cannot rebuild it from byte {start} on"))?) {
-                *doubted = checker.as_mut().and_then(|checker| checker.update(bytes).err());
-                ensure!(doubted.is_none(), "rebuilt shard {shard} does not match the .ecsum file");
-                sink.take(bytes)?;
+                self.cluster.pace();
+                self.check_lock()?;
             }
-            self.cluster.pace();
-            self.check_lock()
-        });
+            Ok(())
+        };
+        let written = write_segments();
         survivors::note_flaws(survivors, &rebuilder, outcome);
         outcome.is_checked =
             written.is_ok() && (stripe.ecsum.is_some() || rebuilder.report().unchecked_len == 0);

@@ -79,7 +79,9 @@ impl Target {
                 .as_encoded_bytes()
                 .starts_with(TEMPORARY_PREFIX.as_bytes())
         });
-        left.for_each(|entry| drop(fs::remove_file(entry.path())));
+        for entry in left {
+            let _ = fs::remove_file(entry.path());
+        }
         Ok(())
     }
 
@@ -150,13 +152,13 @@ impl Draft {
     /// Syncs all, and then names one after another. None takes the place of another file.
     pub fn publish(drafts: Vec<Self>) -> Result<()> {
         let explain = |path: &Path| format!("cannot write {}", shown(path));
-        drafts.iter().try_for_each(|draft| {
+        for draft in &drafts {
             draft
                 .file
                 .as_file()
                 .sync_all()
-                .with_context(|| explain(&draft.path))
-        })?;
+                .with_context(|| explain(&draft.path))?;
+        }
         let folder = drafts
             .first()
             .and_then(|draft| draft.path.parent().map(Path::to_owned));
@@ -165,10 +167,11 @@ impl Draft {
                 .map_err(|failure| failure.error)
                 .with_context(|| explain(&path))?;
         }
-        folder.iter().try_for_each(|folder| {
-            File::open(folder)?
+        if let Some(folder) = folder {
+            File::open(&folder)?
                 .sync_all()
-                .with_context(|| explain(folder))
-        })
+                .with_context(|| explain(&folder))?;
+        }
+        Ok(())
     }
 }

@@ -89,9 +89,9 @@ impl Volume {
             .iter()
             .cloned()
             .partition(|holding| holding.encoded_at == newest);
-        others.iter().for_each(|other| {
-            outcome.note(other, State::OtherEncoding, "it is of an older encoding")
-        });
+        for other in &others {
+            outcome.note(other, State::OtherEncoding, "it is of an older encoding");
+        }
         let mut volume = Self {
             name: name.clone(),
             info: Info::parse(&[])?,

@@ -17,9 +17,9 @@ use crate::shard_files::set::ShardSet;
 pub fn run(args: &DecodeArgs, console: &Console) -> Result<Status> {
     let hosts = args.remote.hosts();
     let set = ShardSet::open(args.shards.inventory(&hosts, console)?.into_only_group()?)?;
-    set.strays
-        .iter()
-        .for_each(|stray| console.warn(stray.finding.to_string()));
+    for stray in &set.strays {
+        console.warn(stray.finding.to_string());
+    }
     if !args.salvage {
         set.require_k()?;
     }
@@ -41,14 +41,10 @@ pub fn run(args: &DecodeArgs, console: &Console) -> Result<Status> {
     output::commit([output])?;
 
     let (len, missing, mut text) = (set.encoding.file_len, set.missing_shards(), String::new());
-    lost.ranges.iter().try_for_each(|range| {
-        writeln!(
-            text,
-            "lost {} bytes at byte {}",
-            range.end - range.start,
-            range.start
-        )
-    })?;
+    for range in &lost.ranges {
+        let count = range.end - range.start;
+        writeln!(text, "lost {count} bytes at byte {}", range.start)?;
+    }
     write!(
         text,
         "decoded {} bytes to {}",

@@ -70,10 +70,9 @@ pub fn run(args: &PlanArgs, console: &Console) -> Result<()> {
         text,
         "\ntraffic      {bits:>4} bits a byte, {saving:.0}% less than classical"
     )?;
-    json["partial_sum_bits"]
-        .as_u64()
-        .iter()
-        .try_for_each(|bits| writeln!(text, "partial sums {bits:>4}"))?;
+    if let Some(bits) = json["partial_sum_bits"].as_u64() {
+        writeln!(text, "partial sums {bits:>4}")?;
+    }
     writeln!(text, "classical    {classical:>4}\nlower bound  {bound:>4}")?;
     writeln!(
         text,
@@ -116,17 +115,13 @@ fn write_helpers(plan: &Value, text: &mut String) -> std::fmt::Result {
     let helpers = items(&plan["helpers"]);
     if plan["at"].is_null() {
         writeln!(text, "\n\nshard  bits  query")?;
-        let [shard, bits] =
-            ["shard", "bits"].map(|field| move |helper: &Value| number(&helper[field]));
-        return helpers.iter().try_for_each(|one| {
-            writeln!(
-                text,
-                "{:>5}  {:>4}  {}",
-                shard(one),
-                bits(one),
-                words(&one["query"])
-            )
-        });
+        for helper in helpers {
+            let shard = number(&helper["shard"]);
+            let bits = number(&helper["bits"]);
+            let query = words(&helper["query"]);
+            writeln!(text, "{shard:>5}  {bits:>4}  {query}")?;
+        }
+        return Ok(());
     }
     let width = helpers
         .iter()
@@ -145,10 +140,11 @@ fn write_helpers(plan: &Value, text: &mut String) -> std::fmt::Result {
             words(&helper["host"]),
             number(&helper["bits"])
         )?;
-        let mut queries = items(&helper["shards"])
-            .iter()
-            .zip(items(&helper["queries"]));
-        queries.try_for_each(|(shard, query)| write!(text, " {shard}:{}", words(query)))?;
+        let shards = items(&helper["shards"]);
+        let queries = items(&helper["queries"]);
+        for (shard, query) in shards.iter().zip(queries) {
+            write!(text, " {shard}:{}", words(query))?;
+        }
         writeln!(
             text,
             "{}",

@@ -99,11 +99,11 @@ fn respond_here(
             piece.resize(PIECE_LEN, 0);
             let count = input.fill(piece)?;
             piece.truncate(count);
-            piece
-                .get(..HEADER_LEN)
-                .filter(|_| len == 0)
-                .into_iter()
-                .for_each(|head| warn_if_ours(head, observer));
+            if len == 0
+                && let Some(head) = piece.get(..HEADER_LEN)
+            {
+                warn_if_ours(head, observer);
+            }
         }
         let count = pieces[0].len();
         pieces

@@ -92,12 +92,13 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
                 return Err(wrong_len(helper, input, "too few"));
             }
         }
-        shards.iter_mut().for_each(|shard| shard.resize(len, 0));
+        for shard in &mut shards {
+            shard.resize(len, 0);
+        }
         plan.rebuild(&responses, &mut shards)?;
-        outputs
-            .iter_mut()
-            .zip(&shards)
-            .try_for_each(|(output, shard)| output.write([&shard[..]]))?;
+        for (output, shard) in outputs.iter_mut().zip(&shards) {
+            output.write([&shard[..]])?;
+        }
         progress(len as u64);
     }
     for (helper, input) in helpers.iter().zip(&mut inputs) {

@@ -178,13 +178,14 @@ impl Summary {
                 ("rebuilt", &outcome.rebuilt),
                 ("partly mended", &outcome.improved),
             ] {
-                written.iter().try_for_each(|(shard, path)| {
-                    writeln!(text, "{verb} shard {shard} as {}", shown(path))
-                })?;
+                for (shard, path) in written {
+                    writeln!(text, "{verb} shard {shard} as {}", shown(path))?;
+                }
             }
             let lead = if is_repair { "remaining: " } else { "" };
-            flaws(&outcome.health.findings)
-                .try_for_each(|finding| writeln!(text, "{prefix}{lead}{finding}"))?;
+            for finding in flaws(&outcome.health.findings) {
+                writeln!(text, "{prefix}{lead}{finding}")?;
+            }
             if !is_batch || !outcome.health.is_whole {
                 writeln!(
                     text,
@@ -192,15 +193,13 @@ impl Summary {
                     verdict(&outcome.health, code.total_shards(), self.task)
                 )?;
             }
-            outcome
-                .failure
-                .iter()
-                .filter(|_| is_batch)
-                .try_for_each(|error| writeln!(text, "{prefix}{error:#}"))?;
+            if is_batch && let Some(error) = &outcome.failure {
+                writeln!(text, "{prefix}{error:#}")?;
+            }
         }
-        self.loose
-            .iter()
-            .try_for_each(|finding| writeln!(text, "{finding}"))?;
+        for finding in &self.loose {
+            writeln!(text, "{finding}")?;
+        }
         if is_repair {
             self.write_work(bytes_moved, text)?;
         }
@@ -224,10 +223,11 @@ impl Summary {
                 (unknown, "perhaps beyond repair"),
             ];
             write!(text, "{} files: {whole} sound", self.files.len())?;
-            parts
-                .iter()
-                .filter(|part| part.0 > 0)
-                .try_for_each(|(count, state)| write!(text, ", {count} {state}"))?;
+            for (count, state) in parts {
+                if count > 0 {
+                    write!(text, ", {count} {state}")?;
+                }
+            }
             writeln!(text)?;
         }
         if !self.loose.is_empty() {

@@ -50,7 +50,9 @@ fn without(
     shards: impl IntoIterator<Item = usize>,
 ) -> Vec<Option<Fingerprint>> {
     let mut rest = fingerprints.to_vec();
-    shards.into_iter().for_each(|shard| rest[shard] = None);
+    for shard in shards {
+        rest[shard] = None;
+    }
     rest
 }
 

@@ -46,9 +46,9 @@ impl RawStripe<'_> {
             const { &BTreeSet::new() }
         };
         let failure = verdict.err().or(check.unsettled);
-        failure
-            .iter()
-            .for_each(|error| observer.warn(error.to_string()));
+        if let Some(error) = &failure {
+            observer.warn(error.to_string());
+        }
         let state = if failure.is_none() && self.is_checked(&check.judge) {
             State::Sound
         } else {

@@ -27,11 +27,11 @@ pub fn repair(
         .collect();
     if lost.is_empty() {
         let health = stripe.health(observer)?;
-        health
-            .findings
-            .iter()
-            .filter(|one| !one.is_fine())
-            .for_each(|one| observer.warn(one.to_string()));
+        for finding in &health.findings {
+            if !finding.is_fine() {
+                observer.warn(finding.to_string());
+            }
+        }
         if health
             .findings
             .iter()
@@ -75,19 +75,7 @@ pub fn repair(
             let mut rebuilder =
                 Rebuilder::new(codec, &members, options)?.with_progress(progress.clone());
             rebuilder.rebuild(&wanted, range)?;
-            let stored = rebuilder.try_for_each(|segment| {
-                if segment.shards() == Err(Error::InconsistentShards) {
-                    judge.rule_out_mistakes(segment.fingerprints())?;
-                }
-                judge.weigh_segment(&wanted, &segment)?;
-                for (output, bytes) in outputs.iter_mut().zip(segment.shards()?) {
-                    if let Ok(Err(error)) = output.as_mut().map(|output| output.write([&bytes[..]]))
-                    {
-                        **output = Err(error);
-                    }
-                }
-                anyhow::Ok(())
-            });
+            let stored = store_segments(&mut rebuilder, &wanted, &mut outputs, &mut judge);
             traffic.add(&rebuilder, observer);
             unreadable.extend(&rebuilder.report().unreadable_shards);
             stored?;
@@ -113,11 +101,11 @@ pub fn repair(
         &unreadable,
         state,
     );
-    let left_out = findings
-        .iter()
-        .zip(&stripe.sources)
-        .filter(|(finding, source)| !finding.is_fine() && !source.is_vacant());
-    left_out.for_each(|(finding, _)| observer.warn(format!("{finding}; it was left out")));
+    for (finding, source) in findings.iter().zip(&stripe.sources) {
+        if !finding.is_fine() && !source.is_vacant() {
+            observer.warn(format!("{finding}; it was left out"));
+        }
+    }
     if let Err(error) = written {
         let health = Health {
             findings,
@@ -154,4 +142,29 @@ pub fn repair(
         health,
         failure,
     })
+}
+
+/// Writes the `wanted` shards to their outputs. An output that fails is replaced by its error, and
+/// the others go on.
+fn store_segments(
+    rebuilder: &mut Rebuilder<'_>,
+    wanted: &[usize],
+    outputs: &mut [&mut Result<Output>],
+    judge: &mut Judge,
+) -> Result<()> {
+    for segment in rebuilder {
+        if segment.shards() == Err(Error::InconsistentShards) {
+            judge.rule_out_mistakes(segment.fingerprints())?;
+        }
+        judge.weigh_segment(wanted, &segment)?;
+        for (slot, bytes) in outputs.iter_mut().zip(segment.shards()?) {
+            let Ok(output) = slot else {
+                continue;
+            };
+            if let Err(error) = output.write([&bytes[..]]) {
+                **slot = Err(error);
+            }
+        }
+    }
+    Ok(())
 }

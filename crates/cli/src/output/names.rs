@@ -73,10 +73,13 @@ pub fn make_folder(folder: &Path, model: Option<&Path>) -> Result<()> {
     let new: Vec<&Path> = folder.ancestors().take_while(is_new).collect();
     fs::create_dir_all(folder)
         .with_context(|| format!("cannot make the folder {}", shown(folder)))?;
-    new.into_iter().try_for_each(|path| {
-        model.inspect(|model| make_like(path, model));
-        sync_folder(folder_of(path))
-    })
+    for path in new {
+        if let Some(model) = model {
+            make_like(path, model);
+        }
+        sync_folder(folder_of(path))?;
+    }
+    Ok(())
 }
 
 /// A link may lead to the disk that a shard belongs on, so it is kept, even if it dangles. But root

@@ -36,9 +36,9 @@ pub fn hold() -> Unfinished {
 }
 
 fn die(signal: c_int, unfinished: &Unfinished) -> ! {
-    unfinished
-        .iter()
-        .for_each(|path| drop(fs::remove_file(path)));
+    for path in unfinished.iter() {
+        let _ = fs::remove_file(path);
+    }
     let _ = signal_hook::low_level::emulate_default_handler(signal);
     process::exit(128 + signal)
 }

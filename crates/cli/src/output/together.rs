@@ -41,7 +41,9 @@ pub fn commit_together(
     );
     let result = staged.and_then(|staged| {
         let Some((first, rest)) = staged.split_first().filter(|_| !is_fresh) else {
-            made.iter().for_each(|path| unsynced.add(path));
+            for path in &made {
+                unsynced.add(path);
+            }
             return Ok(Ok(()));
         };
         sync_folders(&made)?;
@@ -49,7 +51,9 @@ pub fn commit_together(
         Ok(sync_folders([&first.to]).and_then(|()| finish(rest, leftovers)))
     });
     if result.is_err() {
-        made.iter().for_each(|path| drop(fs::remove_file(path)));
+        for path in &made {
+            let _ = fs::remove_file(path);
+        }
     }
     drop(unfinished);
     result
@@ -118,6 +122,8 @@ impl Staged {
 
 fn sync_folders<'a>(files: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
     let mut unsynced = Unsynced::default();
-    files.into_iter().for_each(|file| unsynced.add(file));
+    for file in files {
+        unsynced.add(file);
+    }
     unsynced.sync()
 }

@@ -60,11 +60,12 @@ pub fn encode(
             Ok(sums) => sums,
             Err(unwritten) => return Ok(Err(unwritten)),
         };
-        (0..sums[0].len()).for_each(|stripe| {
-            sums[..k]
-                .iter()
-                .for_each(|of_shard| digest.write(&of_shard[stripe]))
-        });
+        let stripe_count = sums[0].len();
+        for stripe in 0..stripe_count {
+            for of_shard in &sums[..k] {
+                digest.write(&of_shard[stripe]);
+            }
+        }
         encoding.file_len += len as u64;
         progress(len as u64);
         if len < batch.len() {
@@ -107,10 +108,9 @@ fn encode_batch<'a>(
             .map(|shard| &mut shard[number * BLOCK_LEN..][..data[0].len()])
             .collect();
         codec.encode(&data, &mut outputs)?;
-        blocks
-            .iter_mut()
-            .zip(data)
-            .for_each(|(of_shard, block)| of_shard.push(block));
+        for (of_shard, block) in blocks.iter_mut().zip(data) {
+            of_shard.push(block);
+        }
     }
     blocks.extend(
         parity

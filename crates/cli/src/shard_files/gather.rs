@@ -61,15 +61,18 @@ impl<'a> Gatherer<'a> {
             let mut stripe: Vec<&mut [u8]> = (0..self.codec.total_shards())
                 .map(|_| Default::default())
                 .collect();
-            held.iter_mut()
-                .for_each(|(&shard, buffer)| stripe[shard] = &mut buffer[bytes.clone()]);
+            for (&shard, buffer) in &mut held {
+                stripe[shard] = &mut buffer[bytes.clone()];
+            }
             if available.len() >= k && !lacking.is_empty() {
                 self.codec
                     .decoder(&lacking, available)?
                     .reconstruct(&mut stripe)?;
             } else if !lacking.is_empty() {
                 let first = (range.start + start as u64) / BLOCK_LEN as u64;
-                lacking.iter().for_each(|&shard| stripe[shard].fill(0));
+                for &shard in &lacking {
+                    stripe[shard].fill(0);
+                }
                 holes.extend(
                     (first..)
                         .take(run.len())

@@ -36,9 +36,9 @@ impl Group {
     /// What most of its files' names start with, if any has a shard's name.
     pub fn stem(&self) -> Option<&OsStr> {
         let mut votes = BTreeMap::<&OsStr, usize>::new();
-        self.entries()
-            .filter_map(Entry::name)
-            .for_each(|name| *votes.entry(name.stem).or_default() += 1);
+        for name in self.entries().filter_map(Entry::name) {
+            *votes.entry(name.stem).or_default() += 1;
+        }
         votes
             .into_iter()
             .max_by_key(|&(_, count)| count)

@@ -79,7 +79,9 @@ impl Inventory {
             let faults = loose
                 .iter()
                 .filter_map(|entry| Finding::of_fault(None, &entry.source));
-            faults.for_each(|finding| observer.warn(finding.to_string()));
+            for finding in faults {
+                observer.warn(finding.to_string());
+            }
             bail!(if loose
                 .iter()
                 .any(|entry| is_from_newer_release(&entry.source))
@@ -137,7 +139,9 @@ impl Inventory {
             .iter()
             .filter(|entry| entry.source.is_up())
             .filter_map(Entry::name);
-        named.for_each(|name| *wrecks.entry(name.stem.into()).or_default() += 1);
+        for name in named {
+            *wrecks.entry(name.stem.into()).or_default() += 1;
+        }
         rivals.extend(
             wrecks
                 .into_iter()
@@ -184,10 +188,9 @@ impl Index {
             }
         };
         for (place, group) in groups.iter().enumerate() {
-            group
-                .entries()
-                .flat_map(Self::keys)
-                .for_each(|key| add(index.by_name.entry(key).or_default(), place));
+            for key in group.entries().flat_map(Self::keys) {
+                add(index.by_name.entry(key).or_default(), place);
+            }
             if group.shards().len() < group.encoding.total_shards() {
                 add(
                     index

@@ -69,9 +69,9 @@ impl Listing {
             entries: Vec::new(),
             folders: Folders::default(),
         };
-        folders
-            .into_iter()
-            .for_each(|folder| search.listed_folder(folder));
+        for folder in folders {
+            search.listed_folder(folder);
+        }
         let Search {
             mut entries,
             mut folders,

@@ -115,9 +115,9 @@ pub fn repair(
         .filter(is_news)
         .map(Finding::to_string)
         .collect();
-    known
-        .iter()
-        .for_each(|finding| observer.warn(finding.clone()));
+    for finding in &known {
+        observer.warn(finding.clone());
+    }
     mended.failure = set
         .require_k()
         .err()
@@ -148,9 +148,11 @@ pub fn repair(
             .iter()
             .filter(is_news)
             .map(Finding::to_string);
-        found
-            .filter(|finding| !known.contains(finding))
-            .for_each(|finding| observer.warn(finding));
+        for finding in found {
+            if !known.contains(&finding) {
+                observer.warn(finding);
+            }
+        }
     }
     let missing = mended
         .health
@@ -411,7 +413,9 @@ fn warn_if_crowded(
     held.sort_unstable();
     held.dedup();
     let mut spread = Spread::default();
-    held.iter().for_each(|(folder, _)| spread.add(folder));
+    for (folder, _) in &held {
+        spread.add(folder);
+    }
     let folders = &surroundings.folders;
     if folders.listed.len() + folders.unseen.len() > 1
         || held.iter().any(|(folder, _)| *folder != held[0].0)

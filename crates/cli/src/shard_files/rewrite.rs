@@ -162,9 +162,9 @@ impl<'a> Rewriter<'a> {
                     },
                     None => Gatherer::new(&self.set.codec, self.members).segment(wanted, &range)?,
                 };
-                drafts
-                    .iter_mut()
-                    .for_each(|draft| draft.append(wanted, &gathered, &range));
+                for draft in drafts.iter_mut() {
+                    draft.append(wanted, &gathered, &range);
+                }
                 self.complaint = self.complaint.take().or(gathered.complaint);
                 progress(range.end - at);
                 at = range.end;
@@ -253,24 +253,30 @@ impl Draft<'_> {
             return;
         };
         let blocks: Vec<&[u8]> = gathered.shards[place].chunks(BLOCK_LEN).collect();
-        let result = if gathered.holes.is_empty() {
-            writer.append(&self.header, &blocks).map(drop)
-        } else {
-            (range.start / BLOCK_LEN as u64..)
-                .zip(blocks)
-                .try_for_each(|(number, block)| {
-                    if gathered
-                        .holes
-                        .binary_search(&(number, self.header.shard))
-                        .is_err()
-                    {
-                        return writer.append(&self.header, &[block]).map(drop);
-                    }
-                    self.holes += 1;
-                    writer.append_stored(&hole(&self.header, self.old, number)?)
-                })
-        };
-        result.unwrap_or_else(|error| self.writer = Err(error));
+        if gathered.holes.is_empty() {
+            if let Err(error) = writer.append(&self.header, &blocks) {
+                self.writer = Err(error);
+            }
+            return;
+        }
+        let first_block = range.start / BLOCK_LEN as u64;
+        for (number, block) in (first_block..).zip(blocks) {
+            let is_hole = gathered
+                .holes
+                .binary_search(&(number, self.header.shard))
+                .is_ok();
+            let appended = if is_hole {
+                self.holes += 1;
+                hole(&self.header, self.old, number)
+                    .and_then(|stored| writer.append_stored(&stored))
+            } else {
+                writer.append(&self.header, &[block]).map(drop)
+            };
+            if let Err(error) = appended {
+                self.writer = Err(error);
+                return;
+            }
+        }
     }
 }
 

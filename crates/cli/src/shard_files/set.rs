@@ -65,10 +65,9 @@ impl ShardSet {
                 header_of(&entry.source).is_none_or(|header| header == encoding.header(shard));
             set.admit((is_same && entry.source.is_up()).then_some(shard), entry);
         }
-        group
-            .strays
-            .into_iter()
-            .for_each(|entry| set.admit(None, entry));
+        for entry in group.strays {
+            set.admit(None, entry);
+        }
         for entry in group.superseded {
             let finding = Finding::new(
                 None,

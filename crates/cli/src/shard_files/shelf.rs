@@ -147,9 +147,9 @@ impl<'a> Shelf<'a> {
         finished.context(
             "the new encoding is whole, but some shards are still named *.tm.new*: `decode` reads their folders as they are, and `repair` renames them",
         )?;
-        paths
-            .iter()
-            .for_each(|path| *self.loads.entry(folder_of(path).into()).or_default() += 1);
+        for path in &paths {
+            *self.loads.entry(folder_of(path).into()).or_default() += 1;
+        }
         if self.is_spread {
             Spread::of(paths.iter().map(PathBuf::as_path)).warn_if_crowded(encoding.m, observer);
         }

@@ -17,9 +17,9 @@ pub struct Spread(BTreeMap<PathBuf, usize>);
 impl Spread {
     pub fn of<'a>(files: impl IntoIterator<Item = &'a Path>) -> Self {
         let mut spread = Self::default();
-        files
-            .into_iter()
-            .for_each(|file| spread.add(folder_of(file)));
+        for file in files {
+            spread.add(folder_of(file));
+        }
         spread
     }
 

@@ -68,10 +68,9 @@ impl<'a> Survey<'a> {
             Verdict::Consistent | Verdict::Unchecked => {}
             Verdict::Corrupt(corrupt) => {
                 let predicted = set.codec.predict_fingerprints(&corrupt, &fingerprints)?;
-                corrupt
-                    .into_iter()
-                    .zip(predicted)
-                    .for_each(|(shard, right)| fingerprints[shard] = Some(right));
+                for (shard, right) in corrupt.into_iter().zip(predicted) {
+                    fingerprints[shard] = Some(right);
+                }
             }
             _ => {
                 return Ok(Self {

@@ -32,10 +32,9 @@ fn any_length_survives_the_loss_of_m_files() {
             .run("verify s")
             .exits(0)
             .says("all 6 shards are sound");
-        [1, 4]
-            .map(shard)
-            .iter()
-            .for_each(|name| scratch.remove(name));
+        for index in [1, 4] {
+            scratch.remove(shard(index));
+        }
         scratch
             .run("verify s")
             .exits(1)
@@ -62,7 +61,9 @@ fn every_family_and_the_extreme_shapes_work() {
             .run(&format!("encode f --code {family} -k {k} -m {m} -o s"))
             .exits(0);
         let whole = scratch.snapshot("s");
-        (0..m).for_each(|index| scratch.remove(shard(index)));
+        for index in 0..m {
+            scratch.remove(shard(index));
+        }
         scratch.assert_decodes("s");
         scratch.run("repair s").exits(0);
         assert!(scratch.snapshot("s") == whole);
@@ -82,9 +83,9 @@ fn pipes_work_at_both_ends() {
 fn any_k_files_do_under_any_names() {
     let scratch = Scratch::encoded(200_000, 3, 3);
     let whole = scratch.snapshot("s");
-    [(5, "a"), (1, "b"), (3, "c")]
-        .iter()
-        .for_each(|&(index, name)| scratch.rename(shard(index), name));
+    for (index, name) in [(5, "a"), (1, "b"), (3, "c")] {
+        scratch.rename(shard(index), name);
+    }
     scratch.assert_decodes("c a b");
     scratch
         .run("decode a b a -o out")
@@ -135,9 +136,11 @@ fn damage_in_every_file_is_mended() {
             block(90 - index as u64) + 16384,
             whole[0].1.len() as u64 - 3,
         ];
-        places[..if index == 5 { 3 } else { 4 }]
-            .iter()
-            .for_each(|&offset| scratch.flip(shard(index), offset));
+        // One shard keeps its second header, by which the encoding is known.
+        let count = if index == 5 { 3 } else { 4 };
+        for &offset in &places[..count] {
+            scratch.flip(shard(index), offset);
+        }
     }
     let report = scratch.run("verify s --json").exits(1).json();
     assert_eq!(
@@ -156,9 +159,9 @@ fn damage_in_every_file_is_mended() {
 #[test]
 fn a_stripe_with_too_few_good_blocks_writes_nothing() {
     let scratch = Scratch::encoded(500_000, 4, 2);
-    [0, 3, 5]
-        .iter()
-        .for_each(|&index| scratch.flip(shard(index), block(2) + 9));
+    for index in [0, 3, 5] {
+        scratch.flip(shard(index), block(2) + 9);
+    }
     let damaged = scratch.snapshot("s");
     scratch.run("verify s").exits(1).says("beyond repair");
     scratch
@@ -186,9 +189,9 @@ fn copies_of_a_shard_fill_each_other_s_gaps() {
 fn truncated_and_wrecked_files_are_named_and_replaced() {
     let scratch = Scratch::encoded(300_000, 3, 5);
     let whole = scratch.snapshot("s");
-    [(0, 40_000), (1, 0), (2, 30)]
-        .iter()
-        .for_each(|&(index, len)| scratch.truncate(shard(index), len));
+    for (index, len) in [(0, 40_000), (1, 0), (2, 30)] {
+        scratch.truncate(shard(index), len);
+    }
     scratch.write(shard(3), noise(9, whole[3].1.len()));
     scratch.write(shard(4), [&whole[4].1[..], b"more"].concat());
     let report = scratch

@@ -7,9 +7,9 @@ use crate::support::{Scratch, noise};
 /// The files `a`, `b` and `c`, each as 4+2 in `s`.
 fn three_files() -> Scratch {
     let scratch = Scratch::new();
-    (1..)
-        .zip(["a", "b", "c"])
-        .for_each(|(seed, name)| scratch.write(name, noise(seed, 100_000)));
+    for (seed, name) in (1..).zip(["a", "b", "c"]) {
+        scratch.write(name, noise(seed, 100_000));
+    }
     scratch
         .run("encode a b c -k 4 -m 2 -o s")
         .exits(0)
@@ -111,9 +111,9 @@ fn files_without_headers_find_their_own_encoding() {
     let scratch = three_files();
     let whole = scratch.snapshot("s");
     for name in ["s/b.002.tm", "s/c.000.tm"] {
-        [0, whole[0].1.len() as u64 - 1]
-            .iter()
-            .for_each(|&offset| scratch.flip(name, offset));
+        for offset in [0, whole[0].1.len() as u64 - 1] {
+            scratch.flip(name, offset);
+        }
     }
     scratch.rename("s/c.000.tm", "s/nameless");
     scratch
@@ -163,7 +163,9 @@ fn long_names_that_differ_late_get_shards_of_their_own() {
 #[test]
 fn more_files_than_can_be_open_at_once() {
     let scratch = Scratch::new();
-    (0..300).for_each(|index| scratch.write(format!("f{index}"), index.to_string()));
+    for index in 0..300 {
+        scratch.write(format!("f{index}"), index.to_string());
+    }
     let steps = "$T encode f* -k 2 -m 1 -o d0 -o d1 -o d2 && rm d1/* && $T repair d? >/dev/null && $T verify d?";
     scratch
         .shell(&format!("ulimit -n 40; {steps}"))

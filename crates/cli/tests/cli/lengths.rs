@@ -13,7 +13,9 @@ fn short_shards_never_outvote_whole_ones() {
         .flat_map(|len| (1..=4).map(move |whole| (len, whole)))
     {
         let (scratch, shards) = Scratch::raw(Family::Cauchy, 3, 7, 100_000);
-        (1 + whole..10).for_each(|index| scratch.truncate(format!("r{index}"), cut_to));
+        for index in 1 + whole..10 {
+            scratch.truncate(format!("r{index}"), cut_to);
+        }
         let state = raw(&scratch, "verify --json", "cauchy", 3, 7)
             .exits(1)
             .json();
@@ -51,14 +53,13 @@ fn a_lone_longer_file_is_left_out() {
 /// A 3+2 block group as HDFS stores it.
 fn block_group(len: usize, cell: usize) -> (Scratch, Vec<Vec<u8>>) {
     let mut shards = vec![Vec::new(); 3];
-    noise(3, len)
-        .chunks(cell)
-        .enumerate()
-        .for_each(|(index, bytes)| shards[index % 3].extend(bytes));
+    for (index, bytes) in noise(3, len).chunks(cell).enumerate() {
+        shards[index % 3].extend(bytes);
+    }
     let mut padded = shards.clone();
-    padded
-        .iter_mut()
-        .for_each(|shard| shard.resize(shards[0].len(), 0));
+    for shard in &mut padded {
+        shard.resize(shards[0].len(), 0);
+    }
     let mut parity = vec![vec![0; shards[0].len()]; 2];
     Codec::new(Family::Cauchy, 3, 2)
         .unwrap()
@@ -66,10 +67,9 @@ fn block_group(len: usize, cell: usize) -> (Scratch, Vec<Vec<u8>>) {
         .unwrap();
     shards.extend(parity);
     let scratch = Scratch::new();
-    shards
-        .iter()
-        .enumerate()
-        .for_each(|(index, bytes)| scratch.write(format!("r{index}"), bytes));
+    for (index, bytes) in shards.iter().enumerate() {
+        scratch.write(format!("r{index}"), bytes);
+    }
     (scratch, shards)
 }
 

@@ -17,7 +17,9 @@ fn every_family_is_verified_and_repaired() {
         for len in [0, 1, 700_001] {
             let (scratch, shards) = Scratch::raw(family, 6, 4, len);
             raw(&scratch, "verify", family.name(), 6, 4).exits(0);
-            ["r2", "r9"].iter().for_each(|name| scratch.remove(name));
+            for name in ["r2", "r9"] {
+                scratch.remove(name);
+            }
             raw(&scratch, "verify", family.name(), 6, 4)
                 .exits(1)
                 .says("shard 2 (r2) is missing");
@@ -131,7 +133,9 @@ fn corruption_that_cannot_be_located_rebuilds_nothing() {
 #[test]
 fn only_k_survivors_are_said_to_be_unchecked() {
     let (scratch, shards) = Scratch::raw(Family::Cauchy, 4, 2, 5000);
-    ["r0", "r1"].iter().for_each(|name| scratch.remove(name));
+    for name in ["r0", "r1"] {
+        scratch.remove(name);
+    }
     raw(&scratch, "verify", "cauchy", 4, 2)
         .exits(1)
         .says("nothing can be checked");
@@ -139,9 +143,9 @@ fn only_k_survivors_are_said_to_be_unchecked() {
         .exits(0)
         .says("nothing can be checked");
     assert!(scratch.read("r0") == shards[0]);
-    ["r0", "r1", "r2"]
-        .iter()
-        .for_each(|name| scratch.remove(name));
+    for name in ["r0", "r1", "r2"] {
+        scratch.remove(name);
+    }
     raw(&scratch, "repair", "cauchy", 4, 2)
         .exits(1)
         .says("3 can be read, and 4 are needed");
@@ -154,9 +158,9 @@ fn only_k_survivors_are_said_to_be_unchecked() {
 fn lengths_that_cannot_be_settled_rebuild_nothing() {
     let (scratch, _) = Scratch::raw(Family::Cauchy, 2, 2, 5000);
     scratch.remove("r0");
-    ["r1", "r2"]
-        .iter()
-        .for_each(|name| scratch.truncate(name, 4096));
+    for name in ["r1", "r2"] {
+        scratch.truncate(name, 4096);
+    }
     raw(&scratch, "repair", "cauchy", 2, 2)
         .exits(1)
         .says("r3 is longer");
@@ -180,9 +184,9 @@ fn our_own_files_are_not_raw() {
 #[test]
 fn verify_names_every_shard_that_repair_could() {
     let (scratch, shards) = Scratch::raw(Family::Vandermonde, 4, 3, 5_000_000);
-    [0, 2, 3, 6]
-        .into_iter()
-        .for_each(|shard| scratch.flip(format!("r{shard}"), shard * 800_000 + 9));
+    for shard in [0, 2, 3, 6] {
+        scratch.flip(format!("r{shard}"), shard * 800_000 + 9);
+    }
     let report = raw(&scratch, "verify --json", "vandermonde", 4, 3)
         .exits(1)
         .json();
@@ -203,9 +207,9 @@ fn verify_names_every_shard_that_repair_could() {
         .says("shard 6 (r6) is damaged");
     assert!(scratch.read("r1") == shards[1]);
 
-    [4, 5]
-        .into_iter()
-        .for_each(|shard| scratch.flip(format!("r{shard}"), 4_800_005 + shard * 2));
+    for shard in [4, 5] {
+        scratch.flip(format!("r{shard}"), 4_800_005 + shard * 2);
+    }
     let run = raw(&scratch, "verify", "vandermonde", 4, 3)
         .exits(1)
         .says("shard 0 (r0) is damaged");

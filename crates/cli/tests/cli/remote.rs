@@ -53,8 +53,9 @@ fn repair_on(
     lost: &[usize],
     host: impl Fn(usize) -> String,
 ) -> Run {
-    lost.iter()
-        .for_each(|index| drop(std::fs::remove_file(scratch.path(format!("r{index}")))));
+    for index in lost {
+        let _ = std::fs::remove_file(scratch.path(format!("r{index}")));
+    }
     scratch.write("calls", "");
     let path = |index| match host(index) {
         host if host.is_empty() || lost.contains(&index) => format!("r{index}"),
@@ -292,9 +293,9 @@ fn our_own_files_are_repaired_verified_and_decoded_from_afar() {
 
     // One segment has a damaged helper. In another, too many are damaged for any one plan.
     scratch.flip(shard(0), block(200));
-    [1, 2, 3, 5]
-        .iter()
-        .for_each(|&index| scratch.flip(shard(index), block(index as u64)));
+    for index in [1, 2, 3, 5] {
+        scratch.flip(shard(index), block(index as u64));
+    }
     scratch.remove("here");
     remote(&scratch, &format!("repair {paths}"))
         .exits(0)

@@ -93,8 +93,9 @@ fn a_file_that_changes_is_not_stored() {
         let runs = ["f -o s", "- -o t <f"]
             .map(|rest| scratch.shell(&format!("$T encode -f -k 2 -m 1 {rest}")));
         is_done.store(true, std::sync::atomic::Ordering::Relaxed);
-        runs.into_iter()
-            .for_each(|run| _ = run.exits(1).says("changed while it was read"));
+        for run in runs {
+            run.exits(1).says("changed while it was read");
+        }
     });
     assert!(scratch.snapshot("s") == whole && scratch.names("t").is_empty());
 }
@@ -113,7 +114,9 @@ fn a_file_that_only_contains_a_shard_is_never_replaced() {
             .run("verify s")
             .exits(0)
             .says("s/all is foreign: it holds shard 0, but other bytes too");
-        (0..3).for_each(|index| scratch.remove(shard(index)));
+        for index in 0..3 {
+            scratch.remove(shard(index));
+        }
         scratch.assert_decodes("s");
         scratch.run("repair s --force").exits(0);
         assert!(scratch.snapshot("s") == joined);

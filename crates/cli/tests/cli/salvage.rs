@@ -10,9 +10,9 @@ const BLOCK: usize = 16384;
 fn repair_mends_all_but_the_lost_stripe() {
     let scratch = Scratch::encoded(4 * BLOCK * 80 + 5, 4, 2);
     let whole = scratch.snapshot("s");
-    [0, 1]
-        .iter()
-        .for_each(|&index| scratch.flip(shard(index), block(3) + 7));
+    for index in [0, 1] {
+        scratch.flip(shard(index), block(3) + 7);
+    }
     let only_lost = scratch.snapshot("s");
     scratch.flip(shard(1), block(70));
     scratch.flip(shard(5), block(60));

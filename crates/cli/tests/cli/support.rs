@@ -62,10 +62,9 @@ impl Scratch {
                 .encode_bytes(&noise(2, k * len))
                 .unwrap(),
         );
-        stripe
-            .iter()
-            .enumerate()
-            .for_each(|(index, bytes)| scratch.write(format!("r{index}"), bytes));
+        for (index, bytes) in stripe.iter().enumerate() {
+            scratch.write(format!("r{index}"), bytes);
+        }
         (scratch, stripe.iter().map(<[u8]>::to_vec).collect())
     }
 
