@@ -28,6 +28,7 @@ fn shard_files_of_version_1() {
             .collect::<Vec<u8>>()
     );
     let whole = scratch.snapshot("shards-1");
+    assert_eq!(whole.len(), 4);
     scratch.run("verify shards-1").exits(0);
     for (name, _) in &whole {
         scratch.remove(std::path::Path::new("shards-1").join(name));

@@ -19,7 +19,7 @@ fn short_shards_never_outvote_whole_ones() {
         let state = raw(&scratch, "verify --json", "cauchy", 3, 7)
             .exits(1)
             .json();
-        assert_ne!(state["shards"][9]["state"], "sound");
+        assert_ne!(state["shards"][9]["state"].as_str().unwrap(), "sound");
         scratch.remove("r0");
         let run = raw(&scratch, "repair --json", "cauchy", 3, 7);
         if whole < 3 {

@@ -40,6 +40,7 @@ fn no_name_for_a_stream_gets_a_report_mixed_in() {
         .exits(0)
         .0
         .stdout;
+    assert!(saved.starts_with(b"tracemend-schemes 1\n"));
     assert!(saved == scratch.run("search -k 2 -m 2 --moves 1").0.stdout);
     assert!(
         scratch

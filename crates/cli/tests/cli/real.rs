@@ -70,6 +70,7 @@ fn a_code_over_another_field_fits_no_family() {
     for family in Family::ALL {
         raw(&scratch, "repair --trust-code", family.name(), 10, 4)
             .exits(1)
+            .says(&format!("not a {family} 10+4 stripe"))
             .never_says("they fit");
     }
     assert!(!scratch.path("r3").exists());

@@ -114,19 +114,15 @@ fn tiny_shards_cost_no_more_than_classical_repair() {
     for len in [1, 3000, 9000] {
         let (scratch, shards) = Scratch::raw(Family::Vandermonde, 10, 4, len);
         for kind in ["node", "old"] {
+            let host = |index| format!("{kind}-{}", index % 7);
             let moved = |flags| {
-                repair_on(&scratch, flags, &[0], |index| {
-                    format!("{kind}-{}", index % 7)
-                })
-                .json()["bytes_moved"]
-                    .as_u64()
+                let report = repair_on(&scratch, flags, &[0], host).exits(0).json();
+                assert!(scratch.read("r0") == shards[0], "{len} on {kind}: {flags}");
+                report["bytes_moved"].as_u64().unwrap()
             };
-            assert!(
-                moved("--json --trust-code").unwrap()
-                    <= moved("--json --trust-code --classical").unwrap(),
-                "{len} on {kind}"
-            );
-            assert!(scratch.read("r0") == shards[0]);
+            let planned = moved("--json --trust-code");
+            let classical = moved("--json --trust-code --classical");
+            assert!(0 < planned && planned <= classical, "{len} on {kind}");
         }
     }
 }

@@ -199,6 +199,7 @@ fn a_full_disk_leaves_things_as_they_were() {
 #[test]
 fn a_closed_pipe_is_no_panic() {
     let scratch = Scratch::encoded(1_000_000, 2, 2);
+    scratch.write("greeting", b"TMSERVE\x02");
     let lines = [
         "decode s -o -",
         "query 01 f",
@@ -215,13 +216,18 @@ fn a_closed_pipe_is_no_panic() {
         while (&writer).write(b"?").is_ok() {
             std::thread::sleep(std::time::Duration::from_millis(1));
         }
-        let mut command = scratch.command(line.split(' '));
-        Run(command
-            .stdout(writer.try_clone().unwrap())
-            .output()
-            .unwrap())
-        .exits(1);
-        Run(command.stderr(writer).output().unwrap()).exits(1);
+        let run = |stderr: Stdio| {
+            // `serve` writes nothing unless it is greeted.
+            let greeting = std::fs::File::open(scratch.path("greeting")).unwrap();
+            let mut command = scratch.command(line.split(' '));
+            command
+                .stdin(greeting)
+                .stdout(writer.try_clone().unwrap())
+                .stderr(stderr);
+            Run(command.output().unwrap())
+        };
+        run(Stdio::piped()).exits(1).says("Broken pipe");
+        run(writer.try_clone().unwrap().into()).exits(1);
     }
 }
 
