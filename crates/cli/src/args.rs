@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, ValueHint, value_parser};
+use clap::{Args, Parser, Subcommand, ValueHint};
 use tracemend::{Code, Codec, Family, checked};
-use tracemend_remote::{Hosts, Location, Options};
+use tracemend_remote::internal::{RemoteShell, parse_seconds, parse_size};
+use tracemend_remote::{Hosts, Location};
 
 use crate::input::read_schemes;
 use crate::mending::lengths::Cells;
@@ -18,6 +19,9 @@ use crate::output::Stream;
 use crate::shard_files::inventory::Inventory;
 use crate::shard_files::listing::Listing;
 use crate::usage::usage;
+
+/// Keeps every offset in a shard well within 63 bits.
+const MAX_DATA_LEN: u64 = 1 << 60;
 
 /// Protects files with Reed-Solomon shards, and repairs shards across machines with less traffic.
 #[derive(Parser)]
@@ -131,6 +135,19 @@ fn family() -> impl TypedValueParser<Value = Family> {
         .try_map(|name| name.parse::<Family>())
 }
 
+fn data_len(text: &str) -> Result<u64, &'static str> {
+    let len = parse_size(text)?;
+    if len > MAX_DATA_LEN {
+        return Err("expected at most 2^60 bytes");
+    }
+    Ok(len)
+}
+
+fn cell_len(text: &str) -> Result<NonZeroU64, &'static str> {
+    let len = parse_size(text)?;
+    NonZeroU64::new(len).ok_or("expected at least one byte")
+}
+
 #[derive(Args)]
 pub struct CodeArgs {
     /// The code family
@@ -168,14 +185,15 @@ pub struct RawArgs {
     #[arg(short, requires = "raw")]
     m: Option<usize>,
     /// The data's length, for shards that store no padding, as in HDFS and Ozone
-    #[arg(long, value_name = "BYTES", requires = "raw", value_parser = value_parser!(u64).range(..=1 << 60))]
+    #[arg(long, value_name = "BYTES", requires = "raw", value_parser = data_len)]
     data_len: Option<u64>,
     /// How much of that data goes to one shard at a time
     #[arg(
         long,
         value_name = "BYTES",
         requires = "data_len",
-        default_value = "1048576"
+        default_value = "1048576",
+        value_parser = cell_len
     )]
     cell: NonZeroU64,
 }
@@ -204,52 +222,23 @@ impl RawArgs {
     }
 }
 
-#[derive(Clone)]
-pub struct RemoteShell {
-    pub program: String,
-    pub arguments: Vec<String>,
-}
-
-fn remote_shell(text: &str) -> Result<RemoteShell, &'static str> {
-    let mut words = shlex::split(text)
-        .ok_or("a quote is not closed")?
-        .into_iter();
-    Ok(RemoteShell {
-        program: words.next().ok_or("expected a command")?,
-        arguments: words.collect(),
-    })
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let duration = text
-        .parse()
-        .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration
-        .filter(|duration| !duration.is_zero())
-        .ok_or("expected a number of seconds above 0")
-}
-
 #[derive(Args)]
 #[command(next_help_heading = "Remote shards")]
 pub struct RemoteArgs {
     /// The command that reaches a host, with any options
-    #[arg(long, value_name = "CMD", default_value = "ssh", value_parser = remote_shell)]
+    #[arg(long, value_name = "CMD", default_value = "ssh", value_parser = RemoteShell::parse)]
     pub rsh: RemoteShell,
     /// The tracemend program on the hosts
     #[arg(long, value_name = "PATH", default_value = "tracemend")]
     pub remote_path: OsString,
     /// Give up on a helper that is silent for this long
-    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = parse_seconds)]
     pub timeout: Duration,
 }
 
 impl RemoteArgs {
     pub fn hosts(&self) -> Hosts {
-        let mut options = Options::default();
-        options.rsh = (&self.rsh.program).into();
-        options.rsh_arguments = self.rsh.arguments.iter().map(Into::into).collect();
-        (options.remote_path, options.timeout) = (self.remote_path.clone(), self.timeout);
+        let options = self.rsh.to_options(self.remote_path.clone(), self.timeout);
         Hosts::new(options)
     }
 }
@@ -407,7 +396,7 @@ pub struct RebuildArgs {
     #[arg(long, value_name = "PLAN.json")]
     pub plan: PathBuf,
     /// The length of a shard, in bytes
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "BYTES", value_parser = parse_size)]
     pub len: u64,
     /// The file to write, or - for standard output. Give one for each lost shard
     #[arg(short, long, required = true, value_name = "OUT")]

@@ -6,6 +6,8 @@ compile_error!("tracemend-remote needs a Unix-like system");
 mod awaited;
 mod connection;
 mod fault;
+#[cfg(feature = "internal-commands")]
+mod files;
 mod hosts;
 mod local;
 mod location;
@@ -25,6 +27,7 @@ pub mod shard_file;
 mod source;
 mod text;
 mod threads;
+mod typed;
 mod watch;
 mod workers;
 
@@ -43,6 +46,8 @@ pub use source::{ByteSource, Source};
 /// nothing here is part of its API.
 #[doc(hidden)]
 pub mod internal {
+    #[cfg(feature = "internal-commands")]
+    pub use crate::files::{Rights, TemporaryFile, TemporaryName, WeakFileSystem, sync_folder};
     pub use crate::local::LocalFile;
     pub use crate::location::is_plain_name;
     pub use crate::member_layout::MemberLayout;
@@ -51,4 +56,5 @@ pub mod internal {
     pub use crate::reading::{Reading, WHOLE_BYTES};
     pub use crate::text::{counted, listed, shown};
     pub use crate::threads::{all_at_once, lock};
+    pub use crate::typed::{RemoteShell, parse_rate, parse_seconds, parse_size};
 }

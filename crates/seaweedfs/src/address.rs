@@ -3,6 +3,11 @@
 use std::fmt;
 use std::str::FromStr;
 
+use tracemend_remote::internal::is_plain_name;
+
+/// What a host may hold besides letters and digits.
+const HOST_PUNCTUATION: &str = "._-:";
+
 /// Unless the address says otherwise, gRPC is so far above the HTTP port.
 const GRPC_OFFSET: u16 = 10_000;
 
@@ -35,11 +40,7 @@ impl FromStr for Address {
                 .and_then(|host| host.strip_suffix(']'))
                 .unwrap_or(host)
                 .to_ascii_lowercase();
-            let is_plain = !host.is_empty()
-                && !host.starts_with('-')
-                && host
-                    .chars()
-                    .all(|letter| letter.is_ascii_alphanumeric() || "._-:".contains(letter));
+            let is_plain = is_plain_name(&host, HOST_PUNCTUATION);
             let (port, grpc_port) = match ports.split_once('.') {
                 Some((port, grpc_port)) => (port.parse().ok()?, grpc_port.parse().ok()?),
                 None => ports

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
+use tracemend_remote::internal::{RemoteShell, parse_rate, parse_seconds};
 
 use crate::address::Address;
 use crate::cluster::{Cluster, Selection};
@@ -57,7 +58,7 @@ pub struct RebuildArgs {
     #[arg(long)]
     allow_unchecked: bool,
     /// Wait this long for the cluster's admin lock
-    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = parse_seconds)]
     lock_wait: Duration,
     #[command(flatten)]
     pub cluster: ClusterArgs,
@@ -75,14 +76,14 @@ pub struct ClusterArgs {
     #[arg(long, value_name = "ID", value_delimiter = ',')]
     volume: Vec<u32>,
     /// Move at most this many bytes a second, such as 50M. K, M and G count in 1024s
-    #[arg(long, value_name = "BYTES", value_parser = rate)]
+    #[arg(long, value_name = "BYTES", value_parser = parse_rate)]
     rate: Option<NonZeroU64>,
     /// Give up on a server or a helper that is silent for this long
-    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = parse_seconds)]
     timeout: Duration,
     /// The command that reaches a host, with any options
-    #[arg(long, value_name = "CMD", default_value = "ssh -o BatchMode=yes", value_parser = words, help_heading = "Helpers")]
-    rsh: Words,
+    #[arg(long, value_name = "CMD", default_value = "ssh -o BatchMode=yes", value_parser = RemoteShell::parse, help_heading = "Helpers")]
+    rsh: RemoteShell,
     /// The tracemend program on the hosts
     #[arg(
         long,
@@ -115,48 +116,6 @@ pub struct ClusterArgs {
     tls_key: Option<PathBuf>,
 }
 
-#[derive(Clone)]
-struct Words(String, Vec<String>);
-
-fn words(text: &str) -> Result<Words, &'static str> {
-    let mut words = shlex::split(text)
-        .ok_or("a quote is not closed")?
-        .into_iter();
-    Ok(Words(
-        words.next().ok_or("expected a command")?,
-        words.collect(),
-    ))
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let count = text
-        .parse::<f64>()
-        .ok()
-        .filter(|&count| count > 0.0 && count <= 1e9);
-    count
-        .map(Duration::from_secs_f64)
-        .ok_or("expected a number of seconds above 0")
-}
-
-fn rate(text: &str) -> Result<NonZeroU64, &'static str> {
-    let text = text.trim().to_ascii_uppercase();
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let power = ["", "K", "M", "G"].iter().position(|prefix| {
-        ["", "B", "IB"]
-            .iter()
-            .any(|suffix| unit == format!("{prefix}{suffix}"))
-    });
-    let bytes = number
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .zip(power)
-        .map(|(number, power)| number * 1024_f64.powi(power as i32));
-    bytes
-        .and_then(|bytes| NonZeroU64::new(bytes as u64))
-        .ok_or("expected bytes a second, such as 50M")
-}
-
 impl ClusterArgs {
     pub fn connect(&self) -> Result<Cluster> {
         let tls = match (&self.tls_ca, &self.tls_cert, &self.tls_key) {
@@ -165,12 +124,7 @@ impl ClusterArgs {
             }
             _ => None,
         };
-        let mut helpers = tracemend_remote::Options::default();
-        (helpers.rsh, helpers.rsh_arguments) = (
-            (&self.rsh.0).into(),
-            self.rsh.1.iter().map(Into::into).collect(),
-        );
-        (helpers.remote_path, helpers.timeout) = (self.remote_path.clone(), self.timeout);
+        let helpers = self.rsh.to_options(self.remote_path.clone(), self.timeout);
         let selection = Selection {
             collection: self.collection.clone(),
             volumes: self.volume.clone(),
@@ -202,11 +156,4 @@ impl RebuildArgs {
             lock_wait,
         }
     }
-}
-
-#[test]
-fn rates_are_read_as_users_write_them() {
-    let read = ["1000", "50M", "1.5 GiB", "2kb", "0", "-1M", "5T", "M"]
-        .map(|text| rate(text).map_or(0, NonZeroU64::get));
-    assert_eq!(read, [1000, 50 << 20, 3 << 29, 2048, 0, 0, 0, 0]);
 }

@@ -71,11 +71,7 @@ pub fn fetch(
     if !has_index {
         let mut draft = Draft::new(folder, &volume.name.file(".ecx"))?;
         let mut copy = |server: &Arc<Server>| {
-            draft
-                .file
-                .as_file()
-                .set_len(0)
-                .and_then(|()| draft.file.rewind())?;
+            draft.file.set_len(0).and_then(|()| draft.file.rewind())?;
             let len = server.copy_file(&volume.name, ".ecx", i64::MAX as u64, &mut draft.file)?;
             // An entry has 16 bytes, or 17 in a build for large disks.
             ensure!(

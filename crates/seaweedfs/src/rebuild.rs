@@ -209,7 +209,7 @@ impl Work<'_> {
         let mut drafts = index::fetch(target, stripe, folder, self.observer)?;
         drafts.extend(shards);
         self.check_lock()?;
-        Draft::publish(drafts)?;
+        Draft::publish(folder, drafts)?;
         if volume
             .holdings
             .iter()

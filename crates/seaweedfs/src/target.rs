@@ -1,14 +1,15 @@
 //! The volume server that takes the shards, and files that appear whole in its folders.
 
 use std::fs::{self, File};
+use std::io;
 use std::net::UdpSocket;
-use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use tempfile::NamedTempFile;
-use tracemend_remote::internal::shown;
+use tracemend_remote::internal::{
+    Rights, TemporaryFile, TemporaryName, WeakFileSystem, shown, sync_folder,
+};
 
 use crate::address::Address;
 use crate::server::{Server, VolumeName};
@@ -25,7 +26,9 @@ pub struct Target {
 
 /// A file under a temporary name, which SeaweedFS passes over.
 pub struct Draft {
-    pub file: NamedTempFile,
+    pub file: File,
+    temporary_name: TemporaryName,
+    /// The name that it is to have.
     path: PathBuf,
 }
 
@@ -129,49 +132,106 @@ fn room(folder: &Path) -> u64 {
 impl Draft {
     /// With the owner, group and mode that the server gives its own files.
     pub fn new(folder: &Path, name: &str) -> Result<Self> {
-        let create = || {
-            let model = fs::symlink_metadata(folder.join(MARKER))
-                .ok()
-                .filter(|marker| marker.is_file())
-                .map_or_else(|| fs::metadata(folder), Ok)?;
-            let file = tempfile::Builder::new()
-                .prefix(TEMPORARY_PREFIX)
-                .tempfile_in(folder)?;
-            fchown(&file, Some(model.uid()), Some(model.gid()))
-                .context("only root or the server's own user can make its files")?;
-            file.as_file()
-                .set_permissions(fs::Permissions::from_mode(model.mode() & 0o644 | 0o600))?;
-            anyhow::Ok(file)
-        };
+        let temporary = temporary_for_server(folder)
+            .with_context(|| format!("cannot write to {}", shown(folder)))?;
         Ok(Self {
-            file: create().with_context(|| format!("cannot write to {}", shown(folder)))?,
+            file: temporary.file,
+            temporary_name: temporary.name,
             path: folder.join(name),
         })
     }
 
-    /// Syncs all, and then names one after another. None takes the place of another file.
-    pub fn publish(drafts: Vec<Self>) -> Result<()> {
-        let explain = |path: &Path| format!("cannot write {}", shown(path));
+    /// Syncs all drafts of a folder, and then names one after another. None takes the place of
+    /// another file, and none is named after one that has failed.
+    pub fn publish(folder: &Path, drafts: Vec<Self>) -> Result<()> {
+        if drafts.is_empty() {
+            return Ok(());
+        }
         for draft in &drafts {
             draft
                 .file
-                .as_file()
                 .sync_all()
-                .with_context(|| explain(&draft.path))?;
+                .with_context(|| cannot_write(&draft.path))?;
         }
-        let folder = drafts
-            .first()
-            .and_then(|draft| draft.path.parent().map(Path::to_owned));
-        for Self { file, path } in drafts {
-            file.persist_noclobber(&path)
-                .map_err(|failure| failure.error)
-                .with_context(|| explain(&path))?;
-        }
-        if let Some(folder) = folder {
-            File::open(&folder)?
-                .sync_all()
-                .with_context(|| explain(&folder))?;
+        let named = Self::name_in_order(drafts);
+        // A later run keeps the files that got their names before a failure, so those must last too.
+        let synced =
+            sync_folder(folder, WeakFileSystem::Refuse).with_context(|| cannot_write(folder));
+        named.and(synced)
+    }
+
+    fn name_in_order(drafts: Vec<Self>) -> Result<()> {
+        for draft in drafts {
+            let renamed = draft
+                .temporary_name
+                .rename_to_free(&draft.path, WeakFileSystem::Refuse);
+            renamed.with_context(|| cannot_write(&draft.path))?;
         }
         Ok(())
+    }
+}
+
+fn temporary_for_server(folder: &Path) -> Result<TemporaryFile> {
+    let rights = server_rights(folder)?;
+    let temporary = TemporaryFile::private(folder, TEMPORARY_PREFIX)?;
+    rights
+        .give(&temporary.file)
+        .context("only root or the server's own user can make its files")?;
+    Ok(temporary)
+}
+
+/// The rights to the server's marker, or else to its folder. Only the owner may write.
+fn server_rights(folder: &Path) -> io::Result<Rights> {
+    let marker = folder.join(MARKER);
+    // A link is not followed, or the server's user could have root make files for anyone.
+    let mut rights = match fs::symlink_metadata(&marker) {
+        Ok(found) if found.is_file() => Rights::from_metadata(&marker, &found),
+        _ => Rights::from_metadata(folder, &fs::metadata(folder)?),
+    };
+    rights.mode = (rights.mode & 0o644) | 0o600;
+    Ok(rights)
+}
+
+fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}", shown(path))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
+
+    use super::*;
+
+    #[test]
+    fn a_draft_gets_the_rights_of_the_marker() {
+        let folder = tempfile::tempdir().unwrap();
+        let marker = folder.path().join(MARKER);
+        fs::write(&marker, "").unwrap();
+        fs::set_permissions(&marker, fs::Permissions::from_mode(0o570)).unwrap();
+        // Only root can do this. For any other user the owners are equal anyway.
+        let _ = chown(&marker, Some(1234), Some(5678));
+
+        let draft = Draft::new(folder.path(), "1.ec00").unwrap();
+        Draft::publish(folder.path(), vec![draft]).unwrap();
+        let shard = folder.path().join("1.ec00").metadata().unwrap();
+        let marker = marker.metadata().unwrap();
+        assert_eq!(shard.mode() & 0o7777, 0o640);
+        assert_eq!(shard.uid(), marker.uid());
+        assert_eq!(shard.gid(), marker.gid());
+    }
+
+    #[test]
+    fn publishing_stops_at_a_name_that_is_taken() {
+        let folder = tempfile::tempdir().unwrap();
+        let folder = folder.path();
+        let names = ["1.vif", "1.ecx", "1.ec00"];
+        let drafts = Vec::from(names.map(|name| Draft::new(folder, name).unwrap()));
+        fs::write(folder.join("1.ecx"), "the server's").unwrap();
+
+        let error = Draft::publish(folder, drafts).unwrap_err();
+        assert!(error.to_string().ends_with("1.ecx"), "{error}");
+        assert!(folder.join("1.vif").exists());
+        assert_eq!(fs::read(folder.join("1.ecx")).unwrap(), b"the server's");
+        assert_eq!(folder.read_dir().unwrap().count(), 2);
     }
 }

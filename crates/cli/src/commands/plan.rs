@@ -4,9 +4,9 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use serde_json::Value;
-use tracemend::{Codec, Error, Layout, PlanOptions};
+use tracemend::{Codec, Error, PlanOptions};
 use tracemend_remote::SavedPlan;
-use tracemend_remote::internal::{listed, shown};
+use tracemend_remote::internal::{NamedLayout, listed, shown};
 
 use crate::args::PlanArgs;
 use crate::console::Console;
@@ -43,7 +43,7 @@ pub fn run(args: &PlanArgs, console: &Console) -> Result<()> {
             .plan_repair_with(&args.lost, &available, &options)
             .map(|plan| SavedPlan::for_shards(&codec, plan))
     } else {
-        let (layout, names) = layout(&codec, args)?;
+        let NamedLayout { layout, names } = layout(&codec, args)?;
         let plan = codec.plan_for_hosts(&args.lost, &available, &layout, &options);
         plan.map(|plan| SavedPlan::for_hosts(&codec, plan, &layout, &names))
     };
@@ -82,33 +82,24 @@ pub fn run(args: &PlanArgs, console: &Console) -> Result<()> {
     console.report(&text, json)
 }
 
-/// With the name of each host by its number.
-fn layout(codec: &Codec, args: &PlanArgs) -> Result<(Layout, Vec<String>)> {
-    let (n, given) = (codec.total_shards(), args.hosts.len());
+fn layout(codec: &Codec, args: &PlanArgs) -> Result<NamedLayout> {
+    let n = codec.total_shards();
+    let given = args.hosts.len();
     if given != n {
         return Err(usage(format!(
             "--hosts takes the host of each of the {n} shards, lost ones too, but got {given}"
         )));
     }
-    let names = [
-        &args.hosts[..],
-        &[args
-            .at
-            .as_ref()
-            .unwrap_or(&args.hosts[args.lost[0]])
-            .clone()],
-    ]
-    .concat();
-    let number = |name: &String| {
-        names
-            .iter()
-            .position(|known| known == name)
-            .ok_or_else(|| usage(format!("{} is not among --hosts", shown(name))))
-    };
-    let numbers = |names: &[String]| names.iter().map(number).collect::<Result<Vec<_>>>();
-    let layout = Layout::new(&numbers(&args.hosts)?, number(&names[n])?)
-        .bytes_only(&numbers(&args.bytes_only)?);
-    Ok((layout, names))
+    let first_lost = args.lost[0];
+    let rebuilder = args.at.as_ref().unwrap_or(&args.hosts[first_lost]);
+    let mut named = NamedLayout::new(&args.hosts, rebuilder);
+    for name in &args.bytes_only {
+        let Some(host) = named.number_of(name) else {
+            return Err(usage(format!("{} is not among --hosts", shown(name))));
+        };
+        named.layout = named.layout.bytes_only(&[host]);
+    }
+    Ok(named)
 }
 
 fn write_helpers(plan: &Value, text: &mut String) -> std::fmt::Result {

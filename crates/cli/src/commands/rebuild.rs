@@ -10,7 +10,7 @@ use crate::args::RebuildArgs;
 use crate::console::{Console, json_about, json_path};
 use crate::input::{Input, read_text};
 use crate::observer::Observer;
-use crate::output::{self, Access, Output, Rights, Stream};
+use crate::output::{self, Access, Output, Stream};
 use crate::usage::usage;
 
 const PIECE_LEN: usize = 256 * Query::BLOCK_LEN;
@@ -70,13 +70,7 @@ pub fn run(args: &RebuildArgs, console: &Console) -> Result<()> {
     let mut outputs: Vec<Output> = args
         .output
         .iter()
-        .map(|path| {
-            Output::file_or_stream(
-                path,
-                args.force,
-                &Rights::beside(path).map_or(Access::Private, Access::Like),
-            )
-        })
+        .map(|path| Output::file_or_stream(path, args.force, &Access::beside(path)))
         .collect::<Result<_>>()?;
 
     let progress = console.progress("rebuilding", Some(args.len));

@@ -6,11 +6,12 @@ use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
-use tempfile::TempPath;
-use tracemend_remote::internal::{all_at_once, shown};
+use tracemend_remote::internal::{
+    Rights, TemporaryFile, TemporaryName, WeakFileSystem, all_at_once, shown,
+};
 
-use super::access::{Access, Rights};
-use super::names::{Unsynced, follow_links, rename_to_free};
+use super::access::Access;
+use super::names::{Unsynced, follow_links};
 use super::signals::{self, Unfinished};
 use super::streams::Stream;
 use crate::paths::folder_of;
@@ -24,7 +25,7 @@ pub struct Output {
     /// Where any links lead.
     pub(super) path: PathBuf,
     /// `None` for a pipe or a device, which is written directly.
-    temporary: Option<TempPath>,
+    temporary: Option<TemporaryName>,
     pub(super) is_replacement: bool,
 }
 
@@ -53,20 +54,15 @@ impl Output {
             }
         };
         let mut unfinished = signals::hold();
-        let created = tempfile::Builder::new()
-            .prefix(TEMPORARY_PREFIX)
-            .tempfile_in(folder_of(&path));
-        // The cause alone, without the temporary name.
-        let (file, temporary) = created
-            .map_err(|error| anyhow!("cannot create {}: {}", shown(&path), cause(&error)))?
-            .into_parts();
-        unfinished.insert(temporary.to_path_buf());
-        access(Rights::at(&path)).give(&file);
+        let temporary = TemporaryFile::private(folder_of(&path), TEMPORARY_PREFIX)
+            .map_err(|error| anyhow!("cannot create {}: {error}", shown(&path)))?;
+        unfinished.insert(temporary.name.path().to_owned());
+        access(Rights::at(&path)).give(&temporary.file);
         Ok(Self {
-            file,
+            file: temporary.file,
             name: name.into(),
             path,
-            temporary: Some(temporary),
+            temporary: Some(temporary.name),
             is_replacement,
         })
     }
@@ -138,11 +134,11 @@ impl Output {
         let Some(temporary) = self.temporary.take() else {
             return Ok(());
         };
-        unfinished.remove(&*temporary);
+        unfinished.remove(temporary.path());
         self.explain(if replace {
-            temporary.persist(to).map_err(Into::into)
+            temporary.rename_over(to)
         } else {
-            rename_to_free(temporary, to)
+            temporary.rename_to_free(to, WeakFileSystem::Tolerate)
         })
     }
 
@@ -156,15 +152,10 @@ impl Drop for Output {
     fn drop(&mut self) {
         if let Some(temporary) = self.temporary.take() {
             let mut unfinished = signals::hold();
-            unfinished.remove(&*temporary);
+            unfinished.remove(temporary.path());
             drop(temporary);
         }
     }
-}
-
-fn cause(error: &io::Error) -> String {
-    let text = error.to_string();
-    text.split(" at path ").next().unwrap_or(&text).into()
 }
 
 /// Syncs all of the outputs, and only then gives them their names.

@@ -7,8 +7,9 @@ mod signals;
 mod streams;
 mod together;
 
-pub use access::{Access, Rights};
+pub use access::Access;
 pub use file::{Output, TEMPORARY_PREFIX, commit, commit_each};
 pub use names::{Unsynced, make_folder};
 pub use streams::Stream;
 pub use together::{Staged, commit_together, finish_staged};
+pub use tracemend_remote::internal::Rights;

@@ -1,38 +1,15 @@
 //! Steps on names and folders, as plain file systems and odd ones allow them.
 
 use std::collections::BTreeSet;
-use std::fs::{self, File};
-use std::io::{self, ErrorKind};
+use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use tempfile::TempPath;
-use tracemend_remote::internal::{all_at_once, shown};
+use tracemend_remote::internal::{self, WeakFileSystem, all_at_once, shown};
 
 use super::access::make_like;
 use crate::paths::folder_of;
-
-/// Renames a file to a name that is free. On failure the file is removed.
-pub fn rename_to_free(from: TempPath, to: &Path) -> io::Result<()> {
-    let Err(failure) = from.persist_noclobber(to) else {
-        return Ok(());
-    };
-    // With neither RENAME_NOREPLACE nor hard links, the best that is left is to look first.
-    let kinds = [
-        ErrorKind::PermissionDenied,
-        ErrorKind::Unsupported,
-        ErrorKind::InvalidInput,
-    ];
-    if !kinds.contains(&failure.error.kind()) {
-        return Err(failure.error);
-    }
-    match to.symlink_metadata() {
-        Ok(_) => Err(ErrorKind::AlreadyExists.into()),
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(failure.path.persist(to)?),
-        Err(error) => Err(error),
-    }
-}
 
 /// Folders with new names in them. Syncing each once, at the end of a run over many small files,
 /// halves its time. Until then a power cut may take a new file back, but never leaves half of one.
@@ -55,16 +32,8 @@ impl Unsynced {
 }
 
 fn sync_folder(folder: &Path) -> Result<()> {
-    // Some file systems cannot sync a folder, and some folders can be written but not read.
-    let harmless = [
-        ErrorKind::InvalidInput,
-        ErrorKind::Unsupported,
-        ErrorKind::PermissionDenied,
-    ];
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        Err(error) if harmless.contains(&error.kind()) => Ok(()),
-        result => result.with_context(|| format!("cannot sync {}", shown(folder))),
-    }
+    internal::sync_folder(folder, WeakFileSystem::Tolerate)
+        .with_context(|| format!("cannot sync {}", shown(folder)))
 }
 
 /// Makes a folder and those above it, if need be, with the rights to `model`.

@@ -119,12 +119,15 @@ fn given_lengths_are_checked() {
     verify(99)
         .exits(1)
         .says("of the lengths that --data-len and --cell give");
+    let with_units = format!("verify --data-len {}B --cell 1MiB", (1 << 20) + 500);
+    raw(&scratch, &with_units, "cauchy", 3, 2).exits(0);
     scratch.flip("r3", 600);
     verify((1 << 20) + 500)
         .exits(1)
         .says("shard 3 (r3) is damaged");
     for flags in [
         "--cell 5",
+        "--data-len 1.5M",
         "--data-len 5 --cell 0",
         "--data-len 18446744073709551615",
     ] {
