@@ -12,6 +12,8 @@ mod hosts;
 mod local;
 mod location;
 mod login;
+#[cfg(feature = "internal-commands")]
+mod manual;
 mod member;
 mod member_layout;
 mod named_layout;
@@ -50,6 +52,8 @@ pub mod internal {
     pub use crate::files::{Rights, TemporaryFile, TemporaryName, WeakFileSystem, sync_folder};
     pub use crate::local::LocalFile;
     pub use crate::location::is_plain_name;
+    #[cfg(feature = "internal-commands")]
+    pub use crate::manual::{ManualPage, manual_pages};
     pub use crate::member_layout::MemberLayout;
     pub use crate::named_layout::NamedLayout;
     pub use crate::protocol::{ClientFrame, HelperFrame, read_greeting};

@@ -11,18 +11,35 @@ use tracemend_remote::internal::{RemoteShell, parse_rate, parse_seconds};
 
 use crate::address::Address;
 use crate::cluster::{Cluster, Selection};
+use crate::manual::ExistingPages;
 use crate::rebuild;
 use crate::rpc::Network;
 use crate::tls::Tls;
 
-/// Rebuilds and checks the erasure-coded shards of a live SeaweedFS cluster, with less network traffic.
+/// Rebuild and check the erasure-coded shards of a live SeaweedFS cluster, with less network traffic
+///
+/// An erasure-coded volume has k data shards and m parity shards, usually 10 and 4,
+/// and survives the loss of any m. SeaweedFS itself stays unmodified.
+///
+/// The saving comes from helpers. A helper is the tracemend program on a host with
+/// shards, which is started through ssh and sends only a few bits of every byte.
+/// From a host without one, whole shards are fetched over gRPC.
 #[derive(Parser)]
 #[command(
     version,
-    after_help = "Exit status: 0 for sound or done, 1 for damage found or a failure, 2 for wrong usage."
+    verbatim_doc_comment,
+    after_help = "\
+Examples:
+  tracemend-seaweedfs rebuild --master 10.0.0.1:9333 --server 10.0.0.17:8080
+  tracemend-seaweedfs scrub --master 10.0.0.1:9333
+
+Exit status:
+  0  the work is done, or the shards are sound
+  1  the work failed, or damage was found
+  2  the command line is wrong"
 )]
 pub struct Cli {
-    /// Print the result as JSON
+    /// Print the result as one JSON object
     #[arg(long, global = true, display_order = 100)]
     pub json: bool,
     #[command(subcommand)]
@@ -32,15 +49,54 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// Rebuild all missing shards onto a volume server of this machine
+    ///
+    /// Run it on the machine of the server that is to take the shards, as root or as
+    /// that server's user. It holds the cluster's admin lock, and starts with the volumes
+    /// that are closest to being lost. Each shard is checked before it is mounted.
+    ///
+    /// Nothing of SeaweedFS's is deleted or overwritten. A surviving shard that turns out
+    /// bad is named and left out: remove it, and the next run rebuilds it.
     #[command(
-        after_help = "Example:\n  tracemend-seaweedfs rebuild --master 10.0.0.1:9333 --server 10.0.0.17:8080"
+        verbatim_doc_comment,
+        after_help = "Example:
+  tracemend-seaweedfs rebuild --master 10.0.0.1:9333 --server 10.0.0.17:8080
+
+Exit status:
+  0  all missing shards were rebuilt, or none was missing
+  1  a volume failed, or the cluster could not be used
+  2  the command line is wrong"
     )]
     Rebuild(RebuildArgs),
-    /// Check every volume by fingerprints, and change nothing
+    /// Check the shards of every volume against each other, and change nothing
+    ///
+    /// It runs on any machine, and takes no lock. A helper reads its shards where they
+    /// lie, and sends only fingerprints: short summaries that show whether the shards
+    /// agree. A host without a helper must send all of its bytes.
     #[command(
-        after_help = "Example:\n  tracemend-seaweedfs scrub --master 10.0.0.1:9333 --collection photos"
+        verbatim_doc_comment,
+        after_help = "Example:
+  tracemend-seaweedfs scrub --master 10.0.0.1:9333 --collection photos
+
+Exit status:
+  0  all volumes are sound
+  1  a shard is missing or bad, or the check failed
+  2  the command line is wrong"
     )]
     Scrub(ClusterArgs),
+    /// Write man pages for tracemend-seaweedfs and each of its commands
+    #[command(after_help = "Example:
+  tracemend-seaweedfs manual ~/.local/share/man/man1
+  man tracemend-seaweedfs-rebuild")]
+    Manual(ManualArgs),
+}
+
+#[derive(Args)]
+pub struct ManualArgs {
+    /// The folder for the pages, which is made if need be
+    pub folder: PathBuf,
+    /// Replace existing pages
+    #[arg(short, long)]
+    force: bool,
 }
 
 #[derive(Args)]
@@ -48,16 +104,17 @@ pub struct RebuildArgs {
     /// The volume server that takes the shards, as the master lists it
     #[arg(long, value_name = "HOST:PORT")]
     server: Address,
-    /// Show what would move, and change nothing
+    /// Show what would be rebuilt and how many bytes would move, and change nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Put more than m shards of a volume on this host, whose loss would then lose the volume
+    /// Let this host hold more than m shards of a volume, although the volume would be lost with it
     #[arg(long)]
     allow_crowding: bool,
-    /// Rebuild from exactly k shards even where no .ecsum file can check the result
+    /// Rebuild a volume even if nothing can check the result: only k shards are left, and it has no
+    /// .ecsum file of checksums
     #[arg(long)]
     allow_unchecked: bool,
-    /// Wait this long for the cluster's admin lock
+    /// Wait this long for the cluster's admin lock, if another program holds it
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = parse_seconds)]
     lock_wait: Duration,
     #[command(flatten)]
@@ -66,25 +123,25 @@ pub struct RebuildArgs {
 
 #[derive(Args)]
 pub struct ClusterArgs {
-    /// The masters. Write HOST:PORT.GRPC_PORT where gRPC is not at the port plus 10000
+    /// Any of the masters, separated by commas. Write HOST:PORT.GRPC_PORT where gRPC is not at the port plus 10000
     #[arg(long, required = true, value_name = "HOST:PORT", value_delimiter = ',')]
     master: Vec<Address>,
-    /// Only this collection; '' is the default one
+    /// Handle only the volumes of this collection. Write "" for the default collection
     #[arg(long, value_name = "NAME")]
     collection: Option<String>,
-    /// Only these volumes
+    /// Handle only these volumes, separated by commas
     #[arg(long, value_name = "ID", value_delimiter = ',')]
     volume: Vec<u32>,
-    /// Move at most this many bytes a second, such as 50M. K, M and G count in 1024s
+    /// Move at most this many bytes a second on average, such as 50M. K, M and G count in 1024s
     #[arg(long, value_name = "BYTES", value_parser = parse_rate)]
     rate: Option<NonZeroU64>,
     /// Give up on a server or a helper that is silent for this long
     #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = parse_seconds)]
     timeout: Duration,
-    /// The command that reaches a host, with any options
+    /// The command that reaches a host to start its helper, with any options
     #[arg(long, value_name = "CMD", default_value = "ssh -o BatchMode=yes", value_parser = RemoteShell::parse, help_heading = "Helpers")]
     rsh: RemoteShell,
-    /// The tracemend program on the hosts
+    /// Where the tracemend program is on the other hosts
     #[arg(
         long,
         value_name = "PATH",
@@ -92,13 +149,13 @@ pub struct ClusterArgs {
         help_heading = "Helpers"
     )]
     remote_path: OsString,
-    /// Log in nowhere, and fetch whole bytes over gRPC
+    /// Start no helpers, and fetch whole shards over gRPC
     #[arg(long, conflicts_with_all = ["rsh", "remote_path"], help_heading = "Helpers")]
     no_ssh: bool,
-    /// grpc.ca of security.toml
+    /// The certificate of the cluster's authority: grpc.ca in SeaweedFS's security.toml
     #[arg(long, value_name = "FILE", requires_all = ["tls_cert", "tls_key"], help_heading = "Mutual TLS")]
     tls_ca: Option<PathBuf>,
-    /// grpc.client.cert
+    /// The certificate that this command presents: grpc.client.cert in security.toml
     #[arg(
         long,
         value_name = "FILE",
@@ -106,7 +163,7 @@ pub struct ClusterArgs {
         help_heading = "Mutual TLS"
     )]
     tls_cert: Option<PathBuf>,
-    /// grpc.client.key
+    /// The private key of that certificate: grpc.client.key in security.toml
     #[arg(
         long,
         value_name = "FILE",
@@ -154,6 +211,16 @@ impl RebuildArgs {
             allow_crowding,
             allow_unchecked,
             lock_wait,
+        }
+    }
+}
+
+impl ManualArgs {
+    pub fn existing_pages(&self) -> ExistingPages {
+        if self.force {
+            ExistingPages::Replace
+        } else {
+            ExistingPages::Keep
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -132,6 +133,27 @@ impl Console {
                 failed == 0
             }
     }
+}
+
+/// Prints what came of writing the man pages, and tells whether that has succeeded.
+pub fn conclude_manual(json: bool, folder: &Path, result: Result<Vec<PathBuf>>) -> bool {
+    // The pages are written even if the pipe is closed.
+    let _ = match &result {
+        Ok(paths) if json => {
+            let paths = Vec::from_iter(paths.iter().map(shown));
+            writeln!(io::stdout(), "{:#}", json!({ "paths": paths }))
+        }
+        Ok(paths) => {
+            let pages = counted(paths.len(), "page");
+            writeln!(io::stdout(), "wrote {pages} to {}", shown(folder))
+        }
+        Err(error) if json => {
+            let report = json!({ "error": format!("{error:#}") });
+            writeln!(io::stdout(), "{report:#}")
+        }
+        Err(error) => writeln!(io::stderr(), "error: {error:#}"),
+    };
+    result.is_ok()
 }
 
 fn to_json(outcome: &Outcome) -> Value {

@@ -9,6 +9,7 @@ mod estimate;
 mod holding;
 mod index;
 mod lock;
+mod manual;
 mod master;
 mod messages;
 mod outcome;
@@ -21,39 +22,62 @@ mod target;
 mod tls;
 mod volume;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
+use tracemend_remote::internal::manual_pages;
 
-use args::{Cli, Command};
+use args::{Cli, ClusterArgs, Command, ManualArgs, RebuildArgs};
 use console::{Console, Task};
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    let task = match &cli.command {
-        Command::Rebuild(args) if args.dry_run => Task::DryRun,
-        Command::Rebuild(_) => Task::Rebuild,
-        Command::Scrub(_) => Task::Scrub,
+    let has_succeeded = match &cli.command {
+        Command::Rebuild(args) => {
+            let task = if args.dry_run {
+                Task::DryRun
+            } else {
+                Task::Rebuild
+            };
+            let console = Console::new(cli.json, task);
+            let result = run_rebuild(args, &console);
+            console.conclude(result)
+        }
+        Command::Scrub(args) => {
+            let console = Console::new(cli.json, Task::Scrub);
+            let result = run_scrub(args, &console);
+            console.conclude(result)
+        }
+        Command::Manual(args) => {
+            let result = run_manual(args);
+            console::conclude_manual(cli.json, &args.folder, result)
+        }
     };
-    let console = Console::new(cli.json, task);
-    let result = run(&cli.command, &console);
-    if console.conclude(result) {
+    if has_succeeded {
         ExitCode::SUCCESS
     } else {
         ExitCode::FAILURE
     }
 }
 
-/// Gives the bytes that were moved.
-fn run(command: &Command, console: &Console) -> Result<u64> {
-    let cluster = match command {
-        Command::Rebuild(args) => args.cluster.connect()?,
-        Command::Scrub(args) => args.connect()?,
-    };
-    match command {
-        Command::Rebuild(args) => rebuild::run(&cluster, &args.options(), console),
-        Command::Scrub(_) => scrub::run(&cluster, console),
-    }
-    .map(|()| cluster.bytes_moved())
+/// Returns the bytes that were moved.
+fn run_rebuild(args: &RebuildArgs, console: &Console) -> Result<u64> {
+    let cluster = args.cluster.connect()?;
+    rebuild::run(&cluster, &args.options(), console)?;
+    Ok(cluster.bytes_moved())
+}
+
+/// Returns the bytes that were moved.
+fn run_scrub(args: &ClusterArgs, console: &Console) -> Result<u64> {
+    let cluster = args.connect()?;
+    scrub::run(&cluster, console)?;
+    Ok(cluster.bytes_moved())
+}
+
+/// Returns the paths of the pages.
+fn run_manual(args: &ManualArgs) -> Result<Vec<PathBuf>> {
+    let pages = manual_pages(Cli::command())?;
+    manual::write(&pages, &args.folder, args.existing_pages())
 }

@@ -14,7 +14,7 @@ use tracemend_remote::internal::{
 use crate::address::Address;
 use crate::server::{Server, VolumeName};
 
-const TEMPORARY_PREFIX: &str = ".tracemend-seaweedfs-";
+pub const TEMPORARY_PREFIX: &str = ".tracemend-seaweedfs-";
 
 /// A volume server writes it into each of its folders when it first starts.
 const MARKER: &str = "vol_dir.uuid";

@@ -1,6 +1,8 @@
 //! What needs no cluster. `scripts/test-seaweedfs` has the real thing.
 
+use std::fs;
 use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
 fn run(line: &str) -> (Option<i32>, String) {
@@ -46,4 +48,41 @@ fn a_master_that_hangs_costs_one_timeout() {
                 .contains("no answer for 300ms"),
         "{said}"
     );
+}
+
+#[test]
+fn the_manual_has_a_page_for_each_subcommand_and_replaces_only_with_force() {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = scratch.path().join("man/man1");
+    let manual = |flags: &[&str]| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_tracemend-seaweedfs"));
+        command.arg("manual").arg(&folder).args(flags);
+        command.output().unwrap()
+    };
+    let main_page = folder.join("tracemend-seaweedfs.1");
+    let usual_file = scratch.path().join("usual");
+    fs::write(&usual_file, "").unwrap();
+    let usual_mode = usual_file.metadata().unwrap().permissions().mode();
+
+    assert!(manual(&[]).status.success());
+    assert_eq!(folder.read_dir().unwrap().count(), 4);
+    for ending in ["", "-rebuild", "-scrub", "-manual"] {
+        let path = folder.join(format!("tracemend-seaweedfs{ending}.1"));
+        let page = fs::read_to_string(&path).unwrap();
+        for part in [".SH SYNOPSIS", ".SH EXAMPLE", "EXIT STATUS"] {
+            assert!(page.contains(part), "{path:?} lacks {part}");
+        }
+        assert_eq!(path.metadata().unwrap().permissions().mode(), usual_mode);
+    }
+
+    fs::write(&main_page, "mine").unwrap();
+    let refused = manual(&[]);
+    assert_eq!(refused.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&refused.stderr).contains("pass --force"));
+    assert_eq!(fs::read(&main_page).unwrap(), b"mine");
+
+    let forced = manual(&["--force", "--json"]);
+    let report: serde_json::Value = serde_json::from_slice(&forced.stdout).unwrap();
+    assert_eq!(report["paths"][0], main_page.to_str().unwrap());
+    assert!(fs::read(&main_page).unwrap().starts_with(b"."));
 }

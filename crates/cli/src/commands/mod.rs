@@ -3,6 +3,7 @@
 mod decode;
 mod encode;
 mod info;
+mod manual;
 mod plan;
 mod query;
 mod rebuild;
@@ -34,6 +35,7 @@ pub fn run(command: &Command, console: &Console) -> Result<Status> {
         Command::Query(args) => query::run(args, console),
         Command::Rebuild(args) => rebuild::run(args, console),
         Command::Search(args) => search::run(args, console),
+        Command::Manual(args) => manual::run(args, console),
         Command::Info => info::run(console),
         Command::Serve { root } => {
             // Rust's own standard streams have buffers, and search every response for line ends.

@@ -6,6 +6,7 @@ mod files;
 mod folders;
 mod golden;
 mod lengths;
+mod manual;
 mod outputs;
 mod raw;
 mod real;
