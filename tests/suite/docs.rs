@@ -1,6 +1,6 @@
 //! The tables in `docs/trace-repair.md` are what the planner gives. `UPDATE_DOCS=1` rewrites them.
 
-use std::fmt::Write;
+mod links;
 
 use tracemend::field::Subfield;
 use tracemend::scheme::Bounds;
@@ -11,149 +11,167 @@ use crate::hosts::{dearest, fullest_hosts, one_at_a_time};
 
 const END: &str = "<!-- end of generated tables -->\n";
 
-fn lower_bound(k: usize, m: usize) -> usize {
-    Bounds::new(k, k + m - 1, Subfield::Gf2).unwrap().best()
-}
+/// As `[k, m]`: common shapes, and then wide ones.
+const FAMILY_SHAPES: [[usize; 2]; 14] = [
+    [3, 2],
+    [4, 2],
+    [6, 2],
+    [8, 2],
+    [6, 3],
+    [8, 3],
+    [8, 4],
+    [10, 4],
+    [12, 4],
+    [3, 7],
+    [8, 8],
+    [20, 4],
+    [10, 20],
+    [29, 51],
+];
 
-fn tables() -> Result<String, std::fmt::Error> {
-    let mut text = String::from(
-        "\n| k+m | classical | Dinh et al. | rs-repair | tracemend | saving | lower bound |\n",
-    );
-    writeln!(text, "|---|{}", "--:|".repeat(6))?;
-    for record in records() {
-        let (k, m, dinh) = (
-            record.k,
-            record.m,
-            record.dinh.map(|bits| bits.to_string()).unwrap_or_default(),
-        );
-        let ours = worst(Family::Vandermonde, k, m).max(worst(Family::Cauchy, k, m));
-        let (mark, saving) = (
-            if ours < record.best { "**" } else { "" },
-            (100 * (8 * k - ours) + 4 * k) / (8 * k),
-        );
-        writeln!(
-            text,
-            "| {k}+{m} | {} | {dinh} | {} | {mark}{ours}{mark} | {saving}% | {} |",
-            8 * k,
-            record.best,
-            lower_bound(k, m)
-        )?;
-    }
+/// As `[k, m, hosts]`.
+const LAYOUTS: [[usize; 3]; 8] = [
+    [10, 4, 14],
+    [10, 4, 7],
+    [10, 4, 5],
+    [10, 4, 4],
+    [12, 4, 8],
+    [8, 4, 6],
+    [6, 3, 3],
+    [8, 8, 4],
+];
 
-    let names: Vec<String> = Family::ALL
-        .iter()
-        .map(|family| format!("`{family}`"))
-        .collect();
-    writeln!(text, "\nEvery family, on common and on wide shapes:\n")?;
-    writeln!(
-        text,
-        "| k+m | classical | {} | lower bound |\n|---|{}",
-        names.join(" | "),
-        "--:|".repeat(names.len() + 2)
-    )?;
-    let common = [
-        (3, 2),
-        (4, 2),
-        (6, 2),
-        (8, 2),
-        (6, 3),
-        (8, 3),
-        (8, 4),
-        (10, 4),
-        (12, 4),
-    ];
-    for (k, m) in common
-        .into_iter()
-        .chain([(3, 7), (8, 8), (20, 4), (10, 20), (29, 51)])
-    {
-        let cell = |&family| {
-            Codec::new(family, k, m)
-                .map(|_| worst(family, k, m).to_string())
-                .unwrap_or_default()
-        };
-        let cells: Vec<String> = Family::ALL.iter().map(cell).collect();
-        writeln!(
-            text,
-            "| {k}+{m} | {} | {} | {} |",
-            8 * k,
-            cells.join(" | "),
-            lower_bound(k, m)
-        )?;
-    }
-    Ok(text + "\n")
-}
-
-fn layouts() -> Result<String, std::fmt::Error> {
-    let mut text = String::from(
-        "\n| k+m | hosts | lost | whole shards | partial sums | tracemend | cut-set bound |\n",
-    );
-    writeln!(text, "|---|--:|---|{}", "--:|".repeat(4))?;
-    for (k, m, hosts) in [
-        (10, 4, 14),
-        (10, 4, 7),
-        (10, 4, 5),
-        (10, 4, 4),
-        (12, 4, 8),
-        (8, 4, 6),
-        (6, 3, 3),
-        (8, 8, 4),
-    ] {
-        let (codec, fullest) = (
-            Codec::new(Family::Vandermonde, k, m).unwrap(),
-            fullest_hosts(k + m, hosts),
-        );
-        let several = match fullest[0].len() {
-            1 => (
-                "two shards".into(),
-                Vec::from_iter((1..k + m).map(|other| vec![0, other])),
-            ),
-            count => (format!("a host of {count}"), fullest.clone()),
-        };
-        for (what, losses) in [("one shard".to_owned(), one_at_a_time(&fullest)), several] {
-            let plan = dearest(&codec, hosts, &losses, 20_000);
-            let (ours, mark) = (
-                plan.bits(),
-                if plan.bits() < plan.partial_sum_bits() {
-                    "**"
-                } else {
-                    ""
-                },
-            );
-            let [whole, sums, bound] = [
-                plan.whole_shard_bits(),
-                plan.partial_sum_bits(),
-                plan.cut_set_bits(),
-            ];
-            writeln!(
-                text,
-                "| {k}+{m} | {hosts} | {what} | {whole} | {sums} | {mark}{ours}{mark} | {bound} |"
-            )?;
-        }
-    }
-    Ok(text + "\n")
-}
+/// How long the planner searches for each row of the table of layouts.
+const SEARCH_MOVES: u64 = 20_000;
 
 #[test]
 fn the_traffic_tables_are_current() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/trace-repair.md");
-    let mut current = std::fs::read_to_string(path).unwrap();
-    for (name, tables) in [("codes", tables()), ("layouts", layouts())] {
-        let start = format!("<!-- {name}: generated by tests/suite/docs.rs -->\n");
-        let (before, rest) = current.split_once(&start).unwrap();
-        current = [
-            before,
-            &start,
-            &tables.unwrap(),
-            END,
-            rest.split_once(END).unwrap().1,
-        ]
-        .concat();
-    }
+    let stored = std::fs::read_to_string(path).unwrap();
+
+    let codes = format!(
+        "{}\nEvery family, on common and on wide shapes:\n\n{}",
+        records_table(),
+        families_table()
+    );
+    let current = with_tables(&stored, "codes", &codes);
+    let current = with_tables(&current, "layouts", &layouts_table());
+
     if std::env::var_os("UPDATE_DOCS").is_some() {
         std::fs::write(path, &current).unwrap();
+        return;
     }
     assert!(
-        std::fs::read_to_string(path).unwrap() == current,
+        stored == current,
         "run: UPDATE_DOCS=1 cargo test --test suite docs"
     );
+}
+
+/// The page, with these tables between the markers of that name.
+fn with_tables(page: &str, name: &str, tables: &str) -> String {
+    let start = format!("<!-- {name}: generated by tests/suite/docs.rs -->\n");
+    let (before, rest) = page.split_once(&start).unwrap();
+    let (_, after) = rest.split_once(END).unwrap();
+    format!("{before}{start}\n{tables}\n{END}{after}")
+}
+
+/// Our traffic beside the published records.
+fn records_table() -> String {
+    let mut table = String::from(
+        "| k+m | classical | Dinh et al. | rs-repair | tracemend | saving | lower bound |\n\
+         |---|--:|--:|--:|--:|--:|--:|\n",
+    );
+    for record in records() {
+        let k = record.k;
+        let m = record.m;
+        let classical = 8 * k;
+        let ours = worst(Family::Vandermonde, k, m).max(worst(Family::Cauchy, k, m));
+        // Adding half of the divisor rounds to the nearest percent.
+        let saving = (100 * (classical - ours) + classical / 2) / classical;
+        table += &row(&[
+            format!("{k}+{m}"),
+            classical.to_string(),
+            record.dinh.map(|bits| bits.to_string()).unwrap_or_default(),
+            record.best.to_string(),
+            bold_if_below(ours, record.best),
+            format!("{saving}%"),
+            lower_bound(k, m).to_string(),
+        ]);
+    }
+    table
+}
+
+fn families_table() -> String {
+    let mut headings = vec!["k+m".to_owned(), "classical".to_owned()];
+    headings.extend(Family::ALL.iter().map(|family| format!("`{family}`")));
+    headings.push("lower bound".to_owned());
+    let mut table = row(&headings);
+    table += &format!("|---|{}\n", "--:|".repeat(headings.len() - 1));
+
+    for [k, m] in FAMILY_SHAPES {
+        let mut cells = vec![format!("{k}+{m}"), (8 * k).to_string()];
+        for &family in Family::ALL {
+            // Not every family has every shape.
+            if Codec::new(family, k, m).is_ok() {
+                cells.push(worst(family, k, m).to_string());
+            } else {
+                cells.push(String::new());
+            }
+        }
+        cells.push(lower_bound(k, m).to_string());
+        table += &row(&cells);
+    }
+    table
+}
+
+/// Two rows for each layout: the loss of one shard, and that of several.
+fn layouts_table() -> String {
+    let mut table = String::from(
+        "| k+m | hosts | lost | whole shards | partial sums | tracemend | cut-set bound |\n\
+         |---|--:|---|--:|--:|--:|--:|\n",
+    );
+    for [k, m, hosts] in LAYOUTS {
+        let codec = Codec::new(Family::Vandermonde, k, m).unwrap();
+        let fullest = fullest_hosts(k + m, hosts);
+        table += &layout_row(&codec, hosts, "one shard", &one_at_a_time(&fullest));
+
+        let host_size = fullest[0].len();
+        if host_size == 1 {
+            let pairs: Vec<Vec<usize>> = (1..k + m).map(|other| vec![0, other]).collect();
+            table += &layout_row(&codec, hosts, "two shards", &pairs);
+        } else {
+            table += &layout_row(&codec, hosts, &format!("a host of {host_size}"), &fullest);
+        }
+    }
+    table
+}
+
+/// The figures of whichever of the losses costs the most.
+fn layout_row(codec: &Codec, hosts: usize, what: &str, losses: &[Vec<usize>]) -> String {
+    let plan = dearest(codec, hosts, losses, SEARCH_MOVES);
+    row(&[
+        format!("{}+{}", codec.data_shards(), codec.parity_shards()),
+        hosts.to_string(),
+        what.to_owned(),
+        plan.whole_shard_bits().to_string(),
+        plan.partial_sum_bits().to_string(),
+        bold_if_below(plan.bits(), plan.partial_sum_bits()),
+        plan.cut_set_bits().to_string(),
+    ])
+}
+
+fn lower_bound(k: usize, m: usize) -> usize {
+    Bounds::new(k, k + m - 1, Subfield::Gf2).unwrap().best()
+}
+
+fn row(cells: &[String]) -> String {
+    format!("| {} |\n", cells.join(" | "))
+}
+
+fn bold_if_below(bits: usize, rival_bits: usize) -> String {
+    if bits < rival_bits {
+        format!("**{bits}**")
+    } else {
+        bits.to_string()
+    }
 }
