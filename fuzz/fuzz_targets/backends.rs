@@ -2,47 +2,74 @@
 
 #![no_main]
 
-use tracemend::{Backend, Codec, Fingerprinter, Query};
+use arbitrary::Arbitrary;
+use libfuzzer_sys::fuzz_target;
+use tracemend::{Codec, Fingerprint, Fingerprinter, Query};
 use tracemend_fuzz::{AnyCode, Contents, respond};
 
-fn results(codec: Codec, contents: &Contents, query: Option<Query>, offset: usize) -> Vec<Vec<u8>> {
-    let (k, mut shards) = (codec.data_shards(), contents.stripe(&codec));
-    let offset = offset.min(shards[0].len());
-    let (data, parity) = shards.split_at_mut(k);
-    assert!(codec.verify(data, parity).unwrap());
-    codec
-        .update(
-            0,
-            offset,
-            &data[0][offset..],
-            &data[k - 1][offset..],
-            parity,
-        )
-        .unwrap();
+/// More shards in a fingerprint would only take longer.
+const FINGERPRINTED_SHARDS: usize = 10;
 
-    let mut fingerprinter = Fingerprinter::new(offset as u64)
-        .unwrap()
-        .with_backend(codec.backend());
-    shards
-        .iter()
-        .take(10)
-        .for_each(|shard| fingerprinter.update(&shard[offset..]));
-    shards.push(fingerprinter.finish().to_bytes());
-    shards.extend(
-        query.map(|query| respond(&query.with_backend(codec.backend()), &shards[0][offset..])),
-    );
-    shards
+#[derive(Arbitrary, Debug)]
+struct Input {
+    backend: u8,
+    /// Where in each shard the work starts, so that buffers have every alignment.
+    offset: u8,
+    contents: Contents,
+    masks: Vec<u8>,
+    code: AnyCode,
 }
 
-libfuzzer_sys::fuzz_target!(|input: (u8, u8, Contents, Vec<u8>, AnyCode)| {
-    let (backend, offset, contents, masks, code) = input;
-    let Some(codec) = code.codec(backend) else {
+#[derive(Debug, PartialEq)]
+struct Written {
+    stripe: Vec<Vec<u8>>,
+    fingerprint: Fingerprint,
+    /// `None` if the masks are no query.
+    response: Option<Vec<u8>>,
+}
+
+fuzz_target!(|input: Input| {
+    let Some(codec) = input.code.codec(input.backend) else {
         return;
     };
-    let scalar = codec
-        .clone()
-        .with_backend(Backend::available().last().unwrap());
-    let [actual, expected] = [codec, scalar]
-        .map(|codec| results(codec, &contents, Query::new(&masks).ok(), offset.into()));
-    assert!(actual == expected);
+    let scalar = codec.clone().with_backend("scalar".parse().unwrap());
+    assert_eq!(work(&codec, &input), work(&scalar, &input));
 });
+
+/// Runs every kind of kernel on the codec's backend.
+fn work(codec: &Codec, input: &Input) -> Written {
+    let k = codec.data_shards();
+    let mut stripe = input.contents.stripe(codec);
+    let offset = usize::from(input.offset).min(stripe[0].len());
+
+    let (data, parity) = stripe.split_at_mut(k);
+    assert!(codec.verify(data, parity).unwrap());
+
+    // The first shard takes on the end of the last, and the parity must follow.
+    let new = data[k - 1][offset..].to_vec();
+    let old = &mut data[0][offset..];
+    codec.update(0, offset, old, &new, parity).unwrap();
+    old.copy_from_slice(&new);
+    assert!(codec.verify(data, parity).unwrap());
+
+    if let Some(byte) = parity.last_mut().and_then(|shard| shard.get_mut(offset)) {
+        *byte ^= 1;
+        assert!(!codec.verify(data, parity).unwrap());
+    }
+
+    let seed = u64::from(input.offset);
+    let mut fingerprinter = Fingerprinter::new(seed)
+        .unwrap()
+        .with_backend(codec.backend());
+    for shard in stripe.iter().take(FINGERPRINTED_SHARDS) {
+        fingerprinter.update(&shard[offset..]);
+    }
+
+    let query = Query::new(&input.masks).ok();
+    let query = query.map(|query| query.with_backend(codec.backend()));
+    Written {
+        fingerprint: fingerprinter.finish(),
+        response: query.map(|query| respond(&query, &stripe[0][offset..])),
+        stripe,
+    }
+}

@@ -2,45 +2,49 @@
 
 #![no_main]
 
+use libfuzzer_sys::fuzz_target;
 use serde_json::Value;
 use tracemend::JointQuery;
+use tracemend_fuzz::UNWRITTEN;
 use tracemend_remote::SavedPlan;
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+fuzz_target!(|bytes: &[u8]| {
     let Ok(plan) = SavedPlan::parse(&String::from_utf8_lossy(bytes)) else {
         return;
     };
-    let again = SavedPlan::parse(&plan.to_string()).unwrap();
-    assert!(again.responses() == plan.responses() && again.lost() == plan.lost());
+    let saved = plan.to_string();
+    let loaded = SavedPlan::parse(&saved).unwrap();
+    assert_eq!(loaded.responses(), plan.responses());
+    assert_eq!(loaded.lost(), plan.lost());
 
-    let (stripe, saved) = (
-        plan.codec().encode_bytes(bytes).unwrap(),
-        serde_json::from_str::<Value>(&plan.to_string()).unwrap(),
-    );
-    let respond = |(helper, (shards, _)): (&Value, (Vec<usize>, usize))| {
-        let masks = helper["queries"]
-            .as_array()
-            .map_or(std::slice::from_ref(&helper["query"]), Vec::as_slice);
-        let query =
-            JointQuery::from_hex(&Vec::from_iter(masks.iter().filter_map(Value::as_str))).unwrap();
-        let mut response = vec![0xEE; query.response_len(stripe[0].len())];
-        query
-            .respond(
-                &Vec::from_iter(shards.iter().map(|&shard| &stripe[shard])),
-                &mut response,
-            )
-            .unwrap();
-        response
-    };
-    let responses = Vec::from_iter(
-        saved["helpers"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .zip(plan.responses())
-            .map(respond),
-    );
-    let mut rebuilt = vec![vec![0xEE; stripe[0].len()]; plan.lost().len()];
+    // The queries come from the saved text, as they would for a program that reads the file.
+    let json: Value = serde_json::from_str(&saved).unwrap();
+    let helpers = json["helpers"].as_array().unwrap();
+    assert_eq!(helpers.len(), plan.responses().len());
+
+    let stripe = plan.codec().encode_bytes(bytes).unwrap();
+    let shard_len = stripe[0].len();
+    let mut responses = Vec::new();
+    for (helper, (shards, bits)) in helpers.iter().zip(plan.responses()) {
+        let query = query_of(helper);
+        assert_eq!(query.bits(), bits);
+        let shards: Vec<&[u8]> = shards.iter().map(|&shard| &stripe[shard]).collect();
+        let mut response = vec![UNWRITTEN; query.response_len(shard_len)];
+        query.respond(&shards, &mut response).unwrap();
+        responses.push(response);
+    }
+
+    let expected: Vec<&[u8]> = plan.lost().iter().map(|&lost| &stripe[lost]).collect();
+    let mut rebuilt = vec![vec![UNWRITTEN; shard_len]; expected.len()];
     plan.rebuild(&responses, &mut rebuilt).unwrap();
-    assert!(plan.lost().iter().map(|&lost| &stripe[lost]).eq(&rebuilt));
+    assert_eq!(rebuilt, expected);
 });
+
+/// A helper has one `query` in version 1, and `queries` for its shards in version 2.
+fn query_of(helper: &Value) -> JointQuery {
+    let masks = match helper["queries"].as_array() {
+        Some(queries) => queries.iter().map(|hex| hex.as_str().unwrap()).collect(),
+        None => vec![helper["query"].as_str().unwrap()],
+    };
+    JointQuery::from_hex(&masks).unwrap()
+}

@@ -1,47 +1,78 @@
-//! Encode, erase and reconstruct: the right bytes, or an error that touched nothing.
+//! Encode, damage and reconstruct: the right bytes, or an error that touched nothing. Fingerprints
+//! name the damaged shards wherever enough shards are spare.
 
 #![no_main]
 
-use tracemend::{Fingerprint, Verdict};
+use arbitrary::Arbitrary;
+use libfuzzer_sys::fuzz_target;
+use tracemend::{Codec, Fingerprint, Verdict};
 use tracemend_fuzz::{AnyCode, Contents, are_distinct_shards, indices};
 
-libfuzzer_sys::fuzz_target!(|input: (u8, Contents, Vec<u8>, AnyCode)| {
-    let (backend, contents, missing, code) = input;
-    let Some(codec) = code.codec(backend) else {
+/// Fingerprints of more shards would only take longer.
+const MAX_FINGERPRINTS: usize = 16;
+
+#[derive(Arbitrary, Debug)]
+struct Input {
+    backend: u8,
+    contents: Contents,
+    missing: Vec<u8>,
+    code: AnyCode,
+}
+
+fuzz_target!(|input: Input| {
+    let Some(codec) = input.code.codec(input.backend) else {
         return;
     };
-    let (shards, missing) = (contents.stripe(&codec), indices(&missing, &codec));
-    let mut damaged = shards.clone();
-    for (_, shard) in damaged
-        .iter_mut()
-        .enumerate()
-        .filter(|(index, _)| missing.contains(index))
-    {
-        shard.iter_mut().for_each(|byte| *byte ^= 0x55);
-    }
+    let sound = input.contents.stripe(&codec);
+    let missing = indices(&input.missing, &codec);
 
-    let possible = are_distinct_shards(&missing, &codec) && missing.len() <= codec.parity_shards();
-    if possible && shards.len() <= 16 && !shards[0].is_empty() {
-        let fingerprints: Vec<_> = damaged
-            .iter()
-            .map(|shard| Fingerprint::of(1, shard).ok())
-            .collect();
-        let verdict = codec.check_fingerprints(&fingerprints).unwrap();
-        if code.is_mds() && !missing.is_empty() && 2 * missing.len() <= codec.parity_shards() {
-            assert_eq!(
-                verdict,
-                Verdict::Corrupt(
-                    (0..shards.len())
-                        .filter(|shard| missing.contains(shard))
-                        .collect()
-                )
-            );
+    let mut damaged = sound.clone();
+    for (index, shard) in damaged.iter_mut().enumerate() {
+        if missing.contains(&index) {
+            for byte in shard {
+                *byte ^= 0x55;
+            }
         }
     }
 
-    let before = damaged.clone();
-    match codec.reconstruct(&mut damaged, &missing) {
-        Ok(()) => assert!(possible && damaged == shards),
-        Err(_) => assert!(!(possible && code.is_mds()) && damaged == before),
+    let is_valid = are_distinct_shards(&missing, &codec) && missing.len() <= codec.parity_shards();
+    if is_valid && damaged.len() <= MAX_FINGERPRINTS && !damaged[0].is_empty() {
+        let verdict = verdict_on(&damaged, &codec);
+        // Naming a shard takes two spare ones.
+        if input.code.is_mds() && 2 * missing.len() <= codec.parity_shards() {
+            assert_eq!(verdict, right_verdict(&missing, &codec));
+        }
+    }
+
+    let mut mended = damaged.clone();
+    match codec.reconstruct(&mut mended, &missing) {
+        Ok(()) => {
+            assert!(is_valid);
+            assert_eq!(mended, sound);
+        }
+        Err(error) => {
+            assert!(!is_valid || !input.code.is_mds(), "{error}");
+            assert_eq!(mended, damaged);
+        }
     }
 });
+
+fn verdict_on(stripe: &[Vec<u8>], codec: &Codec) -> Verdict {
+    let mut fingerprints = Vec::new();
+    for shard in stripe {
+        fingerprints.push(Some(Fingerprint::of(1, shard).unwrap()));
+    }
+    codec.check_fingerprints(&fingerprints).unwrap()
+}
+
+fn right_verdict(damaged: &[usize], codec: &Codec) -> Verdict {
+    if codec.parity_shards() == 0 {
+        return Verdict::Unchecked;
+    }
+    if damaged.is_empty() {
+        return Verdict::Consistent;
+    }
+    let mut in_order = damaged.to_vec();
+    in_order.sort_unstable();
+    Verdict::Corrupt(in_order)
+}

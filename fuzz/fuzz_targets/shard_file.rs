@@ -2,60 +2,85 @@
 
 #![no_main]
 
+use libfuzzer_sys::fuzz_target;
 use tracemend::Query;
 use tracemend_fuzz::file_of;
-use tracemend_remote::internal::{Reading, WHOLE_BYTES};
+use tracemend_remote::Damage;
+use tracemend_remote::internal::{LocalFile, Reading, WHOLE_BYTES};
 use tracemend_remote::shard_file::{BLOCK_LEN, HEADER_LEN, Header, SUM_LEN};
+use twox_hash::XxHash3_64;
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let mut bytes = input.to_vec();
-    // No fuzzer guesses a hash, so the header is signed for it.
-    if let Some((fields, sum)) = bytes
-        .get_mut(..HEADER_LEN)
-        .map(|header| header.split_at_mut(HEADER_LEN - SUM_LEN))
-    {
-        sum.copy_from_slice(&twox_hash::XxHash3_64::oneshot(fields).to_le_bytes());
-    }
-    let file = file_of(&bytes);
+/// A header may claim any length, so only this much of the payload is fetched.
+const MAX_FETCHED_LEN: u64 = 10 * BLOCK_LEN as u64;
+
+fuzz_target!(|input: &[u8]| {
+    let bytes = with_signed_header(input);
+    let file = LocalFile::new(file_of(&bytes)).unwrap();
     let glance = file.glance();
-    for stored in [glance.head, glance.tail] {
-        let Ok(header) = Header::parse(&stored) else {
-            continue;
-        };
-        assert_eq!(header.to_bytes(), stored);
-        let encoding = header.encoding;
-        let scan = Reading {
-            range: 0..encoding.payload_len(),
-            query: None,
-            seed: Some(1),
-            framing: Some(header),
-        };
-        let findings = file.read(&scan, &mut Vec::new(), |_, _| Ok(())).unwrap();
-        assert!(
-            findings.damage.blocks <= encoding.blocks()
-                && findings.fingerprint.is_some() == (findings.damage.blocks == 0)
-        );
+    assert_eq!(glance.len, bytes.len() as u64);
+    assert_eq!(glance.head, bytes[..bytes.len().min(HEADER_LEN)]);
+    assert_eq!(glance.tail, bytes[bytes.len().saturating_sub(HEADER_LEN)..]);
 
-        let range = 0..encoding.payload_len().min(10 * BLOCK_LEN as u64);
-        let (read, mut payload) = (
-            Reading {
-                range,
-                query: Query::new(&WHOLE_BYTES).ok(),
-                ..scan
-            },
-            Vec::new(),
-        );
-        let damage = file
-            .read(&read, &mut payload, |_, _| Ok(()))
-            .unwrap()
-            .damage;
-        for (number, block) in (0..).zip(payload.chunks(BLOCK_LEN)) {
-            let place = encoding.stored_range(number);
-            let is_sound = bytes.get(place.start as usize..place.end as usize)
-                == Some(&[block, &header.checksum(number, block)].concat());
-            assert!(
-                is_sound != damage.contains(number) && is_sound != findings.damage.contains(number)
-            );
+    for stored in [glance.head, glance.tail] {
+        if let Ok(header) = Header::parse(&stored) {
+            assert_eq!(header.to_bytes(), stored);
+            let scanned = scan(&file, header);
+            check_blocks(&file, &bytes, header, &scanned);
         }
     }
 });
+
+/// No fuzzer guesses a hash, so the first header gets its checksum here.
+fn with_signed_header(input: &[u8]) -> Vec<u8> {
+    let mut bytes = input.to_vec();
+    if let Some(header) = bytes.get_mut(..HEADER_LEN) {
+        let (fields, sum) = header.split_at_mut(HEADER_LEN - SUM_LEN);
+        sum.copy_from_slice(&XxHash3_64::oneshot(fields).to_le_bytes());
+    }
+    bytes
+}
+
+/// Checks the whole payload without fetching it, as `verify` does.
+fn scan(file: &LocalFile, header: Header) -> Damage {
+    let reading = Reading {
+        range: 0..header.encoding.payload_len(),
+        query: None,
+        seed: Some(1),
+        framing: Some(header),
+    };
+    let findings = file.read(&reading, &mut Vec::new(), |_, _| Ok(())).unwrap();
+    assert!(findings.damage.blocks <= header.encoding.blocks());
+    assert_eq!(findings.fingerprint.is_some(), findings.damage.blocks == 0);
+    findings.damage
+}
+
+/// Fetches the first blocks, and judges each by the file's own bytes.
+fn check_blocks(file: &LocalFile, bytes: &[u8], header: Header, scanned: &Damage) {
+    let len = header.encoding.payload_len().min(MAX_FETCHED_LEN);
+    let reading = Reading {
+        range: 0..len,
+        query: Some(Query::new(&WHOLE_BYTES).unwrap()),
+        seed: Some(1),
+        framing: Some(header),
+    };
+    let mut payload = Vec::new();
+    let findings = file.read(&reading, &mut payload, |_, _| Ok(())).unwrap();
+    assert_eq!(payload.len() as u64, len);
+
+    for (number, fetched) in (0..).zip(payload.chunks(BLOCK_LEN)) {
+        let sound = sound_block(bytes, header, number);
+        assert_eq!(findings.damage.contains(number), sound.is_none());
+        assert_eq!(scanned.contains(number), sound.is_none());
+        if let Some(block) = sound {
+            assert_eq!(fetched, block);
+        }
+    }
+}
+
+/// `None` if the block is cut off, or fails its checksum.
+fn sound_block(bytes: &[u8], header: Header, number: u64) -> Option<&[u8]> {
+    let place = header.encoding.stored_range(number);
+    let stored = bytes.get(place.start as usize..place.end as usize)?;
+    let (block, sum) = stored.split_last_chunk()?;
+    (*sum == header.checksum(number, block)).then_some(block)
+}
