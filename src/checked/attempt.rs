@@ -1,353 +1,317 @@
-//! One segment, from its first requests to its proof.
+//! Takes one segment from its first requests to its proof.
+//!
+//! Each turn of [`Attempt::advance`] has four steps. Whenever one of them learns something new, the
+//! turn starts again:
+//!
+//! 1. Have a plan that needs only shards that are still fit.
+//! 2. Ask for the responses and the fingerprints that are not in yet.
+//! 3. Check the fingerprints against one another, and leave out the shards that they condemn.
+//! 4. Rebuild, and check the result against the fingerprints.
+//!
+//! This ends, because nothing is ever unlearnt: a shard that is left out stays out, and an attempt
+//! turns to all witnesses once and to whole shards once.
 
-use alloc::{sync::Arc, vec, vec::Vec};
+use alloc::{sync::Arc, vec::Vec};
+use core::mem;
 use core::ops::Range;
 
+use super::Segment;
 use super::cluster::Cluster;
-use super::planner::{Method, Planner};
-use super::proof::{self, Answer};
-use super::reply::Reply;
-use super::{Request, Segment};
-use crate::hosts::Role;
+use super::evidence::{Assurance, Evidence, Judgement, Witnesses};
+use super::fetch::{Fetch, HostReply};
+use super::plans::{PlanStyle, Planning};
+use super::proof::{self, Proof};
+use super::round::Round;
 use crate::shard_set::ShardSet;
-use crate::{Error, Fingerprint, HostPlan, Verdict};
+use crate::{Error, HostHelper, HostPlan};
 
-/// What the caller's own call may spend on naming a shard.
-const BYTES_PER_NAMED_SHARD: usize = 512;
-
-/// Requests, each with its host.
-pub(super) type Round = Vec<(usize, Request)>;
-
-pub(super) enum Progress {
+/// How far an attempt got.
+pub(super) enum Advance {
+    /// It can go on once these requests are answered, or have failed.
     Ask(Round),
-    Proved(Vec<Vec<u8>>),
+    Proved(Proved),
 }
 
+/// A segment that can be handed out.
+pub(super) struct Proved {
+    /// The bytes of each lost shard.
+    shards: Vec<Vec<u8>>,
+    assurance: Assurance,
+}
+
+enum Stage {
+    /// No shard is lost, so fingerprints are all that is needed.
+    Checking,
+    /// Shards are lost, and no plan has been made yet.
+    Unplanned,
+    /// Helpers answer the cheapest plan.
+    Fetching(Fetch),
+    /// The `doubted` replies gave a wrong result. Whole shards will show which host computed wrongly.
+    FetchingWhole {
+        fetch: Fetch,
+        doubted: Vec<HostReply>,
+    },
+}
+
+impl Stage {
+    fn fetch(&self) -> Option<&Fetch> {
+        match self {
+            Self::Checking | Self::Unplanned => None,
+            Self::Fetching(fetch) | Self::FetchingWhole { fetch, .. } => Some(fetch),
+        }
+    }
+
+    fn fetch_mut(&mut self) -> Option<&mut Fetch> {
+        match self {
+            Self::Checking | Self::Unplanned => None,
+            Self::Fetching(fetch) | Self::FetchingWhole { fetch, .. } => Some(fetch),
+        }
+    }
+}
+
+/// The work on one segment.
 pub(super) struct Attempt {
     pub lost: Vec<usize>,
     pub range: Range<u64>,
+    /// The seed of this segment's fingerprints.
     seed: u64,
-    fingerprints: Vec<Option<Fingerprint>>,
-    unreadable: ShardSet,
-    corrupt: ShardSet,
-    /// Set once anything is amiss. Then every shard is a witness, whatever that costs.
-    hears_all: bool,
-    is_checked: bool,
-    plan: Option<Arc<HostPlan>>,
-    /// From the helpers of that plan.
-    answers: Vec<Answer>,
-    /// Those from which a wrong result came.
-    doubted: Option<Vec<Answer>>,
+    stage: Stage,
+    witnesses: Witnesses,
+    evidence: Evidence,
 }
 
 impl Attempt {
     pub fn new(cluster: &Cluster, lost: Vec<usize>, range: Range<u64>, seed: u64) -> Self {
-        Self {
-            hears_all: lost.is_empty(),
+        let mut attempt = Self {
             lost,
             range,
             seed,
-            fingerprints: vec![None; cluster.codec.total_shards()],
-            unreadable: ShardSet::default(),
-            corrupt: ShardSet::default(),
-            is_checked: false,
-            plan: None,
-            answers: Vec::new(),
-            doubted: None,
+            stage: Stage::Unplanned,
+            witnesses: Witnesses::Enough,
+            evidence: Evidence::new(cluster.codec.total_shards()),
+        };
+        if attempt.lost.is_empty() {
+            attempt.stage = Stage::Checking;
+            attempt.witnesses = Witnesses::All;
         }
+        attempt
     }
 
+    /// The length of the segment, in each shard.
     pub fn len(&self) -> u64 {
         self.range.end - self.range.start
     }
 
-    pub fn absorb(&mut self, cluster: &mut Cluster, host: usize, reply: Reply) {
-        for (place, shard) in reply.request.shards().enumerate() {
-            match reply.fingerprint(place, cluster.codec.backend()) {
-                None => {
-                    self.unreadable.insert(shard);
-                    cluster.found_unreadable(shard);
-                }
-                Some(new)
-                    if self.fingerprints[shard]
-                        .as_ref()
-                        .is_some_and(|old| *old != new) =>
-                {
-                    self.blame(cluster, shard)
-                }
-                new => self.fingerprints[shard] = new,
-            }
-        }
-        if self
-            .plan
-            .as_deref()
-            .is_some_and(|plan| self.unanswered(plan).any(|helper| helper.host() == host))
-        {
-            self.answers.push((host, reply));
+    /// Takes in a reply that arrived unharmed.
+    pub fn absorb(&mut self, cluster: &mut Cluster, answer: HostReply) {
+        self.evidence.record(cluster, &answer.reply);
+        if let Some(fetch) = self.stage.fetch_mut() {
+            fetch.keep_if_needed(answer);
         }
     }
 
-    /// Goes as far as it can without another reply. Call it when none is awaited.
+    /// Goes as far as it can without another reply. Call it only when none is awaited.
     pub fn advance(
         &mut self,
         cluster: &mut Cluster,
-        planner: &mut Planner,
-        at_stake: &dyn Fn() -> u64,
-    ) -> Result<Progress, Error> {
+        planning: &mut Planning<'_>,
+    ) -> Result<Advance, Error> {
         loop {
-            if !self.lost.is_empty() && !self.has_responses() {
-                let plan = self.choose_plan(cluster, planner, at_stake)?;
-                if !self
-                    .plan
-                    .as_ref()
-                    .is_some_and(|old| Arc::ptr_eq(old, &plan))
-                {
-                    (self.plan, self.answers) = (Some(plan), Vec::new());
-                }
+            if self.needs_plan() {
+                self.replan(cluster, planning)?;
             }
-            let round = self.round(cluster, self.plan.as_deref());
-            if !round.is_empty() {
-                return Ok(Progress::Ask(round));
-            }
-            let trusted = proof::without(&self.fingerprints, |shard| self.corrupt.contains(shard));
-            if !self.weigh(cluster, &trusted)? {
-                continue;
-            }
-            let Some(plan) = &self.plan else {
-                return Ok(Progress::Proved(Vec::new()));
+
+            let round = match self.stage.fetch() {
+                Some(fetch) => self.round(cluster, fetch.unanswered()),
+                None => self.round(cluster, []),
             };
-            match (
-                proof::rebuild(&cluster.codec, plan, &self.answers, &trusted)?,
-                self.doubted.take(),
-            ) {
-                (Some(shards), None) => return Ok(Progress::Proved(shards)),
-                (Some(shards), Some(mut doubted)) => {
-                    doubted.retain(|(_, reply)| {
-                        reply
-                            .request
-                            .shards()
-                            .all(|shard| !self.corrupt.contains(shard))
-                    });
-                    proof::garblers(&cluster.codec, &self.answers, &doubted)
-                        .into_iter()
-                        .for_each(|host| cluster.strike(host));
-                    return Ok(Progress::Proved(shards));
+            if !round.is_empty() {
+                return Ok(Advance::Ask(round));
+            }
+
+            match self.evidence.judge(cluster, self.witnesses)? {
+                Judgement::NeedsAllWitnesses => self.witnesses = Witnesses::All,
+                Judgement::Condemns(shards) => {
+                    for shard in shards {
+                        self.evidence.condemn(cluster, shard);
+                    }
                 }
-                (None, Some(_)) => return Err(Error::ProofFailed),
-                (None, None) => {
-                    (self.doubted, self.plan, self.hears_all) =
-                        (Some(core::mem::take(&mut self.answers)), None, true)
-                }
+                Judgement::Reliable(assurance) => match self.prove(cluster)? {
+                    Proof::Passed(shards) => {
+                        self.strike_hosts_that_computed_wrongly(cluster);
+                        return Ok(Advance::Proved(Proved { shards, assurance }));
+                    }
+                    Proof::Failed => self.turn_to_whole_shards(cluster, planning)?,
+                },
             }
         }
     }
 
-    /// Whether the shards that failed it might each be sound in other parts of the range.
+    /// Whether the shards that caused this error might each be sound in other parts of the range.
     pub fn may_gain_from_splitting(&self, error: &Error) -> bool {
         match error {
-            Error::TooFewShards { .. } | Error::NoSpareShard => {
-                !(self.unreadable.is_empty() && self.corrupt.is_empty())
+            Error::TooFewShards { .. } | Error::NoSpareShard => self.evidence.has_found_damage(),
+            Error::InconsistentShards => true,
+            _ => false,
+        }
+    }
+
+    /// Counts the result in the report, and makes of it what the caller gets.
+    pub fn finish(self, cluster: &mut Cluster, result: Result<Proved, Error>) -> Segment {
+        let len = self.len();
+        let report = &mut cluster.report;
+        let assurance = result.as_ref().ok().map(|proved| proved.assurance);
+        match assurance {
+            Some(Assurance::Checked) => {}
+            Some(Assurance::Unchecked) => report.unchecked_len += len,
+            None => report.failed_len += len,
+        }
+        if result.is_ok()
+            && let Some(fetch) = self.stage.fetch()
+        {
+            let whole_shard_bits = fetch.plan.whole_shard_bits();
+            report.whole_shard_bytes += len * whole_shard_bits as u64 / 8;
+            if fetch.plan.bits() < whole_shard_bits {
+                report.traced_len += len;
             }
-            _ => *error == Error::InconsistentShards,
         }
-    }
-
-    pub fn finish(self, cluster: &mut Cluster, shards: Result<Vec<Vec<u8>>, Error>) -> Segment {
-        let (len, is_checked, report) = (
-            self.len(),
-            self.is_checked && shards.is_ok(),
-            &mut cluster.report,
-        );
-        report.failed_len += if shards.is_err() { len } else { 0 };
-        report.unchecked_len += if shards.is_ok() && !is_checked {
-            len
-        } else {
-            0
-        };
-        if let Some(plan) = self.plan.as_ref().filter(|_| shards.is_ok()) {
-            report.whole_shard_bytes += len * plan.whole_shard_bits() as u64 / 8;
-            report.traced_len += if plan.bits() < plan.whole_shard_bits() {
-                len
-            } else {
-                0
-            };
-        }
-        let Self {
-            range,
-            lost,
-            fingerprints,
-            corrupt,
-            ..
-        } = self;
         Segment {
-            range,
-            lost,
-            shards,
-            is_checked,
-            fingerprints,
-            corrupt: corrupt.iter().collect(),
+            range: self.range,
+            lost: self.lost,
+            shards: result.map(|proved| proved.shards),
+            is_checked: assurance == Some(Assurance::Checked),
+            corrupt: self.evidence.corrupt().iter().collect(),
+            fingerprints: self.evidence.into_fingerprints(),
         }
     }
 
-    fn blame(&mut self, cluster: &mut Cluster, shard: usize) {
-        self.corrupt.insert(shard);
-        cluster.found_corrupt(shard);
-    }
-
+    /// Whether the shard may serve in this segment.
     fn is_fit(&self, shard: usize) -> bool {
-        !(self.unreadable.contains(shard)
-            || self.corrupt.contains(shard)
-            || self.lost.contains(&shard))
+        !self.evidence.is_damaged(shard) && !self.lost.contains(&shard)
     }
 
-    fn unanswered<'a>(&self, plan: &'a HostPlan) -> impl Iterator<Item = &'a crate::HostHelper> {
-        let is_current = self
-            .plan
-            .as_deref()
-            .is_some_and(|current| core::ptr::eq(current, plan));
-        plan.helpers().iter().filter(move |helper| {
-            !is_current || self.answers.iter().all(|(host, _)| *host != helper.host())
-        })
+    fn fit_shards(&self, cluster: &Cluster) -> ShardSet {
+        let reachable = cluster.reachable();
+        reachable.filter(|&shard| self.is_fit(shard)).collect()
     }
 
-    fn has_responses(&self) -> bool {
-        self.plan.as_deref().is_some_and(|plan| {
-            self.unanswered(plan).next().is_none()
-                && plan
-                    .helpers()
-                    .iter()
-                    .flat_map(|helper| helper.shards())
-                    .all(|&shard| self.is_fit(shard))
-        })
+    /// A plan is settled only once all of its helpers have answered, from shards that are fit.
+    fn needs_plan(&self) -> bool {
+        match &self.stage {
+            Stage::Checking => false,
+            Stage::Unplanned => true,
+            Stage::Fetching(fetch) | Stage::FetchingWhole { fetch, .. } => {
+                !fetch.is_complete() || fetch.shards().any(|shard| !self.is_fit(shard))
+            }
+        }
     }
 
-    /// Fingerprints and requests count too, so that short segments go whole.
-    fn choose_plan(
+    fn replan(&mut self, cluster: &Cluster, planning: &mut Planning<'_>) -> Result<(), Error> {
+        let plan = match self.stage {
+            Stage::FetchingWhole { .. } => self.plan(cluster, planning, PlanStyle::AllWhole)?,
+            _ => self.cheapest_plan(cluster, planning)?,
+        };
+        match self.stage.fetch_mut() {
+            Some(fetch) => fetch.switch_to(plan),
+            None => self.stage = Stage::Fetching(Fetch::new(plan)),
+        }
+        Ok(())
+    }
+
+    fn plan(
         &self,
         cluster: &Cluster,
-        planner: &mut Planner,
-        at_stake: &dyn Fn() -> u64,
+        planning: &mut Planning<'_>,
+        style: PlanStyle,
     ) -> Result<Arc<HostPlan>, Error> {
-        let fit = cluster.reachable().filter(|&shard| self.is_fit(shard));
-        let mut plan = |method| {
-            let mut from = |helpers| planner.plan(cluster, &self.lost, helpers, method, at_stake);
-            from(
-                fit.clone()
-                    .filter(|&shard| !cluster.is_paused(shard))
-                    .collect(),
-            )
-            .or_else(|_| from(fit.clone().collect()))
-        };
-        if self.doubted.is_some() {
-            return plan(Method::AllWhole);
-        }
-        let classical = plan(Method::Classical)?;
+        planning.plan(cluster, &self.lost, self.fit_shards(cluster), style)
+    }
+
+    /// Requests and fingerprints count as traffic too, so a short segment is fetched whole.
+    fn cheapest_plan(
+        &self,
+        cluster: &Cluster,
+        planning: &mut Planning<'_>,
+    ) -> Result<Arc<HostPlan>, Error> {
+        let classical = self.plan(cluster, planning, PlanStyle::Classical)?;
         if cluster.options.classical || classical.bits() == 0 {
             return Ok(classical);
         }
-        let cheapest = plan(Method::Cheapest)?;
-        let cost = |plan| -> u64 {
-            let crossing = |(host, request): &(usize, Request)| {
-                let named = if cluster.layout.role(*host) == Role::Rebuilds {
-                    0
-                } else {
-                    request.readings.len()
-                };
-                traffic(cluster.layout.role(*host), request)
-                    .iter()
-                    .sum::<u64>()
-                    + (named * BYTES_PER_NAMED_SHARD) as u64
-            };
-            self.round(cluster, Some(plan)).iter().map(crossing).sum()
-        };
-        Ok(if cost(&cheapest) < cost(&classical) {
-            cheapest
+        let fewest_bits = self.plan(cluster, planning, PlanStyle::FewestBits)?;
+        if self.cost_of(cluster, &fewest_bits) < self.cost_of(cluster, &classical) {
+            Ok(fewest_bits)
         } else {
-            classical
-        })
+            Ok(classical)
+        }
     }
 
-    /// The requests for the plan's responses, and for the witnesses, that are not in yet.
-    fn round(&self, cluster: &Cluster, plan: Option<&HostPlan>) -> Round {
-        let mut round = Round::new();
-        for helper in plan.into_iter().flat_map(|plan| self.unanswered(plan)) {
-            let mut request = Request::new(self.seed, &self.range);
-            request.ask_helper(helper);
-            round.push((helper.host(), request));
-        }
-        let heard = (0..self.fingerprints.len())
-            .filter(|&shard| self.fingerprints[shard].is_some() && !self.corrupt.contains(shard));
-        let covered: ShardSet = heard
-            .chain(round.iter().flat_map(|(_, request)| request.shards()))
-            .collect();
-        let mut others = Vec::from_iter(
-            cluster
-                .reachable()
-                .filter(|&shard| self.is_fit(shard) && !covered.contains(shard)),
-        );
-
-        // A witness costs a whole shard on a host that only returns bytes, and a read anywhere.
-        let is_dear = |shard| {
-            cluster.options.checksummed
-                || cluster.layout.role(cluster.host_of(shard)) == Role::ReturnsBytes
+    /// The bytes that a plan would still move. The replies that are in count for their own plan.
+    fn cost_of(&self, cluster: &Cluster, plan: &Arc<HostPlan>) -> u64 {
+        let round = match self.stage.fetch() {
+            Some(fetch) if fetch.is_for(plan) => self.round(cluster, fetch.unanswered()),
+            _ => self.round(cluster, plan.helpers()),
         };
-        others.sort_by_key(|&shard| (is_dear(shard), cluster.is_paused(shard)));
-        let enough = cluster.codec.data_shards() + usize::from(!cluster.options.checksummed);
-        for (count, shard) in (covered.len()..).zip(others) {
-            if self.hears_all || count < enough || !is_dear(shard) {
-                let host = cluster.host_of(shard);
-                let place = round
-                    .iter()
-                    .position(|(asked, _)| *asked == host)
-                    .unwrap_or(round.len());
-                round.extend(
-                    (place == round.len()).then(|| (host, Request::new(self.seed, &self.range))),
-                );
-                round[place].1.ask_witness(shard);
-            }
+        round.cost(&cluster.layout)
+    }
+
+    /// The requests for these helpers' responses, and for the fingerprints that are still wanted.
+    fn round<'a>(
+        &self,
+        cluster: &Cluster,
+        helpers: impl IntoIterator<Item = &'a HostHelper>,
+    ) -> Round {
+        let mut round = Round::new(self.seed, self.range.clone());
+        for helper in helpers {
+            round.ask_helper(helper);
+        }
+        let covered: ShardSet = self.evidence.heard().chain(round.shards()).collect();
+        let fit = self.fit_shards(cluster);
+        for shard in self.witnesses.choose(cluster, fit, covered) {
+            round.ask_witness(cluster.host_of(shard), shard);
         }
         round
     }
 
-    /// Whether the fingerprints can be relied on as they are. If not, something new was learnt.
-    fn weigh(
+    fn prove(&self, cluster: &Cluster) -> Result<Proof, Error> {
+        match self.stage.fetch() {
+            Some(fetch) => proof::rebuild(&cluster.codec, fetch, &self.evidence.trusted()),
+            // With nothing lost, fingerprints that agree are the whole proof.
+            None => Ok(Proof::Passed(Vec::new())),
+        }
+    }
+
+    /// The shards agree, yet the result is wrong. So a helper computed wrongly, unless the shards
+    /// were whole already: then the fault is on this machine.
+    fn turn_to_whole_shards(
         &mut self,
-        cluster: &mut Cluster,
-        trusted: &[Option<Fingerprint>],
-    ) -> Result<bool, Error> {
-        let (blamed, options) = (&cluster.report.corrupt_shards, &cluster.options);
-        match proof::verdict(&cluster.codec, trusted, blamed)? {
-            Verdict::Consistent => self.is_checked = true,
-            Verdict::Unchecked if options.checksummed => self.is_checked = true,
-            // With a matrix that is not MDS, one more shard than `k` may check nothing.
-            _ if !self.hears_all => {
-                self.hears_all = true;
-                return Ok(false);
-            }
-            Verdict::Unchecked
-                if options.allow_unchecked
-                    && blamed.iter().all(|&shard| trusted[shard].is_none()) =>
-            {
-                self.is_checked = false;
-            }
-            Verdict::Unchecked => return Err(Error::NoSpareShard),
-            Verdict::Inconsistent => return Err(Error::InconsistentShards),
-            Verdict::Corrupt(shards) => {
-                shards
-                    .into_iter()
-                    .for_each(|shard| self.blame(cluster, shard));
-                return Ok(false);
+        cluster: &Cluster,
+        planning: &mut Planning<'_>,
+    ) -> Result<(), Error> {
+        let Stage::Fetching(failed) = &mut self.stage else {
+            return Err(Error::ProofFailed);
+        };
+        let doubted = mem::take(&mut failed.replies);
+        let plan = self.plan(cluster, planning, PlanStyle::AllWhole)?;
+        let fetch = Fetch::new(plan);
+        self.stage = Stage::FetchingWhole { fetch, doubted };
+        self.witnesses = Witnesses::All;
+        Ok(())
+    }
+
+    fn strike_hosts_that_computed_wrongly(&self, cluster: &mut Cluster) {
+        let Stage::FetchingWhole { fetch, doubted } = &self.stage else {
+            return;
+        };
+        let Some(stripe) = proof::whole_stripe(&cluster.codec, fetch) else {
+            return;
+        };
+        let corrupt = self.evidence.corrupt();
+        for HostReply { host, reply } in doubted {
+            // A wrong answer from a corrupt shard is not the host's fault.
+            let is_excused = reply.request.shards().any(|shard| corrupt.contains(shard));
+            if !is_excused && proof::is_wrong(&cluster.codec, reply, &stripe) {
+                cluster.strike(*host);
             }
         }
-        Ok(true)
-    }
-}
-
-/// The bytes that cross between hosts when a request is sent, and when it is answered.
-pub(super) fn traffic(role: Role, request: &Request) -> [u64; 2] {
-    match role {
-        Role::Rebuilds => [0, 0],
-        Role::Computes => [request.to_bytes().len() as u64, request.reply_len() as u64],
-        Role::ReturnsBytes => [0, request.readings.len() as u64 * request.len as u64],
     }
 }

@@ -1,52 +1,57 @@
 //! What has been learnt of the hosts and their shards, across segments.
+//!
+//! A host that fails is never asked again, and nor is one that has sent three wrong replies. A
+//! shard that was bad in one segment may be sound in the next, so it is only *paused*: for a while,
+//! plans go around it if they can.
 
-use alloc::{vec, vec::Vec};
+use alloc::{collections::BTreeMap, vec, vec::Vec};
 
 use super::{Options, Report};
+use crate::hosts::Role;
 use crate::shard_set::ShardSet;
 use crate::{Codec, Layout};
 
-/// A host is dropped when so many of its replies were wrong.
+/// A host is dropped when this many of its replies were wrong.
 const MAX_STRIKES: usize = 3;
 
-/// For so many segments no plan counts on a shard that was bad. It doubles each time.
+/// The length of a shard's first pause, in segments. Each later one is twice as long.
 const FIRST_PAUSE: u64 = 16;
+
+/// A shard's pause. Time is counted in segments begun.
+#[derive(Clone, Copy)]
+struct Pause {
+    end: u64,
+    next_len: u64,
+}
 
 pub(super) struct Cluster {
     pub codec: Codec,
     pub layout: Layout,
     pub options: Options,
     pub report: Report,
-    /// How many segments have been begun.
-    pub clock: u64,
+    pub segments_begun: u64,
     available: ShardSet,
-    /// A host for each wrong reply.
-    strikes: Vec<usize>,
-    /// For each shard, when its pause ends and how long the next one is.
-    pauses: Vec<(u64, u64)>,
-}
-
-fn note(sorted: &mut Vec<usize>, member: usize) {
-    if let Err(place) = sorted.binary_search(&member) {
-        sorted.insert(place, member);
-    }
+    /// How many wrong replies each host has sent.
+    strikes: BTreeMap<usize, usize>,
+    /// One for each shard.
+    pauses: Vec<Pause>,
 }
 
 impl Cluster {
     pub fn new(codec: &Codec, layout: &Layout, available: ShardSet, options: Options) -> Self {
-        let (pauses, report) = (
-            vec![(0, FIRST_PAUSE); codec.total_shards()],
-            Report::default(),
-        );
+        let never_paused = Pause {
+            end: 0,
+            next_len: FIRST_PAUSE,
+        };
         Self {
             codec: codec.clone(),
             layout: layout.clone(),
             options,
-            report,
-            clock: 0,
+            report: Report::default(),
+            segments_begun: 0,
             available,
-            strikes: Vec::new(),
-            pauses,
+            strikes: BTreeMap::new(),
+            pauses: vec![never_paused; codec.total_shards()],
         }
     }
 
@@ -54,56 +59,66 @@ impl Cluster {
         self.layout.hosts()[shard]
     }
 
+    /// The role of the shard's host.
+    pub fn role_of(&self, shard: usize) -> Role {
+        self.layout.role(self.host_of(shard))
+    }
+
     pub fn is_up(&self, host: usize) -> bool {
         !self.report.failed_hosts.contains(&host)
     }
 
-    /// The shards whose hosts have not failed.
-    pub fn reachable(&self) -> impl Iterator<Item = usize> + Clone {
-        self.available
-            .iter()
-            .filter(|&shard| self.is_up(self.host_of(shard)))
+    /// The available shards whose hosts have not failed.
+    pub fn reachable(&self) -> impl Iterator<Item = usize> {
+        let available = self.available.iter();
+        available.filter(|&shard| self.is_up(self.host_of(shard)))
     }
 
     pub fn is_paused(&self, shard: usize) -> bool {
-        self.clock < self.pauses[shard].0
+        self.segments_begun < self.pauses[shard].end
     }
 
     pub fn fail(&mut self, host: usize) {
-        note(&mut self.report.failed_hosts, host);
+        insert_sorted(&mut self.report.failed_hosts, host);
     }
 
+    /// Counts one wrong reply against a host.
     pub fn strike(&mut self, host: usize) {
-        note(&mut self.report.garbling_hosts, host);
-        if self.is_up(host) {
-            self.strikes.push(host);
-        }
-        if self
-            .strikes
-            .iter()
-            .filter(|&&struck| struck == host)
-            .count()
-            >= MAX_STRIKES
-        {
+        insert_sorted(&mut self.report.garbling_hosts, host);
+        let strikes = self.strikes.entry(host).or_default();
+        *strikes += 1;
+        if *strikes >= MAX_STRIKES {
             self.fail(host);
         }
     }
 
     pub fn found_corrupt(&mut self, shard: usize) {
-        note(&mut self.report.corrupt_shards, shard);
+        insert_sorted(&mut self.report.corrupt_shards, shard);
         self.pause(shard);
     }
 
     pub fn found_unreadable(&mut self, shard: usize) {
-        note(&mut self.report.unreadable_shards, shard);
+        insert_sorted(&mut self.report.unreadable_shards, shard);
         self.pause(shard);
     }
 
     fn pause(&mut self, shard: usize) {
-        let (was_paused, (end, next)) = (self.is_paused(shard), self.pauses[shard]);
-        self.pauses[shard] = match was_paused {
-            true => (end.max(self.clock + FIRST_PAUSE), next),
-            false => (self.clock.saturating_add(next), next.saturating_mul(2)),
-        };
+        let now = self.segments_begun;
+        let is_paused = self.is_paused(shard);
+        let pause = &mut self.pauses[shard];
+        if is_paused {
+            // Many segments that are under way can meet one stretch of damage. That is one offence.
+            pause.end = pause.end.max(now + FIRST_PAUSE);
+        } else {
+            pause.end = now.saturating_add(pause.next_len);
+            pause.next_len = pause.next_len.saturating_mul(2);
+        }
+    }
+}
+
+/// Adds a member to a sorted list, unless it is there already.
+fn insert_sorted(list: &mut Vec<usize>, member: usize) {
+    if let Err(place) = list.binary_search(&member) {
+        list.insert(place, member);
     }
 }

@@ -1,15 +1,18 @@
-//! Cuts the work into segments, keeps several under way, and matches replies to requests.
+//! Cuts the work into segments, keeps several under way, and matches replies to them.
 
-use alloc::collections::{BTreeMap, VecDeque};
+use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::fmt;
 use core::ops::Range;
 
-use super::attempt::{Attempt, Progress, traffic};
+use super::attempt::{Advance, Attempt, Proved};
 use super::cluster::Cluster;
+use super::fetch::HostReply;
 use super::options::GRAIN;
-use super::planner::Planner;
+use super::outbox::{Awaited, Outbox};
+use super::plans::{PlanCache, Planning};
 use super::reply::Reply;
+use super::round::Round;
 use super::{Options, Report, Request, Segment};
 use crate::random::Random;
 use crate::shard_set::ShardSet;
@@ -17,14 +20,16 @@ use crate::{Codec, Error, Layout};
 
 const MAX_SEGMENTS_UNDER_WAY: usize = 64;
 
-/// A segment that fails because of damage is tried once more, in so many parts.
+/// A segment that fails because of damage is tried once more, in this many parts. Shards that are
+/// damaged in different places can then each help where they are sound.
 const PARTS: u64 = 16;
 
 /// What the caller of [`CheckedRepair::poll`] is to do next.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Step {
-    /// Have this host answer this request. Then call [`CheckedRepair::reply`] or [`CheckedRepair::fail`].
+    /// Have this host answer this request. Then call [`CheckedRepair::reply`] or
+    /// [`CheckedRepair::fail`].
     ///
     /// The rebuilding host is asked like any other. For a host that only returns bytes, fetch
     /// them and run the [`Responder`](super::Responder) here.
@@ -35,74 +40,104 @@ pub enum Step {
     Wait,
 }
 
-/// Rebuilds lost shards from hosts that may be dead, slow, rotten or garbling, and proves each
-/// segment by [fingerprint](crate::Fingerprint) before it hands it out.
+/// Rebuilds lost shards from hosts that may be dead or slow, hold corrupt shards, or garble their
+/// replies. It proves each segment by [fingerprint](crate::Fingerprint) before it hands it out.
 ///
 /// A bad host or shard leads to a new plan without it. Like fingerprints, this guards against
 /// accidents and not against helpers that lie on purpose.
 ///
 /// ```
-/// use tracemend::checked::{CheckedRepair, Options, Request, Responder, Step};
+/// use tracemend::checked::{CheckedRepair, Options, Responder, Step};
 /// use tracemend::{Codec, Family, Layout};
 ///
 /// let codec = Codec::new(Family::Cauchy, 4, 3)?;
 /// let mut stripe = codec.encode_bytes(&[7; 400_000])?;
+///
+/// // Shard 0 is lost, and host 0 rebuilds it. Unknown to anyone, shard 3 is corrupt.
+/// let layout = Layout::new(&[0, 1, 1, 2, 2, 3, 3], 0);
+/// let available = [1, 2, 3, 4, 5, 6];
 /// stripe[3][12_345] ^= 1;
 ///
-/// let (layout, seed) = (Layout::new(&[0, 1, 1, 2, 2, 3, 3], 0), 0x5EED); // draw a new seed each time
-/// let mut repair = CheckedRepair::new(&codec, &layout, &[1, 2, 3, 4, 5, 6], Options::new(), seed)?;
+/// let seed = 0x5EED; // Draw a new one for every repair.
+/// let mut repair = CheckedRepair::new(&codec, &layout, &available, Options::new(), seed)?;
 /// repair.rebuild(&[0], 0..100_000)?;
-/// let mut rebuilt = Vec::<u8>::new();
+///
+/// let mut rebuilt = Vec::new();
 /// while let Some(step) = repair.poll() {
 ///     match step {
 ///         Step::Ask(_host, request) => {
-///             // On that host.
-///             let asked = Request::from_bytes(&request.to_bytes())?;
-///             let (mut responder, range) = (Responder::new(&asked)?, asked.range());
-///             for shard in asked.shards() {
-///                 responder.feed(shard, &stripe[shard][range.start as usize..range.end as usize])?;
+///             // This part runs on that host.
+///             let start = request.range().start as usize;
+///             let end = request.range().end as usize;
+///             let mut responder = Responder::new(&request)?;
+///             for shard in request.shards() {
+///                 responder.feed(shard, &stripe[shard][start..end])?;
 ///             }
-///             repair.reply(request.id(), responder.finish());
+///             let reply = responder.finish();
+///
+///             repair.reply(request.id(), reply);
 ///         }
-///         Step::Store(segment) => rebuilt.extend(&segment.shards()?[0]),
+///         Step::Store(segment) => rebuilt.extend_from_slice(&segment.shards()?[0]),
 ///         _ => unreachable!("every request was answered at once"),
 ///     }
 /// }
-/// assert!(rebuilt == stripe[0] && repair.report().corrupt_shards == [3]);
+/// assert_eq!(rebuilt, stripe[0]);
+/// assert_eq!(repair.report().corrupt_shards, [3]);
 /// # Ok::<(), tracemend::Error>(())
 /// ```
 pub struct CheckedRepair {
     cluster: Cluster,
-    planner: Planner,
-    random: Random,
-    queue: VecDeque<(Vec<usize>, Range<u64>)>,
-    /// In the order in which they are handed out.
+    plans: PlanCache,
+    /// Gives each segment the seed of its fingerprints.
+    seeds: Random,
+    /// The work that is not yet cut into segments.
+    backlog: VecDeque<Stretch>,
+    /// The segments that are begun, in the order in which they will be handed out.
     under_way: VecDeque<Slot>,
-    outstanding: BTreeMap<u64, Outstanding>,
-    /// Requests are numbered as they are made, and sent in that order.
-    next_id: u64,
-    next_to_send: u64,
+    outbox: Outbox,
 }
 
+/// A range in which the same shards are lost.
+struct Stretch {
+    lost: Vec<usize>,
+    range: Range<u64>,
+}
+
+/// A segment that is under way.
 struct Slot {
+    /// Its requests carry this, since its place in the queue changes.
     serial: u64,
     attempt: Attempt,
-    may_split: bool,
-    /// The memory that its replies and its result take.
-    weight: usize,
-    awaited: usize,
-    result: Option<Result<Vec<Vec<u8>>, Error>>,
+    origin: Origin,
+    state: SlotState,
+    /// The bytes of memory that its replies and its result take.
+    memory: usize,
 }
 
-struct Outstanding {
-    serial: u64,
-    host: usize,
-    request: Request,
+#[derive(PartialEq)]
+enum Origin {
+    Backlog,
+    /// It is a part of a segment that failed, and is not split again.
+    Split,
+}
+
+enum SlotState {
+    /// Its attempt can advance.
+    Ready,
+    /// This many of its requests, at least one, are neither answered nor failed.
+    Waiting(usize),
+    /// It is handed out once the segments before it are.
+    Finished(Result<Proved, Error>),
 }
 
 impl CheckedRepair {
     /// Prepares to ask for the `available` shards. The `seed` must be fresh and random: the
     /// fingerprints' seeds are drawn from it.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] if the layout does not have one host for each shard of the code.
+    /// - [`Error::ShardOutOfRange`] or [`Error::DuplicateShard`] for a bad entry of `available`.
     pub fn new(
         codec: &Codec,
         layout: &Layout,
@@ -111,33 +146,34 @@ impl CheckedRepair {
         seed: u64,
     ) -> Result<Self, Error> {
         layout.check(codec.code())?;
+        let available = ShardSet::checked(available, codec.total_shards())?;
         Ok(Self {
-            cluster: Cluster::new(
-                codec,
-                layout,
-                ShardSet::checked(available, codec.total_shards())?,
-                options,
-            ),
-            planner: Planner::default(),
-            random: Random::new(seed),
-            queue: VecDeque::new(),
+            cluster: Cluster::new(codec, layout, available, options),
+            plans: PlanCache::default(),
+            seeds: Random::new(seed),
+            backlog: VecDeque::new(),
             under_way: VecDeque::new(),
-            outstanding: BTreeMap::new(),
-            next_id: 0,
-            next_to_send: 0,
+            outbox: Outbox::default(),
         })
     }
 
     /// Adds a range of the `lost` shards to the work, usually `0..shard_len`. A shard may be lost in
     /// one range and available in the others. With none lost, the range is only checked.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::ShardOutOfRange`] or [`Error::DuplicateShard`] for a bad entry of `lost`.
+    /// - [`Error::InvalidRequest`] if the range ends before it starts.
+    ///
+    /// That too few shards are left shows later, in each [`Segment`].
     pub fn rebuild(&mut self, lost: &[usize], range: Range<u64>) -> Result<(), Error> {
         ShardSet::checked(lost, self.cluster.codec.total_shards())?;
         if range.start > range.end {
-            return Err(Error::InvalidRequest {
-                reason: "its range ends before it starts",
-            });
+            let reason = "its range ends before it starts";
+            return Err(Error::InvalidRequest { reason });
         }
-        self.queue.push_back((lost.to_vec(), range));
+        let lost = lost.to_vec();
+        self.backlog.push_back(Stretch { lost, range });
         Ok(())
     }
 
@@ -145,31 +181,26 @@ impl CheckedRepair {
     /// and rebuilding happen in this call.
     pub fn poll(&mut self) -> Option<Step> {
         loop {
-            if let Some((&id, Outstanding { host, request, .. })) =
-                self.outstanding.range(self.next_to_send..).next()
-            {
-                self.next_to_send = id + 1;
-                self.cluster.report.bytes_moved +=
-                    traffic(self.cluster.layout.role(*host), request)[0];
-                return Some(Step::Ask(*host, request.clone()));
+            if let Some(asked) = self.outbox.send_next() {
+                self.cluster.report.bytes_moved += asked.bytes_out(&self.cluster.layout);
+                return Some(Step::Ask(asked.host, asked.request.clone()));
             }
-            if let Some(result) = self
-                .under_way
-                .front_mut()
-                .and_then(|slot| slot.result.take())
-            {
-                return self
-                    .under_way
-                    .pop_front()
-                    .map(|slot| Step::Store(slot.attempt.finish(&mut self.cluster, result)));
+            if let Some(segment) = self.take_first_if_finished() {
+                return Some(Step::Store(segment));
             }
-            let is_ready = |slot: &Slot| slot.awaited == 0 && slot.result.is_none();
-            match self
-                .begin_segment()
-                .or_else(|| self.under_way.iter().position(is_ready))
+            // New requests go out before old replies are worked on, to keep the network busy.
+            if self.has_room()
+                && let Some(stretch) = self.cut_segment()
             {
-                Some(place) => self.advance(place),
-                None => return (!self.under_way.is_empty()).then_some(Step::Wait),
+                let slot = self.new_slot(stretch, Origin::Backlog);
+                self.under_way.push_back(slot);
+                self.advance(self.under_way.len() - 1);
+            } else if let Some(place) = self.under_way.iter().position(Slot::is_ready) {
+                self.advance(place);
+            } else if self.under_way.is_empty() {
+                return None;
+            } else {
+                return Some(Step::Wait);
             }
         }
     }
@@ -177,36 +208,32 @@ impl CheckedRepair {
     /// Hands in the bytes that came back, whatever they are. If they are not an unharmed reply, the
     /// host is asked again. An `id` that is no longer outstanding is ignored.
     pub fn reply(&mut self, id: u64, bytes: Vec<u8>) {
-        let Some(Outstanding {
-            serial,
-            host,
-            request,
-        }) = self.take_sent(id)
-        else {
+        let Some(Awaited { serial, asked }) = self.outbox.take(id) else {
             return;
         };
-        self.cluster.report.bytes_moved += traffic(self.cluster.layout.role(host), &request)[1];
-        match Reply::open(request, bytes) {
-            Ok(reply) => {
-                if let Some(slot) = self.under_way.iter_mut().find(|slot| slot.serial == serial) {
-                    slot.attempt.absorb(&mut self.cluster, host, reply);
-                    slot.awaited -= 1;
-                }
-            }
-            Err(request) => {
-                self.send(serial, host, request);
-                self.cluster.strike(host);
-                self.forget_failed_hosts();
-            }
+        let host = asked.host;
+        self.cluster.report.bytes_moved += asked.bytes_back(&self.cluster.layout);
+
+        let Some(reply) = Reply::open(&asked.request, bytes) else {
+            self.outbox.push(serial, asked);
+            self.cluster.strike(host);
+            self.cancel_requests_to_failed_hosts();
+            return;
+        };
+        if let Some(slot) = find_slot(&mut self.under_way, serial) {
+            let answer = HostReply { host, reply };
+            slot.attempt.absorb(&mut self.cluster, answer);
+            slot.settle_one_request();
         }
     }
 
     /// Says that a request will not be answered: its host is down, or slower than you will wait.
-    /// That host is not asked again, and its other outstanding requests fail with this one.
+    /// That host is not asked again, and its other outstanding requests fail with this one. An `id`
+    /// that is no longer outstanding is ignored.
     pub fn fail(&mut self, id: u64) {
-        if let Some(outstanding) = self.outstanding.get(&id).filter(|_| id < self.next_to_send) {
-            self.cluster.fail(outstanding.host);
-            self.forget_failed_hosts();
+        if let Some(host) = self.outbox.host_of(id) {
+            self.cluster.fail(host);
+            self.cancel_requests_to_failed_hosts();
         }
     }
 
@@ -215,132 +242,154 @@ impl CheckedRepair {
         &self.cluster.report
     }
 
-    fn take_sent(&mut self, id: u64) -> Option<Outstanding> {
-        if id < self.next_to_send {
-            self.outstanding.remove(&id)
-        } else {
-            None
+    fn take_first_if_finished(&mut self) -> Option<Segment> {
+        let slot = self.under_way.pop_front()?;
+        match slot.state {
+            SlotState::Finished(result) => Some(slot.attempt.finish(&mut self.cluster, result)),
+            SlotState::Ready | SlotState::Waiting(_) => {
+                self.under_way.push_front(slot);
+                None
+            }
         }
     }
 
-    fn send(&mut self, serial: u64, host: usize, mut request: Request) {
-        request.id = self.next_id;
-        self.outstanding.insert(
-            request.id,
-            Outstanding {
-                serial,
-                host,
-                request,
-            },
-        );
-        self.next_id += 1;
+    /// Whether another segment may begin. One always may, however small the window.
+    fn has_room(&self) -> bool {
+        if self.under_way.is_empty() {
+            return true;
+        }
+        let mut memory: usize = 0;
+        for slot in &self.under_way {
+            memory = memory.saturating_add(slot.memory);
+        }
+        self.under_way.len() < MAX_SEGMENTS_UNDER_WAY && memory < self.cluster.options.window
     }
 
-    fn forget_failed_hosts(&mut self) {
-        self.outstanding
-            .retain(|_, Outstanding { serial, host, .. }| {
-                let is_up = self.cluster.is_up(*host);
-                self.under_way
-                    .iter_mut()
-                    .filter(|slot| !is_up && slot.serial == *serial)
-                    .for_each(|slot| slot.awaited -= 1);
-                is_up
+    /// Takes one segment off the front of the backlog.
+    fn cut_segment(&mut self) -> Option<Stretch> {
+        let total_shards = self.cluster.codec.total_shards();
+        let segment_len = self.cluster.options.segment_len_for(total_shards);
+        let mut first = self.backlog.pop_front()?;
+        let cut = first.range.start.saturating_add(segment_len as u64);
+        if cut < first.range.end {
+            self.backlog.push_front(Stretch {
+                lost: first.lost.clone(),
+                range: cut..first.range.end,
             });
+            first.range.end = cut;
+        }
+        Some(first)
     }
 
-    /// Its place, if there is work left and room for it.
-    fn begin_segment(&mut self) -> Option<usize> {
-        let (count, weight) = (
-            self.under_way.len(),
-            self.under_way
-                .iter()
-                .fold(0, |sum, slot| slot.weight.saturating_add(sum)),
-        );
-        if count > 0 && (count >= MAX_SEGMENTS_UNDER_WAY || weight >= self.cluster.options.window) {
-            return None;
-        }
-        let (lost, Range { start, end }) = self.queue.pop_front()?;
-        let len = self
-            .cluster
-            .options
-            .segment_len_for(self.cluster.codec.total_shards()) as u64;
-        let cut = end.min(start.saturating_add(len));
-        if cut < end {
-            self.queue.push_front((lost.clone(), cut..end));
-        }
-        let slot = self.slot(lost, start..cut, true);
-        self.under_way.push_back(slot);
-        Some(count)
-    }
-
-    fn slot(&mut self, lost: Vec<usize>, range: Range<u64>, may_split: bool) -> Slot {
-        self.cluster.clock += 1;
-        let attempt = Attempt::new(&self.cluster, lost, range, self.random.next());
+    fn new_slot(&mut self, stretch: Stretch, origin: Origin) -> Slot {
+        self.cluster.segments_begun += 1;
+        let seed = self.seeds.next();
         Slot {
-            serial: self.cluster.clock,
-            attempt,
-            may_split,
-            weight: 0,
-            awaited: 0,
-            result: None,
+            serial: self.cluster.segments_begun,
+            attempt: Attempt::new(&self.cluster, stretch.lost, stretch.range, seed),
+            origin,
+            state: SlotState::Ready,
+            memory: 0,
         }
     }
 
+    /// Lets the attempt at `place`, which is ready, go as far as it can.
     fn advance(&mut self, place: usize) {
         let slot = &mut self.under_way[place];
-        let (lost, len) = (slot.attempt.lost.clone(), slot.attempt.len());
-        let queued = self.queue.iter().filter(|(others, _)| *others == lost);
-        let at_stake = || {
-            queued.clone().fold(len, |sum, (_, range)| {
-                sum.saturating_add(range.end - range.start)
-            })
+        let lost = slot.attempt.lost.clone();
+        let len = slot.attempt.len();
+        let mut planning = Planning {
+            cache: &mut self.plans,
+            bytes_at_stake: &|| len.saturating_add(backlog_len(&self.backlog, &lost)),
         };
-        match slot
-            .attempt
-            .advance(&mut self.cluster, &mut self.planner, &at_stake)
-        {
-            Ok(Progress::Ask(round)) => {
-                let replies: usize = round.iter().map(|(_, request)| request.reply_len()).sum();
-                (slot.weight, slot.awaited) = (
-                    slot.weight.max(replies + lost.len() * len as usize),
-                    round.len(),
-                );
-                let serial = slot.serial;
-                round
-                    .into_iter()
-                    .for_each(|(host, request)| self.send(serial, host, request));
-            }
-            Ok(Progress::Proved(shards)) => slot.result = Some(Ok(shards)),
-            Err(error)
-                if slot.may_split
-                    && len > GRAIN as u64
-                    && slot.attempt.may_gain_from_splitting(&error) =>
-            {
-                self.split(place)
-            }
-            Err(error) => slot.result = Some(Err(error)),
+        match slot.attempt.advance(&mut self.cluster, &mut planning) {
+            Ok(Advance::Ask(round)) => self.ask(place, round),
+            Ok(Advance::Proved(proved)) => slot.state = SlotState::Finished(Ok(proved)),
+            Err(error) if slot.is_worth_splitting(&error) => self.split(place),
+            Err(error) => slot.state = SlotState::Finished(Err(error)),
         }
-        self.forget_failed_hosts();
+        // The proof may have given a host its last strike.
+        self.cancel_requests_to_failed_hosts();
     }
 
+    fn ask(&mut self, place: usize, round: Round) {
+        let slot = &mut self.under_way[place];
+        let result_len = slot.attempt.lost.len() * slot.attempt.len() as usize;
+        slot.memory = slot.memory.max(round.replies_len() + result_len);
+
+        let requests = round.into_requests();
+        slot.state = SlotState::Waiting(requests.len());
+        for asked in requests {
+            self.outbox.push(slot.serial, asked);
+        }
+    }
+
+    /// Puts the parts of the segment at `place` in its stead.
     fn split(&mut self, place: usize) {
         let Some(Slot { attempt, .. }) = self.under_way.remove(place) else {
             return;
         };
-        let (Range { start, end }, len) = (
-            attempt.range.clone(),
-            attempt.len().div_ceil(PARTS).next_multiple_of(GRAIN as u64),
-        );
-        for (offset, start) in (start..end).step_by(len as usize).enumerate() {
-            let mut slot = self.slot(
-                attempt.lost.clone(),
-                start..end.min(start.saturating_add(len)),
-                false,
-            );
-            slot.weight = len as usize * self.cluster.codec.total_shards();
-            self.under_way.insert(place + offset, slot);
+        let part_len = attempt.len().div_ceil(PARTS).next_multiple_of(GRAIN as u64);
+        let starts = attempt.range.clone().step_by(part_len as usize);
+        for (index, start) in starts.enumerate() {
+            let end = start.saturating_add(part_len).min(attempt.range.end);
+            let part = Stretch {
+                lost: attempt.lost.clone(),
+                range: start..end,
+            };
+            let mut slot = self.new_slot(part, Origin::Split);
+            // The parts have asked for nothing yet, but must already hold new segments back.
+            slot.memory = part_len as usize * self.cluster.codec.total_shards();
+            self.under_way.insert(place + index, slot);
         }
     }
+
+    fn cancel_requests_to_failed_hosts(&mut self) {
+        let failed_hosts = &self.cluster.report.failed_hosts;
+        for serial in self.outbox.cancel_all_to(failed_hosts) {
+            if let Some(slot) = find_slot(&mut self.under_way, serial) {
+                slot.settle_one_request();
+            }
+        }
+    }
+}
+
+impl Slot {
+    fn is_ready(&self) -> bool {
+        matches!(self.state, SlotState::Ready)
+    }
+
+    /// Notes that one of its requests was answered, or has failed.
+    fn settle_one_request(&mut self) {
+        match &mut self.state {
+            SlotState::Waiting(1) => self.state = SlotState::Ready,
+            SlotState::Waiting(requests) => *requests -= 1,
+            SlotState::Ready | SlotState::Finished(_) => {
+                unreachable!("only a segment that waits has requests in the outbox")
+            }
+        }
+    }
+
+    fn is_worth_splitting(&self, error: &Error) -> bool {
+        self.origin == Origin::Backlog
+            && self.attempt.len() > GRAIN as u64
+            && self.attempt.may_gain_from_splitting(error)
+    }
+}
+
+fn find_slot(slots: &mut VecDeque<Slot>, serial: u64) -> Option<&mut Slot> {
+    slots.iter_mut().find(|slot| slot.serial == serial)
+}
+
+/// The bytes of shard length in the backlog in which exactly these shards are lost.
+fn backlog_len(backlog: &VecDeque<Stretch>, lost: &[usize]) -> u64 {
+    let mut len: u64 = 0;
+    for stretch in backlog {
+        if stretch.lost == lost {
+            len = len.saturating_add(stretch.range.end - stretch.range.start);
+        }
+    }
+    len
 }
 
 impl fmt::Debug for CheckedRepair {

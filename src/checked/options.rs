@@ -1,11 +1,36 @@
 //! Choices for a checked repair.
 
+use super::request::MAX_RANGE_LEN;
 use crate::scheme::SchemeSet;
 
 /// Segments are cut at multiples of this, counted from the start of their range.
 pub(super) const GRAIN: usize = 16 << 10;
 
-/// Choices for a [`CheckedRepair`](super::CheckedRepair). The defaults suit bare shards across a network.
+/// By default, a segment covers this many bytes of all shards together, within the next two limits.
+const DEFAULT_BYTES_OF_ALL_SHARDS: usize = 16 << 20;
+const MIN_DEFAULT_SEGMENT_LEN: usize = 64 << 10;
+const MAX_DEFAULT_SEGMENT_LEN: usize = 2 << 20;
+
+/// One host may hold every shard and send each whole. That must fit the longest reply.
+const MAX_BYTES_OF_ALL_SHARDS: usize = 60 << 20;
+
+const DEFAULT_WINDOW: usize = 32 << 20;
+
+/// Choices for a [`CheckedRepair`](super::CheckedRepair). The defaults suit shards that have no
+/// checksums of their own, across a network.
+///
+/// ```
+/// use tracemend::checked::{CheckedRepair, Options};
+/// use tracemend::{Codec, Family, Layout};
+///
+/// // The helpers check their own blocks, and the repair should keep to about 8 MiB of memory.
+/// let options = Options::new().checksummed(true).window(8 << 20);
+///
+/// let codec = Codec::new(Family::Cauchy, 2, 2)?;
+/// let layout = Layout::new(&[0, 1, 2, 3], 0);
+/// let repair = CheckedRepair::new(&codec, &layout, &[1, 2, 3], options, 0x5EED)?;
+/// # Ok::<(), tracemend::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Options {
     pub(super) classical: bool,
@@ -26,7 +51,7 @@ impl Default for Options {
             checksummed: false,
             allow_unchecked: false,
             segment_len: None,
-            window: 32 << 20,
+            window: DEFAULT_WINDOW,
         }
     }
 }
@@ -43,8 +68,8 @@ impl Options {
         Self { classical, ..self }
     }
 
-    /// Searches for so many moves for each plan. By default it is one move for every 1600 bytes of
-    /// shard length that are still to be rebuilt, and at most 300,000.
+    /// How long to search for each plan, in moves of a few microseconds each. By default it is one
+    /// move for every 1600 bytes of shard length that are still to be rebuilt, and at most 300,000.
     #[must_use]
     pub fn search(self, moves: u64) -> Self {
         Self {
@@ -53,7 +78,7 @@ impl Options {
         }
     }
 
-    /// Considers these schemes too.
+    /// Considers these saved repair schemes too, beside the built-in ones.
     #[must_use]
     pub fn schemes(self, schemes: SchemeSet) -> Self {
         Self { schemes, ..self }
@@ -100,14 +125,12 @@ impl Options {
         }
     }
 
+    /// The length of a segment, for a code of this many shards.
     pub(super) fn segment_len_for(&self, shards: usize) -> usize {
-        let len = self
-            .segment_len
-            .unwrap_or(((16 << 20) / shards).clamp(64 << 10, 2 << 20));
-        len.clamp(
-            GRAIN,
-            super::request::MAX_RANGE_LEN.min((60 << 20) / shards),
-        ) / GRAIN
-            * GRAIN
+        let default = DEFAULT_BYTES_OF_ALL_SHARDS / shards;
+        let default = default.clamp(MIN_DEFAULT_SEGMENT_LEN, MAX_DEFAULT_SEGMENT_LEN);
+        let longest = MAX_RANGE_LEN.min(MAX_BYTES_OF_ALL_SHARDS / shards);
+        let len = self.segment_len.unwrap_or(default).clamp(GRAIN, longest);
+        len / GRAIN * GRAIN
     }
 }

@@ -1,106 +1,48 @@
-//! What fingerprints and responses show: who is corrupt, what was lost, and who answered wrongly.
+//! Rebuilds a segment and holds it to its fingerprints. If that fails, finds who answered wrongly.
 
 use alloc::{vec, vec::Vec};
 
+use super::fetch::{Fetch, HostReply};
 use super::reply::Reply;
 use super::responder::Responder;
-use crate::{Codec, Error, Fingerprint, Fingerprinter, HostPlan, Verdict};
+use crate::{Codec, Error, Fingerprint, Fingerprinter};
 
-type Fingerprints = [Option<Fingerprint>];
-
-/// A host's reply.
-pub(super) type Answer = (usize, Reply);
-
-pub(super) fn without(
-    fingerprints: &Fingerprints,
-    is_out: impl Fn(usize) -> bool,
-) -> Vec<Option<Fingerprint>> {
-    fingerprints
-        .iter()
-        .enumerate()
-        .map(|(shard, fingerprint)| fingerprint.clone().filter(|_| !is_out(shard)))
-        .collect()
+pub(super) enum Proof {
+    /// The bytes of each lost shard, which have the predicted fingerprints.
+    Passed(Vec<Vec<u8>>),
+    Failed,
 }
 
-/// The codec's verdict, helped by the shards that were `blamed` before: leaving one out takes half
-/// of the spare parity that naming it does.
-pub(super) fn verdict(
-    codec: &Codec,
-    fingerprints: &Fingerprints,
-    blamed: &[usize],
-) -> Result<Verdict, Error> {
-    let verdict = codec.check_fingerprints(fingerprints)?;
-    let suspects = Vec::from_iter(
-        blamed
-            .iter()
-            .copied()
-            .filter(|&shard| fingerprints[shard].is_some()),
-    );
-    if verdict != Verdict::Inconsistent || suspects.is_empty() {
-        return Ok(verdict);
-    }
-    let mut corrupt =
-        match codec.check_fingerprints(&without(fingerprints, |shard| suspects.contains(&shard))) {
-            Ok(Verdict::Consistent) => Vec::new(),
-            Ok(Verdict::Corrupt(more)) => more,
-            _ => return Ok(verdict),
-        };
-    let Ok(predicted) = codec.predict_fingerprints(
-        &suspects,
-        &without(fingerprints, |shard| corrupt.contains(&shard)),
-    ) else {
-        return Ok(verdict);
-    };
-    let wrong = suspects
-        .iter()
-        .zip(predicted)
-        .filter(|(shard, predicted)| fingerprints[**shard].as_ref() != Some(predicted));
-    corrupt.extend(wrong.map(|(&shard, _)| shard));
-    Ok(if corrupt.is_empty() {
-        verdict
-    } else {
-        Verdict::Corrupt(corrupt)
-    })
-}
-
-/// The lost shards, unless they lack the fingerprints that the `trusted` ones predict. Every helper
-/// of the plan has answered.
+/// Rebuilds the lost shards from a complete fetch, and holds them to the fingerprints that the
+/// `trusted` ones predict.
 pub(super) fn rebuild(
     codec: &Codec,
-    plan: &HostPlan,
-    answers: &[Answer],
-    trusted: &Fingerprints,
-) -> Result<Option<Vec<Vec<u8>>>, Error> {
-    let mut responses = Vec::new();
-    for helper in plan.helpers() {
-        let replies = answers.iter().filter(|(host, _)| *host == helper.host());
-        responses.extend(
-            replies.flat_map(|(_, reply)| {
-                (0..helper.queries().len()).map(|place| reply.response(place))
-            }),
-        );
+    fetch: &Fetch,
+    trusted: &[Option<Fingerprint>],
+) -> Result<Proof, Error> {
+    let predictions = codec.predict_fingerprints(fetch.plan.lost(), trusted)?;
+    let mut shards = Vec::new();
+    for predicted in &predictions {
+        shards.push(vec![0; predicted.shard_len() as usize]);
     }
-    let predicted = codec.predict_fingerprints(plan.lost(), trusted)?;
-    let mut shards = Vec::from_iter(
-        predicted
-            .iter()
-            .map(|predicted| vec![0; predicted.shard_len() as usize]),
-    );
-    plan.rebuild(&responses, &mut shards)?;
-    let fits = |(shard, predicted): (&Vec<u8>, &Fingerprint)| {
-        Fingerprinter::on(codec.backend(), predicted.seed()).of(shard) == *predicted
-    };
-    Ok(shards.iter().zip(&predicted).all(fits).then_some(shards))
+    fetch.plan.rebuild(&fetch.responses(), &mut shards)?;
+
+    for (shard, predicted) in shards.iter().zip(&predictions) {
+        let actual = Fingerprinter::on(codec.backend(), predicted.seed()).of(shard);
+        if actual != *predicted {
+            return Ok(Proof::Failed);
+        }
+    }
+    Ok(Proof::Passed(shards))
 }
 
-/// The hosts whose `doubted` replies are not what the stripe gives. `whole` has `k` of its shards.
-pub(super) fn garblers(codec: &Codec, whole: &[Answer], doubted: &[Answer]) -> Vec<usize> {
-    let len = whole.first().map_or(0, |(_, reply)| reply.request.len);
-    let (mut stripe, mut missing) = (
-        vec![vec![0; len]; codec.total_shards()],
-        Vec::from_iter(0..codec.total_shards()),
-    );
-    for (_, reply) in whole {
+/// The segment of every shard of the code, worked out from the whole shards of a fetch. `None` if
+/// those are too few.
+pub(super) fn whole_stripe(codec: &Codec, fetch: &Fetch) -> Option<Vec<Vec<u8>>> {
+    let len = fetch.replies.first()?.reply.request.len;
+    let mut stripe = vec![vec![0; len]; codec.total_shards()];
+    let mut missing: Vec<usize> = (0..codec.total_shards()).collect();
+    for HostReply { reply, .. } in &fetch.replies {
         for (place, shard) in reply.request.shards().enumerate() {
             if let Some(bytes) = reply.whole_shard(place) {
                 stripe[shard].copy_from_slice(bytes);
@@ -108,25 +50,13 @@ pub(super) fn garblers(codec: &Codec, whole: &[Answer], doubted: &[Answer]) -> V
             }
         }
     }
-    if codec.reconstruct(&mut stripe, &missing).is_err() {
-        return Vec::new();
-    }
-    let is_wrong = |(_, reply): &&Answer| {
-        let (request, mut responder) = (
-            &reply.request,
-            Responder::on(codec.backend(), &reply.request),
-        );
-        let differs = |right: Reply| {
-            (0..request.widths.len()).any(|place| right.response(place) != reply.response(place))
-        };
-        request
-            .shards()
-            .all(|shard| responder.feed(shard, &stripe[shard]).is_ok())
-            && Reply::open(request.clone(), responder.finish()).is_ok_and(differs)
-    };
-    doubted
-        .iter()
-        .filter(is_wrong)
-        .map(|&(host, _)| host)
-        .collect()
+    codec.reconstruct(&mut stripe, &missing).ok()?;
+    Some(stripe)
+}
+
+/// Whether a reply's responses differ from those that its request gets from the true `stripe`.
+pub(super) fn is_wrong(codec: &Codec, reply: &Reply, stripe: &[Vec<u8>]) -> bool {
+    let right = Responder::answer_from(codec.backend(), &reply.request, stripe);
+    let mut places = 0..reply.request.widths.len();
+    places.any(|place| reply.response(place) != right.response(place))
 }

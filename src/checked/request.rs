@@ -1,4 +1,8 @@
-//! What one host is asked about one segment. `docs/formats.md` specifies the bytes.
+//! What one host is asked about one segment. `request_bytes` has its wire form.
+//!
+//! A request lists the responses that are wanted, and the shards to read. Each response is the XOR
+//! of its *terms*, and a term is what one shard gives for some masks. So a host that holds two
+//! shards can send their sum, and needs to know nothing of the code.
 
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -8,33 +12,55 @@ use arrayvec::ArrayVec;
 use crate::field::ByteMap;
 use crate::kernel::packed_len;
 use crate::repair::DIGEST_LEN;
-use crate::shard_set::ShardSet;
-use crate::{Error, HostHelper, MAX_SHARDS, Query};
+use crate::{Error, HostHelper, Query};
 
-const MAGIC: &[u8; 3] = b"TMQ";
-const VERSION: u8 = 1;
-pub(super) const REPLY_MAGIC: &[u8; 4] = b"TMR\x01";
-pub(super) const SUM_LEN: usize = 8;
 pub(super) const MAX_RANGE_LEN: usize = 16 << 20;
-/// A host with 128 shards that sends 128 responses has the most.
-const MAX_TERMS: usize = 128 * 128 + MAX_SHARDS;
+
+/// The masks with which a response is the shard's very bytes.
+const WHOLE_BYTE_MASKS: [u8; 8] = ByteMap::IDENTITY.0;
+
+pub(super) const REPLY_MAGIC: &[u8; 4] = b"TMR\x01";
+pub(super) const REPLY_CHECKSUM_LEN: usize = 8;
 
 /// What one host is asked about one range of its shards.
 ///
-/// It names shards by index alone. Which stripe they belong to is for your call to say.
+/// It names shards by index alone. Which stripe they belong to is for your call to say. Send it as
+/// [bytes](Request::to_bytes), and have a [`Responder`](super::Responder) answer it.
+///
+/// ```
+/// use tracemend::checked::{CheckedRepair, Options, Request, Step};
+/// use tracemend::{Codec, Family, Layout};
+///
+/// let codec = Codec::new(Family::Cauchy, 2, 2)?;
+/// let layout = Layout::new(&[0, 1, 2, 3], 0);
+/// let mut repair = CheckedRepair::new(&codec, &layout, &[1, 2, 3], Options::new(), 0x5EED)?;
+/// repair.rebuild(&[0], 0..1000)?;
+/// let Some(Step::Ask(_host, request)) = repair.poll() else {
+///     unreachable!("a repair starts by asking");
+/// };
+/// let message = request.to_bytes();
+///
+/// // On that host.
+/// let received = Request::from_bytes(&message)?;
+/// assert_eq!(received.range(), 0..1000);
+/// assert_eq!(received.shards().len(), 1);
+/// # Ok::<(), tracemend::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Request {
     pub(super) id: u64,
+    /// The seed of the fingerprints.
     pub(super) seed: u64,
-    start: u64,
+    pub(super) start: u64,
     pub(super) len: usize,
-    /// The bits of each response.
+    /// For each response, the bits that it has for each byte of the range.
     pub(super) widths: Vec<usize>,
-    pub(super) readings: Vec<Reading>,
+    pub(super) reads: Vec<ShardRead>,
 }
 
+/// One shard to read, and what to do with its bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Reading {
+pub(super) struct ShardRead {
     pub shard: usize,
     pub wants_fingerprint: bool,
     pub terms: Vec<Term>,
@@ -43,7 +69,9 @@ pub(super) struct Reading {
 /// A shard's part in one response.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Term {
+    /// The response's place in the request.
     pub response: usize,
+    /// One for each bit of that response's width.
     pub masks: ArrayVec<u8, 8>,
 }
 
@@ -61,264 +89,147 @@ impl Request {
 
     /// The shards to read.
     pub fn shards(&self) -> impl ExactSizeIterator<Item = usize> + Clone {
-        self.readings.iter().map(|reading| reading.shard)
+        self.reads.iter().map(|read| read.shard)
     }
 
-    /// The bytes of each to read: at most 16 MiB.
+    /// The bytes to read of each shard: at most 16 MiB.
     pub fn range(&self) -> Range<u64> {
         self.start..self.start + self.len as u64
     }
 
     /// The exact length of the reply.
     pub fn reply_len(&self) -> usize {
-        Shape::of(self).len
+        ReplyMap::of(self).len
     }
 
-    /// The wire form.
-    pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = [&MAGIC[..], &[VERSION]].concat();
-        bytes.extend(
-            [self.id, self.seed, self.start, self.len as u64]
-                .map(u64::to_le_bytes)
-                .as_flattened(),
-        );
-        let count = |count: usize| (count as u16).to_le_bytes();
-        bytes.extend(
-            count(self.widths.len())
-                .into_iter()
-                .chain(self.widths.iter().map(|&bits| bits as u8)),
-        );
-        bytes.extend(count(self.readings.len()));
-        for Reading {
-            shard,
-            wants_fingerprint,
-            terms,
-        } in &self.readings
-        {
-            bytes.extend(
-                [*shard as u8, u8::from(*wants_fingerprint)]
-                    .into_iter()
-                    .chain(count(terms.len())),
-            );
-            terms
-                .iter()
-                .for_each(|term| bytes.extend([term.response as u8].iter().chain(&term.masks)));
-        }
-        bytes
-    }
-
-    /// Reads the wire form, which may come from anyone.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
-        let invalid = |reason| Err(Error::InvalidRequest { reason });
-        let mut fields = match bytes.strip_prefix(MAGIC) {
-            Some([VERSION, fields @ ..]) => fields,
-            Some([_, ..]) => return invalid("its version is not 1"),
-            _ => return invalid("it does not start with TMQ"),
-        };
-        let Some(request) = Self::parse(&mut fields).filter(|_| fields.is_empty()) else {
-            return invalid("it is malformed, or names too many bytes, responses or masks");
-        };
-        // In 64 bits, since the sum need not fit a smaller `usize`.
-        let responses: u64 = request
-            .widths
-            .iter()
-            .map(|&bits| packed_len(request.len, bits) as u64)
-            .sum();
-        if responses > Self::MAX_REPLY_LEN as u64 || request.reply_len() > Self::MAX_REPLY_LEN {
-            return invalid("its reply would be longer than 64 MiB");
-        }
-        Ok(request)
-    }
-
-    fn parse(fields: &mut &[u8]) -> Option<Self> {
-        fn take<const N: usize>(fields: &mut &[u8]) -> Option<[u8; N]> {
-            fields.split_off(..N)?.try_into().ok()
-        }
-        let count = |fields: &mut &[u8]| {
-            Some(usize::from(u16::from_le_bytes(take(fields)?)))
-                .filter(|&count| count <= MAX_SHARDS)
-        };
-        let mut number = || take(fields).map(u64::from_le_bytes);
-        let (id, seed, start, len) = (number()?, number()?, number()?, number()?);
-        start
-            .checked_add(len)
-            .filter(|_| len <= MAX_RANGE_LEN as u64)?;
-        let responses = count(fields)?;
-        let widths: Vec<usize> = fields
-            .split_off(..responses)?
-            .iter()
-            .map(|&bits| bits.into())
-            .collect();
-        widths
-            .iter()
-            .all(|bits| (1..=8).contains(bits))
-            .then_some(())?;
-
-        let (mut readings, mut named, mut terms_left) =
-            (Vec::new(), ShardSet::default(), MAX_TERMS);
-        for _ in 0..count(fields).filter(|&count| count > 0)? {
-            let [shard, flag @ (0 | 1)] = take(fields)? else {
-                return None;
-            };
-            let (shard, mut terms) = (usize::from(shard), Vec::<Term>::new());
-            for _ in 0..count(fields)? {
-                let response = usize::from(*fields.split_off_first()?);
-                terms
-                    .last()
-                    .is_none_or(|last| last.response < response)
-                    .then_some(())?;
-                terms.push(Term {
-                    response,
-                    masks: fields
-                        .split_off(..*widths.get(response)?)?
-                        .try_into()
-                        .ok()?,
-                });
-            }
-            terms_left = terms_left
-                .checked_sub(terms.len())
-                .filter(|_| !named.contains(shard))?;
-            named.insert(shard);
-            readings.push(Reading {
-                shard,
-                wants_fingerprint: flag == 1,
-                terms,
-            });
-        }
-        Some(Self {
-            id,
-            seed,
-            start,
-            len: len as usize,
-            widths,
-            readings,
-        })
-    }
-
-    /// For a helper that knows only [`Query`] and [`Fingerprint`](crate::Fingerprint): the query, if
-    /// a response is wanted, and the seed. [`Request::relay`] makes the reply of its answer. Every
-    /// request to a host of one shard can be put so.
+    /// Translates the request for a helper that has no [`Responder`](super::Responder), and knows
+    /// only [`Query`] and [`Fingerprint`](crate::Fingerprint). Returns the query, if a response is
+    /// wanted, and the fingerprint's seed. [`Request::relay`] turns the answer into a reply.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::InvalidRequest`] if it is for more than one shard or response. A
+    ///   [`CheckedRepair`](super::CheckedRepair) never asks that of a host with one shard.
+    /// - The errors of [`Query::new`].
     pub fn for_plain_helper(&self) -> Result<(Option<Query>, u64), Error> {
-        match (&self.readings[..], self.widths.len()) {
-            ([Reading { terms, .. }], responses @ (0 | 1)) if terms.len() == responses => Ok((
-                terms
-                    .first()
-                    .map(|term| Query::new(&term.masks))
-                    .transpose()?,
-                self.seed,
-            )),
-            _ => Err(Error::InvalidRequest {
-                reason: "it is for more than one shard or response",
-            }),
-        }
+        let too_complex = Error::InvalidRequest {
+            reason: "it is for more than one shard or response",
+        };
+        let [read] = &self.reads[..] else {
+            return Err(too_complex);
+        };
+        let query = match (&read.terms[..], self.widths.len()) {
+            ([], 0) => None,
+            ([term], 1) => Some(Query::new(&term.masks)?),
+            _ => return Err(too_complex),
+        };
+        Ok((query, self.seed))
     }
 
+    /// A request for nothing yet. It gets its id when it is queued.
     pub(super) fn new(seed: u64, range: &Range<u64>) -> Self {
-        let (start, len) = (range.start, (range.end - range.start) as usize);
         Self {
             id: 0,
             seed,
-            start,
-            len,
+            start: range.start,
+            len: (range.end - range.start) as usize,
             widths: Vec::new(),
-            readings: Vec::new(),
+            reads: Vec::new(),
         }
     }
 
-    /// Call it first, so that the helper's responses are the first of the reply.
+    /// Asks for a helper's responses, and for its shards' fingerprints. Call it on a new request,
+    /// so that responses and shards have the same places here as in the helper.
     pub(super) fn ask_helper(&mut self, helper: &HostHelper) {
-        self.widths
-            .extend(helper.queries().iter().map(|query| query.bits()));
-        self.readings
-            .extend(helper.shards().iter().map(|&shard| Reading {
+        for &shard in helper.shards() {
+            self.reads.push(ShardRead {
                 shard,
                 wants_fingerprint: true,
                 terms: Vec::new(),
-            }));
-        for (response, query) in helper.queries().iter().enumerate() {
-            for (reading, masks) in self
-                .readings
-                .iter_mut()
-                .zip(query.masks())
-                .filter(|(_, masks)| masks.iter().any(|&mask| mask != 0))
-            {
-                reading.terms.push(Term {
-                    response,
-                    masks: masks.iter().copied().collect(),
-                });
-            }
-            // The rebuilder can fingerprint what it has whole.
-            query
-                .whole_shard()
-                .into_iter()
-                .for_each(|place| self.readings[place].wants_fingerprint = false);
-        }
-    }
-
-    /// Asks for a shard's fingerprint, or for its bytes if they are fewer.
-    pub(super) fn ask_witness(&mut self, shard: usize) {
-        let mut reading = Reading {
-            shard,
-            wants_fingerprint: self.len > DIGEST_LEN,
-            terms: Vec::new(),
-        };
-        if !reading.wants_fingerprint {
-            reading.terms.push(Term {
-                response: self.widths.len(),
-                masks: ByteMap::IDENTITY.0.into(),
             });
-            self.widths.push(8);
         }
-        self.readings.push(reading);
+        for (response, query) in helper.queries().iter().enumerate() {
+            self.widths.push(query.bits());
+            for (read, masks) in self.reads.iter_mut().zip(query.masks()) {
+                if masks.iter().any(|&mask| mask != 0) {
+                    let masks = masks.iter().copied().collect();
+                    read.terms.push(Term { response, masks });
+                }
+            }
+            // The rebuilding host can fingerprint a shard that it gets whole.
+            if let Some(place) = query.whole_shard() {
+                self.reads[place].wants_fingerprint = false;
+            }
+        }
     }
 
-    /// The response that is the very bytes of a reading's shard.
-    pub(super) fn whole_response(&self, reading: &Reading) -> Option<usize> {
-        let sharing = |response| {
-            self.readings
-                .iter()
-                .flat_map(|other| &other.terms)
-                .filter(move |term| term.response == response)
-        };
-        let whole = reading
-            .terms
-            .iter()
-            .filter(|term| term.masks[..] == ByteMap::IDENTITY.0);
-        whole
-            .map(|term| term.response)
-            .find(|&response| sharing(response).count() == 1)
+    /// Asks for a shard's fingerprint, or for its bytes if they are no longer than that.
+    pub(super) fn ask_witness(&mut self, shard: usize) {
+        let wants_fingerprint = self.len > DIGEST_LEN;
+        let mut terms = Vec::new();
+        if !wants_fingerprint {
+            terms.push(Term {
+                response: self.widths.len(),
+                masks: WHOLE_BYTE_MASKS.into(),
+            });
+            self.widths.push(WHOLE_BYTE_MASKS.len());
+        }
+        self.reads.push(ShardRead {
+            shard,
+            wants_fingerprint,
+            terms,
+        });
+    }
+
+    /// The response that is the very bytes of the shard at `place`, if there is one.
+    pub(super) fn whole_response(&self, place: usize) -> Option<usize> {
+        for term in &self.reads[place].terms {
+            if term.masks[..] == WHOLE_BYTE_MASKS && self.count_terms(term.response) == 1 {
+                return Some(term.response);
+            }
+        }
+        None
+    }
+
+    fn count_terms(&self, response: usize) -> usize {
+        let terms = self.reads.iter().flat_map(|read| &read.terms);
+        terms.filter(|term| term.response == response).count()
     }
 }
 
-/// Where things lie in the reply to a request.
-pub(super) struct Shape {
+/// Where each part lies in the reply to a request.
+pub(super) struct ReplyMap {
     pub responses: Vec<Range<usize>>,
-    /// For each shard its status byte, and the digest that may follow it.
+    /// For each shard a status byte, and then its fingerprint's digest if that was asked for.
     pub findings: Vec<Range<usize>>,
+    /// The length of the whole reply, with its magic and its checksum.
     pub len: usize,
 }
 
-impl Shape {
+impl ReplyMap {
     pub fn of(request: &Request) -> Self {
-        let mut end = REPLY_MAGIC.len();
-        let mut next = |len: usize| {
-            end += len;
-            end - len..end
-        };
-        let responses = request
-            .widths
-            .iter()
-            .map(|&bits| next(packed_len(request.len, bits)))
-            .collect();
-        let findings = request
-            .readings
-            .iter()
-            .map(|one| next(1 + DIGEST_LEN * usize::from(one.wants_fingerprint)))
-            .collect();
+        let mut offset = REPLY_MAGIC.len();
+        let mut responses = Vec::with_capacity(request.widths.len());
+        for &bits in &request.widths {
+            let end = offset + packed_len(request.len, bits);
+            responses.push(offset..end);
+            offset = end;
+        }
+        let mut findings = Vec::with_capacity(request.reads.len());
+        for read in &request.reads {
+            let digest_len = if read.wants_fingerprint {
+                DIGEST_LEN
+            } else {
+                0
+            };
+            let end = offset + 1 + digest_len;
+            findings.push(offset..end);
+            offset = end;
+        }
         Self {
             responses,
             findings,
-            len: end + SUM_LEN,
+            len: offset + REPLY_CHECKSUM_LEN,
         }
     }
 }

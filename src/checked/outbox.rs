@@ -1,0 +1,62 @@
+//! Numbers the requests, and remembers each until it is answered or has failed.
+
+use alloc::collections::{BTreeMap, VecDeque};
+use alloc::vec::Vec;
+
+use super::round::HostRequest;
+
+/// A request whose reply a segment waits for.
+pub(super) struct Awaited {
+    /// The serial number of that segment.
+    pub serial: u64,
+    pub asked: HostRequest,
+}
+
+#[derive(Default)]
+pub(super) struct Outbox {
+    /// Those that the caller has not been given yet, oldest first.
+    unsent: VecDeque<Awaited>,
+    /// Those that the caller has been given, by id.
+    sent: BTreeMap<u64, Awaited>,
+    next_id: u64,
+}
+
+impl Outbox {
+    /// Queues a request under a new id.
+    pub fn push(&mut self, serial: u64, mut asked: HostRequest) {
+        asked.request.id = self.next_id;
+        self.next_id += 1;
+        self.unsent.push_back(Awaited { serial, asked });
+    }
+
+    /// Marks the oldest unsent request as sent, and returns it.
+    pub fn send_next(&mut self) -> Option<&HostRequest> {
+        let awaited = self.unsent.pop_front()?;
+        let sent = self.sent.entry(awaited.asked.request.id).or_insert(awaited);
+        Some(&sent.asked)
+    }
+
+    /// The host that a request was sent to, if it is still outstanding.
+    pub fn host_of(&self, id: u64) -> Option<usize> {
+        Some(self.sent.get(&id)?.asked.host)
+    }
+
+    /// Removes a request that was sent, if it is still outstanding.
+    pub fn take(&mut self, id: u64) -> Option<Awaited> {
+        self.sent.remove(&id)
+    }
+
+    /// Removes all requests to these hosts, sent or not. Returns the segment's serial for each.
+    pub fn cancel_all_to(&mut self, hosts: &[usize]) -> Vec<u64> {
+        let is_cancelled = |awaited: &Awaited| hosts.contains(&awaited.asked.host);
+        let mut serials = Vec::new();
+        for awaited in self.sent.values().chain(&self.unsent) {
+            if is_cancelled(awaited) {
+                serials.push(awaited.serial);
+            }
+        }
+        self.sent.retain(|_, awaited| !is_cancelled(awaited));
+        self.unsent.retain(|awaited| !is_cancelled(awaited));
+        serials
+    }
+}
