@@ -1,53 +1,90 @@
 //! The checked repair, case by case. `simulation` mixes the faults at random.
 
-use proptest::prelude::*;
+use std::ops::Range;
+
 use tracemend::checked::{CheckedRepair, Options, Report, Request, Responder, Segment, Step};
 use tracemend::{Codec, Error, Family, Fingerprint, Layout};
 use twox_hash::XxHash64;
 
 use crate::hosts::round_robin;
-use crate::support::{self, all_but, codec, config, noise};
+use crate::support::{self, all_but, codec};
 
 const KIB: usize = 1024;
+const MIB: usize = 1024 * KIB;
 
+pub fn offsets(range: Range<u64>) -> Range<usize> {
+    range.start as usize..range.end as usize
+}
+
+/// What a sound host replies, with the request sent as bytes.
 pub fn answer(
     request: &Request,
     shards: &[Vec<u8>],
     is_readable: impl Fn(usize) -> bool,
 ) -> Vec<u8> {
     let request = Request::from_bytes(&request.to_bytes()).unwrap();
-    let (mut responder, range) = (Responder::new(&request).unwrap(), request.range());
-    for shard in request.shards().filter(|&shard| is_readable(shard)) {
-        responder
-            .feed(
-                shard,
-                &shards[shard][range.start as usize..range.end as usize],
-            )
-            .unwrap();
+    let mut responder = Responder::new(&request).unwrap();
+    for shard in request.shards() {
+        if is_readable(shard) {
+            let bytes = &shards[shard][offsets(request.range())];
+            responder.feed(shard, bytes).unwrap();
+        }
     }
     let reply = responder.finish();
     assert_eq!(reply.len(), request.reply_len());
     reply
 }
 
-/// As a helper with bad memory would: the reply changes before its checksum is made.
-pub fn miscompute(request: &Request, reply: &mut [u8], at: usize) {
+/// Gives a reply that was changed the checksum that fits it.
+fn reseal(request: &Request, reply: &mut [u8]) {
     let (body, checksum) = reply.split_last_chunk_mut::<8>().unwrap();
-    body[4 + at % (body.len() - 4)] ^= 0x10;
-    *checksum = XxHash64::oneshot(XxHash64::oneshot(0, &request.to_bytes()), body).to_le_bytes();
+    let seed = XxHash64::oneshot(0, &request.to_bytes());
+    *checksum = XxHash64::oneshot(seed, body).to_le_bytes();
 }
 
-struct Case {
+/// As a helper with bad memory would: the reply changes before its checksum is made.
+pub fn miscompute(request: &Request, reply: &mut [u8], offset: usize) {
+    let checksum_start = reply.len() - 8;
+    let contents = &mut reply[4..checksum_start];
+    contents[offset % contents.len()] ^= 0x10;
+    reseal(request, reply);
+}
+
+/// A 10+4 stripe with shard `i` on host `i % hosts`. Host 0 rebuilds.
+pub struct Case {
     codec: Codec,
+    /// The shards as they were written.
     stripe: Vec<Vec<u8>>,
-    /// What the hosts hold.
-    disks: Vec<Vec<u8>>,
+    /// The shards as the hosts hold them.
+    pub disks: Vec<Vec<u8>>,
     layout: Layout,
     lost: Vec<usize>,
 }
 
+/// A repair that has run to its end.
+pub struct Run {
+    segments: Vec<Segment>,
+    report: Report,
+}
+
+impl Run {
+    #[track_caller]
+    pub fn assert_all_checked(&self) {
+        for segment in &self.segments {
+            assert!(segment.is_checked(), "{segment:?}");
+        }
+        assert_eq!(self.report.failed_len, 0);
+        assert_eq!(self.report.unchecked_len, 0);
+    }
+
+    fn segment_lens(&self) -> Vec<usize> {
+        let ranges = self.segments.iter().map(|segment| offsets(segment.range()));
+        ranges.map(|range| range.len()).collect()
+    }
+}
+
 impl Case {
-    fn new(hosts: usize, lost: &[usize], len: usize) -> Self {
+    pub fn new(hosts: usize, lost: &[usize], len: usize) -> Self {
         let codec = codec(Family::Vandermonde, 10, 4);
         let stripe = support::stripe(&codec, len);
         Self {
@@ -60,30 +97,37 @@ impl Case {
     }
 
     fn machine(&self, options: Options) -> CheckedRepair {
-        let mut repair = CheckedRepair::new(
-            &self.codec,
-            &self.layout,
-            &all_but(14, &self.lost),
-            options,
-            1,
-        )
-        .unwrap();
-        repair
-            .rebuild(&self.lost, 0..self.stripe[0].len() as u64)
-            .unwrap();
+        let available = all_but(14, &self.lost);
+        let mut repair =
+            CheckedRepair::new(&self.codec, &self.layout, &available, options, 1).unwrap();
+        let len = self.stripe[0].len() as u64;
+        repair.rebuild(&self.lost, 0..len).unwrap();
         repair
     }
 
-    /// Every segment that is said to be checked must be right.
-    fn run_with(
+    pub fn first_request(&self) -> Request {
+        match self.machine(Options::new()).poll() {
+            Some(Step::Ask(_, request)) => request,
+            other => panic!("the repair starts with {other:?}"),
+        }
+    }
+
+    pub fn answer(&self, request: &Request) -> Vec<u8> {
+        answer(request, &self.disks, |_| true)
+    }
+
+    /// `serve` gives a host's reply, or `None` if it fails. The segments must cover the shards, and
+    /// every one that is said to be checked must be right.
+    pub fn run_with(
         &self,
         options: Options,
-        mut host: impl FnMut(usize, &Request) -> Option<Vec<u8>>,
-    ) -> (Vec<Segment>, Report) {
-        let (mut repair, mut segments) = (self.machine(options), Vec::new());
+        mut serve: impl FnMut(usize, &Request) -> Option<Vec<u8>>,
+    ) -> Run {
+        let mut repair = self.machine(options);
+        let mut segments = Vec::new();
         while let Some(step) = repair.poll() {
             match step {
-                Step::Ask(asked, request) => match host(asked, &request) {
+                Step::Ask(host, request) => match serve(host, &request) {
                     Some(reply) => repair.reply(request.id(), reply),
                     None => repair.fail(request.id()),
                 },
@@ -91,21 +135,36 @@ impl Case {
                 _ => panic!("nothing is outstanding"),
             }
         }
-        for segment in segments.iter().filter(|segment| segment.is_checked()) {
-            let range = segment.range().start as usize..segment.range().end as usize;
-            assert!(
-                segment.shards().unwrap().iter().eq(self
+
+        assert!(!segments.is_empty());
+        let mut done = 0;
+        for segment in &segments {
+            let range = offsets(segment.range());
+            assert_eq!(range.start, done);
+            done = range.end;
+            assert_eq!(segment.lost(), self.lost);
+            if segment.is_checked() {
+                let rebuilt = segment.clone().into_shards().unwrap();
+                let expected = self
                     .lost
                     .iter()
-                    .map(|&lost| &self.stripe[lost][range.clone()]))
-            );
+                    .map(|&lost| &self.stripe[lost][range.clone()]);
+                assert!(rebuilt.iter().eq(expected), "{segment:?} is wrong");
+            }
         }
-        (segments, repair.report().clone())
+        assert_eq!(done, self.stripe[0].len());
+        let report = repair.report().clone();
+        Run { segments, report }
     }
 
-    fn run(&self, options: Options) -> (Vec<Segment>, Report) {
-        self.run_with(options, |_, request| {
-            Some(answer(request, &self.disks, |_| true))
+    fn run(&self, options: Options) -> Run {
+        self.run_with(options, |_, request| Some(self.answer(request)))
+    }
+
+    fn run_without_hosts(&self, options: Options, dead: &[usize]) -> Run {
+        self.run_with(options, |host, request| {
+            let is_alive = !dead.contains(&host);
+            is_alive.then(|| self.answer(request))
         })
     }
 }
@@ -114,22 +173,31 @@ fn short_segments() -> Options {
     Options::new().segment_len(64 * KIB)
 }
 
+/// Each segment begins only when the one before has been handed out.
+fn one_at_a_time() -> Options {
+    short_segments().window(1)
+}
+
 #[test]
 fn shards_of_32_mib_meet_the_targets_with_3_percent_to_spare() {
-    let mut case = Case::new(7, &[0], 32 << 20);
-    for (hosts, lost, bits) in [
+    let mut case = Case::new(7, &[0], 32 * MIB);
+    let targets = [
         (7, &[0][..], 33),
         (7, &[0, 7], 67),
         (5, &[0], 24),
         (5, &[0, 5, 10], 72),
         (4, &[0], 16),
-    ] {
-        (case.layout, case.lost) = (Layout::new(&round_robin(14, hosts), 0), lost.into());
-        let (segments, report) = case.run(Options::new());
-        assert!(segments.iter().all(Segment::is_checked));
+    ];
+    for (hosts, lost, bits) in targets {
+        case.layout = Layout::new(&round_robin(14, hosts), 0);
+        case.lost = lost.into();
+        let run = case.run(Options::new());
+        run.assert_all_checked();
+        let target = 32 * MIB as u64 * bits / 8;
+        let moved = run.report.bytes_moved;
         assert!(
-            report.bytes_moved <= (4 << 20) * bits * 103 / 100,
-            "{hosts} hosts, {lost:?}: {report:?}"
+            moved <= target * 103 / 100,
+            "{hosts} hosts, {lost:?}: {moved}"
         );
     }
 }
@@ -138,281 +206,410 @@ fn shards_of_32_mib_meet_the_targets_with_3_percent_to_spare() {
 fn short_shards_never_cost_more_than_classical_repair() {
     for len in [0, 1, 999, 2560, 2561, 4000, 7000, 9000, 12_000, 30_000] {
         for (hosts, checksummed) in [(14, false), (14, true), (7, false), (2, true)] {
-            let (case, options) = (
-                Case::new(hosts, &[0], len),
-                Options::new().checksummed(checksummed),
-            );
-            let [ours, classical] =
-                [false, true].map(|classical| case.run(options.clone().classical(classical)));
+            let case = Case::new(hosts, &[0], len);
+            let options = Options::new().checksummed(checksummed);
+            let classical = case.run(options.clone().classical(true)).report;
+            let run = case.run(options);
+            run.assert_all_checked();
+            let moved = run.report.bytes_moved;
             assert!(
-                ours.0[0].is_checked() && ours.1.bytes_moved <= classical.1.bytes_moved,
+                moved <= classical.bytes_moved,
                 "{len} bytes on {hosts} hosts"
             );
-            assert!(len < 30_000 || ours.1.traced_len == 30_000);
+            assert_eq!(classical.traced_len, 0);
+            if len == 30_000 {
+                assert_eq!(run.report.traced_len, 30_000);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_report_counts_what_crossed_between_hosts() {
+    let case = Case::new(7, &[0], 200_000);
+    let mut crossed = 0;
+    let run = case.run_with(short_segments(), |host, request| {
+        let reply = case.answer(request);
+        if host != 0 {
+            crossed += request.to_bytes().len() + reply.len();
+        }
+        Some(reply)
+    });
+    assert_eq!(run.report.bytes_moved, crossed as u64);
+    // Shard 7 is on the rebuilding host already.
+    assert_eq!(run.report.whole_shard_bytes, 9 * 200_000);
+    // The last segment is so short that it goes whole.
+    assert_eq!(run.report.traced_len, 3 * 64 * KIB as u64);
+}
+
+#[test]
+fn a_search_and_saved_schemes_lower_the_traffic() {
+    let moved = |case: &Case, options| case.run(options).report.bytes_moved;
+    let case = Case::new(7, &[0], 200_000);
+    let unsearched = moved(&case, Options::new().search(0));
+    assert!(moved(&case, Options::new().search(5000)) < unsearched * 9 / 10);
+
+    // With shard 1 away, the catalogue has no scheme that fits.
+    let case = Case::new(14, &[0], 200_000);
+    let helpers = all_but(14, &[0, 1]);
+    let searched = tracemend::scheme::Scheme::search(case.codec.code(), 0, &helpers, 20_000, 1);
+    let mut schemes = tracemend::scheme::SchemeSet::new();
+    schemes.insert(searched.unwrap());
+    let moved = |options: Options| {
+        let run = case.run_without_hosts(options.search(0).segment_len(16 * KIB).window(1), &[1]);
+        run.report.bytes_moved
+    };
+    assert!(moved(Options::new().schemes(schemes)) < moved(Options::new()));
+}
+
+#[test]
+fn segments_have_the_documented_lengths() {
+    let case = Case::new(7, &[], 5 * MIB);
+    let first_len = |options| case.run(options).segment_lens()[0];
+    // 16 MiB and 60 MiB over 14 shards, rounded down to a multiple of 16 KiB.
+    assert_eq!(first_len(Options::new()), 1168 * KIB);
+    assert_eq!(
+        first_len(Options::new().segment_len(usize::MAX)),
+        4384 * KIB
+    );
+    assert_eq!(first_len(Options::new().segment_len(100 * KIB)), 96 * KIB);
+    assert_eq!(first_len(Options::new().segment_len(0)), 16 * KIB);
+
+    let case = Case::new(7, &[], 128 * KIB);
+    assert_eq!(case.run(short_segments()).segment_lens(), [64 * KIB; 2]);
+}
+
+/// The requests that a repair makes before it needs any reply, each with its host.
+fn opening_requests(mut repair: CheckedRepair) -> Vec<(usize, Request)> {
+    let mut asked = Vec::new();
+    loop {
+        match repair.poll() {
+            Some(Step::Ask(host, request)) => asked.push((host, request)),
+            Some(Step::Wait) => return asked,
+            other => panic!("{other:?} before any reply"),
         }
     }
 }
 
 #[test]
 fn the_window_is_filled_with_one_request_for_each_host_and_segment() {
-    let case = Case::new(7, &[0], 4 << 20);
-    let mut repair = case.machine(short_segments().window(3 << 20));
-    let mut asked = Vec::new();
-    while let Some(Step::Ask(host, request)) = repair.poll() {
-        asked.push((request.range().start, host, request.reply_len()));
+    let case = Case::new(7, &[0], 4 * MIB);
+    let asked = opening_requests(case.machine(short_segments().window(3 * MIB)));
+    let mut memory = Vec::new();
+    for (segment, requests) in asked.chunks(7).enumerate() {
+        let mut hosts = Vec::new();
+        let mut replies_len = 0;
+        for (host, request) in requests {
+            assert_eq!(offsets(request.range()).start, segment * 64 * KIB);
+            hosts.push(*host);
+            replies_len += request.reply_len();
+        }
+        hosts.sort_unstable();
+        assert_eq!(hosts, [0, 1, 2, 3, 4, 5, 6]);
+        memory.push(replies_len + 64 * KIB);
     }
-    assert!(
-        asked
-            .windows(2)
-            .all(|pair| (pair[0].0, pair[0].1) != (pair[1].0, pair[1].1))
-    );
-    assert_eq!(asked.len() % 7, 0);
-    assert!((2 << 20..7 << 19).contains(&asked.iter().map(|asked| asked.2).sum::<usize>()));
+    let last = memory.pop().unwrap();
+    let before_the_last: usize = memory.iter().sum();
+    assert!(before_the_last < 3 * MIB);
+    assert!(before_the_last + last >= 3 * MIB);
+}
+
+#[test]
+fn at_most_64_segments_are_under_way() {
+    let case = Case::new(7, &[0], 2 * MIB);
+    let asked = opening_requests(case.machine(Options::new().segment_len(16 * KIB)));
+    assert_eq!(asked.len(), 64 * 7);
 }
 
 #[test]
 fn a_rotten_shard_is_named_and_then_gone_around() {
-    let mut case = Case::new(7, &[0], 4 << 20);
-    case.disks[4].iter_mut().for_each(|byte| *byte ^= 0x55);
-    let (segments, report) = case.run(short_segments().window(1));
+    let mut case = Case::new(7, &[0], 4 * MIB);
+    for byte in &mut case.disks[4] {
+        *byte ^= 0x55;
+    }
+    let run = case.run(one_at_a_time());
+    run.assert_all_checked();
+    for segment in &run.segments {
+        assert_eq!(segment.corrupt_shards(), [4]);
+    }
+    assert_eq!(run.report.corrupt_shards, [4]);
     assert!(
-        segments
-            .iter()
-            .all(|segment| segment.is_checked() && segment.corrupt_shards() == [4])
-    );
-    assert!(
-        report.corrupt_shards == [4] && report.bytes_moved < 7 * (4 << 20),
-        "{report:?}"
+        run.report.bytes_moved < 7 * 4 * MIB as u64,
+        "{:?}",
+        run.report
     );
 }
 
 #[test]
+fn a_shard_that_was_bad_is_paused_for_longer_each_time() {
+    // With checksums there are no witnesses, so a shard is read only if the plan needs it.
+    let options = Options::new().segment_len(16 * KIB).window(1);
+    let options = options.checksummed(true).classical(true);
+    let case = Case::new(14, &[0], 64 * 16 * KIB);
+    let mut segments_that_read_it = Vec::new();
+    let run = case.run_with(options, |host, request| {
+        let segment = offsets(request.range()).start / (16 * KIB);
+        if host == 1 {
+            segments_that_read_it.push(segment);
+        }
+        let is_bad = host == 1 && [0, 17].contains(&segment);
+        Some(answer(request, &case.disks, |_| !is_bad))
+    });
+    run.assert_all_checked();
+    let expected = [0, 16, 17].into_iter().chain(17 + 32..64);
+    assert_eq!(segments_that_read_it, Vec::from_iter(expected));
+}
+
+#[test]
 fn damage_in_different_places_is_taken_apart() {
-    let mut case = Case::new(7, &[0], 1 << 20);
-    (1..14).for_each(|shard| case.disks[shard][shard * 64 * KIB] ^= 1);
-    let (segments, report) = case.run(Options::new());
-    assert!(segments.len() == 16 && segments.iter().all(Segment::is_checked));
-    assert_eq!(report.corrupt_shards, all_but(14, &[0]));
+    let mut case = Case::new(7, &[0], MIB);
+    for shard in 1..14 {
+        case.disks[shard][shard * 64 * KIB] ^= 1;
+    }
+    let run = case.run(Options::new());
+    run.assert_all_checked();
+    assert_eq!(run.segment_lens(), [64 * KIB; 16]);
+    assert_eq!(run.report.corrupt_shards, all_but(14, &[0]));
 }
 
 #[test]
 fn a_segment_that_cannot_be_proved_is_given_up_alone() {
     let mut case = Case::new(7, &[0, 7], 256 * KIB);
-    [1, 2, 3]
-        .into_iter()
-        .for_each(|shard| case.disks[shard][70_000 + shard] ^= 1);
-    let (segments, report) = case.run(short_segments());
-    let failed = Vec::from_iter(
-        segments
-            .iter()
-            .filter_map(|one| Some((one.range(), one.shards().err()?))),
-    );
+    for shard in [1, 2, 3] {
+        case.disks[shard][70_000 + shard] ^= 1;
+    }
+    let run = case.run(short_segments());
+    let mut failed = run.segments;
+    failed.retain(|segment| !segment.is_checked());
+    assert_eq!(failed.len(), 1);
+    assert_eq!(failed[0].range(), 65_536..81_920);
+    assert_eq!(failed[0].shards(), Err(Error::InconsistentShards));
+    assert_eq!(run.report.failed_len, 16_384);
+    assert_eq!(run.report.whole_shard_bytes, 10 * 240 * KIB as u64);
+}
+
+#[test]
+fn a_segment_is_split_once_and_only_for_damage() {
+    let mut case = Case::new(7, &[0, 7], MIB);
     assert_eq!(
-        (failed, report.failed_len),
-        (vec![(65_536..81_920, Error::InconsistentShards)], 16_384)
+        case.run_without_hosts(Options::new(), &[1]).segment_lens(),
+        [MIB]
     );
+    for shard in [1, 2, 3] {
+        case.disks[shard][shard] ^= 1;
+    }
+    assert_eq!(case.run(Options::new()).segment_lens(), [64 * KIB; 16]);
 }
 
 #[test]
 fn an_unreadable_range_rules_a_shard_out_there_only() {
-    let case = Case::new(7, &[0, 7], 2 << 20);
-    let (segments, report) = case.run_with(short_segments(), |_, request| {
-        Some(answer(request, &case.disks, |shard| {
-            !request.range().contains(&(shard as u64 * 140_000))
-        }))
+    let case = Case::new(7, &[0, 7], 2 * MIB);
+    for options in [short_segments(), Options::new()] {
+        let run = case.run_with(options, |_, request| {
+            let is_readable = |shard| !offsets(request.range()).contains(&(shard * 140_000));
+            Some(answer(request, &case.disks, is_readable))
+        });
+        run.assert_all_checked();
+        assert_eq!(run.report.unreadable_shards, all_but(14, &[0, 7]));
+    }
+}
+
+#[test]
+fn shards_that_were_corrupt_before_take_one_spare_each() {
+    // Three spare shards name one corrupt shard at a time, but two that are both known.
+    let mut case = Case::new(14, &[0], 256 * KIB);
+    case.disks[5][0] ^= 1;
+    case.disks[6][64 * KIB] ^= 1;
+    case.disks[5][128 * KIB] ^= 1;
+    case.disks[6][128 * KIB + 1] ^= 1;
+    let run = case.run(one_at_a_time());
+    run.assert_all_checked();
+    let corrupt: Vec<&[usize]> = run.segments.iter().map(Segment::corrupt_shards).collect();
+    assert_eq!(corrupt, [&[5][..], &[6], &[5, 6], &[]]);
+}
+
+#[test]
+fn a_shard_that_reads_differently_twice_is_corrupt() {
+    // Host 13 fails, so the others are asked again. By then shard 1 has changed.
+    let case = Case::new(14, &[0], 100_000);
+    let mut changed = case.disks.clone();
+    changed[1][5] ^= 1;
+    let mut reads = 0;
+    let run = case.run_with(Options::new(), |host, request| {
+        reads += usize::from(host == 1);
+        let disks = if reads > 1 { &changed } else { &case.disks };
+        (host != 13).then(|| answer(request, disks, |_| true))
     });
-    assert!(
-        segments.iter().all(Segment::is_checked)
-            && report.unreadable_shards == all_but(14, &[0, 7])
-    );
+    run.assert_all_checked();
+    assert_eq!(run.report.corrupt_shards, [1]);
+    assert_eq!(run.report.garbling_hosts, []);
 }
 
 #[test]
 fn exactly_k_shards_are_used_only_when_allowed() {
     let case = Case::new(7, &[0, 7], 50_000);
-    let run = |options| {
-        case.run_with(options, |host, request| {
-            (host != 3).then(|| answer(request, &case.disks, |_| true))
-        })
-    };
-    assert_eq!(run(Options::new()).0[0].shards(), Err(Error::NoSpareShard));
-    let (segments, report) = run(Options::new().allow_unchecked(true));
-    assert!(!segments[0].is_checked() && segments[0].shards().unwrap()[1] == case.stripe[7]);
-    assert_eq!(
-        (report.unchecked_len, report.failed_hosts),
-        (50_000, vec![3])
-    );
-    assert!(run(Options::new().checksummed(true)).0[0].is_checked());
-    let dead = case.run_with(Options::new(), |host, request| {
-        (host > 2).then(|| answer(request, &case.disks, |_| true))
-    });
-    assert!(matches!(
-        dead.0[0].shards(),
-        Err(Error::TooFewShards {
-            needed: 10,
-            available: 8,
-            ..
-        })
-    ));
+    let run = case.run_without_hosts(Options::new(), &[3]);
+    assert_eq!(run.segments[0].shards(), Err(Error::NoSpareShard));
+
+    let run = case.run_without_hosts(Options::new().allow_unchecked(true), &[3]);
+    assert!(!run.segments[0].is_checked());
+    assert!(run.segments[0].shards().unwrap()[1] == case.stripe[7]);
+    assert_eq!(run.report.unchecked_len, 50_000);
+    assert_eq!(run.report.failed_hosts, [3]);
+
+    let run = case.run_without_hosts(Options::new().checksummed(true), &[3]);
+    run.assert_all_checked();
+
+    let run = case.run_without_hosts(Options::new(), &[1, 2]);
+    let error = run.segments[0].shards().unwrap_err();
+    assert_eq!(error.to_string(), "too few shards: 8 available, 10 needed");
 }
 
 #[test]
-fn a_host_that_garbles_is_named_and_in_the_end_dropped() {
-    let case = Case::new(7, &[0], 1 << 20);
-    for is_resealed in [false, true] {
-        let (segments, report) = case.run_with(short_segments().window(1), |host, request| {
-            let mut reply = answer(request, &case.disks, |_| true);
-            match host {
-                2 if is_resealed && request.reply_len() < 128 * KIB => {
-                    miscompute(request, &mut reply, 9)
-                }
-                2 if !is_resealed => reply[99] ^= 1,
-                _ => {}
+fn a_shard_that_was_corrupt_before_is_never_used_unchecked() {
+    let mut case = Case::new(14, &[0, 1], 128 * KIB);
+    case.disks[5][0] ^= 1;
+    let run = case.run_with(one_at_a_time().allow_unchecked(true), |host, request| {
+        let is_alive = host < 12 || request.range().start == 0;
+        is_alive.then(|| case.answer(request))
+    });
+    assert_eq!(run.report.corrupt_shards, [5]);
+    assert_eq!(run.segments[1].shards(), Err(Error::NoSpareShard));
+}
+
+#[test]
+fn a_host_is_dropped_after_its_third_garbled_reply() {
+    let case = Case::new(7, &[0], MIB);
+    let garblings: [fn(&Request, &mut Vec<u8>); 4] = [
+        |_, reply| reply[99] ^= 1,
+        |_, reply| reply.insert(99, 0),
+        |request, reply| {
+            reply[0] ^= 1;
+            reseal(request, reply);
+        },
+        |request, reply| {
+            // The last shard's status byte comes before its digest and the checksum.
+            let status = reply.len() - 8 - 2560 - 1;
+            reply[status] = 2;
+            reseal(request, reply);
+        },
+    ];
+    for garble in garblings {
+        let mut garbled = 0;
+        let run = case.run_with(one_at_a_time(), |host, request| {
+            let mut reply = case.answer(request);
+            if host == 2 {
+                garble(request, &mut reply);
+                garbled += 1;
             }
             Some(reply)
         });
-        assert!(segments.iter().all(Segment::is_checked));
-        assert_eq!(
-            (
-                report.garbling_hosts,
-                report.failed_hosts,
-                report.corrupt_shards
-            ),
-            (vec![2], vec![2], vec![])
-        );
+        run.assert_all_checked();
+        assert_eq!(garbled, 3);
+        assert_eq!(run.report.garbling_hosts, [2]);
+        assert_eq!(run.report.failed_hosts, [2]);
+        assert_eq!(run.report.corrupt_shards, []);
+        assert_eq!(run.report.unreadable_shards, []);
     }
+}
+
+#[test]
+fn a_host_that_computes_wrongly_is_named_and_in_the_end_dropped() {
+    let case = Case::new(7, &[0], MIB);
+    let run = case.run_with(one_at_a_time(), |host, request| {
+        let mut reply = case.answer(request);
+        let sends_whole_shards = request.reply_len() >= 128 * KIB;
+        if host == 2 && !sends_whole_shards {
+            miscompute(request, &mut reply, 9);
+        }
+        Some(reply)
+    });
+    run.assert_all_checked();
+    assert_eq!(run.report.garbling_hosts, [2]);
+    assert_eq!(run.report.failed_hosts, [2]);
+    assert_eq!(run.report.corrupt_shards, []);
 }
 
 #[test]
 fn hosts_that_only_return_bytes_give_one_spare_shard() {
     let mut case = Case::new(7, &[0], 200_000);
     case.layout = case.layout.bytes_only(&[1, 2, 3, 4, 5, 6]);
-    assert_eq!(case.run(Options::new()).1.bytes_moved, 10 * 200_000);
+    assert_eq!(case.run(Options::new()).report.bytes_moved, 10 * 200_000);
+    let checksummed = case.run(Options::new().checksummed(true));
+    assert_eq!(checksummed.report.bytes_moved, 9 * 200_000);
+
     case.disks[1][5] ^= 1;
-    let (segments, report) = case.run(Options::new());
-    assert!(segments[0].is_checked() && report.corrupt_shards == [1]);
+    let run = case.run(Options::new());
+    run.assert_all_checked();
+    assert_eq!(run.report.corrupt_shards, [1]);
 }
 
 #[test]
 fn a_check_moves_only_fingerprints() {
-    let mut case = Case::new(7, &[], 1 << 20);
+    let mut case = Case::new(7, &[], MIB);
     case.disks[13][77] ^= 8;
-    let (segments, report) = case.run(Options::new());
-    assert!(segments[0].corrupt_shards() == [13] && report.bytes_moved < 12 * 2700);
-}
+    let run = case.run(Options::new());
+    assert_eq!(run.segments[0].corrupt_shards(), [13]);
+    assert!(run.report.bytes_moved < 12 * 2700);
 
-#[test]
-fn plain_helpers_are_relayed() {
-    for len in [100, 100_000] {
-        let case = Case::new(14, &[0], len);
-        let (segments, _) = case.run_with(Options::new(), |_, request| {
-            let ((query, seed), shard) = (
-                request.for_plain_helper().unwrap(),
-                &case.disks[request.shards().next()?],
-            );
-            let response = query
-                .map(|query| support::respond(&query, shard))
-                .unwrap_or_default();
-            assert!(
-                request
-                    .relay(&response, Some(&Fingerprint::of(seed + 1, shard).unwrap()))
-                    .is_err()
-            );
-            assert_eq!(
-                request.relay(&[], None),
-                Ok(answer(request, &case.disks, |_| false))
-            );
-            let reply = request
-                .relay(&response, Some(&Fingerprint::of(seed, shard).unwrap()))
-                .unwrap();
-            assert!(reply == answer(request, &case.disks, |_| true));
-            Some(reply)
-        });
-        assert!(segments[0].is_checked());
+    let fingerprints = run.segments[0].fingerprints();
+    assert_eq!(fingerprints.len(), 14);
+    for (fingerprint, shard) in fingerprints.iter().zip(&case.disks) {
+        let fingerprint = fingerprint.as_ref().unwrap();
+        assert_eq!(
+            *fingerprint,
+            Fingerprint::of(fingerprint.seed(), shard).unwrap()
+        );
     }
 }
 
 #[test]
-fn stale_and_crossed_replies_do_no_harm() {
+fn crossed_replies_do_no_harm() {
     let case = Case::new(7, &[0], 128 * KIB);
     let mut previous = Vec::new();
-    let (segments, report) = case.run_with(short_segments(), |host, request| {
-        let reply = answer(request, &case.disks, |_| true);
-        Some(if host == 1 && request.id() < 14 {
-            std::mem::replace(&mut previous, reply)
-        } else {
-            reply
-        })
+    let run = case.run_with(short_segments(), |host, request| {
+        let mut reply = case.answer(request);
+        if host == 1 && request.id() < 14 {
+            std::mem::swap(&mut previous, &mut reply);
+        }
+        Some(reply)
     });
-    assert!(segments.iter().all(Segment::is_checked) && report.garbling_hosts == [1]);
-    let mut repair = case.machine(Options::new());
-    repair.reply(0, vec![]);
-    repair.fail(u64::MAX);
-    assert_eq!(*repair.report(), Report::default());
+    run.assert_all_checked();
+    assert_eq!(run.report.garbling_hosts, [1]);
 }
 
 #[test]
-fn bad_arguments_and_requests_are_refused() {
-    let case = Case::new(7, &[0], 9000);
-    assert!(
-        CheckedRepair::new(&case.codec, &Layout::new(&[0], 0), &[1], Options::new(), 0).is_err()
-    );
-    assert!(CheckedRepair::new(&case.codec, &case.layout, &[14], Options::new(), 0).is_err());
-    let (mut repair, (start, end)) = (case.machine(Options::new()), (9, 8));
-    assert!(repair.rebuild(&[1, 1], 0..9).is_err() && repair.rebuild(&[1], start..end).is_err());
-
-    let Some(Step::Ask(_, request)) = repair.poll() else {
-        panic!()
+fn ids_that_were_never_handed_out_are_ignored() {
+    let mut repair = Case::new(7, &[0], 128 * KIB).machine(Options::new());
+    let Some(Step::Ask(_, first)) = repair.poll() else {
+        panic!("a repair starts by asking");
     };
-    let (bytes, mut responder) = (request.to_bytes(), Responder::new(&request).unwrap());
-    assert!((0..bytes.len()).all(|len| Request::from_bytes(&bytes[..len]).is_err()));
-    assert!(Request::from_bytes(&[&bytes[..], &[0]].concat()).is_err());
-    assert!(matches!(
-        responder.feed(0, &[]),
-        Err(Error::UnexpectedShard { .. })
-    ));
-    assert!(matches!(
-        responder.feed(request.shards().next().unwrap(), &[0; 9001]),
-        Err(Error::OutOfBounds { .. })
-    ));
-
-    let asking = |len: u64, responses: u8| {
-        let widths = vec![8; responses.into()];
-        let bytes = [
-            &b"TMQ\x01"[..],
-            &[0; 24],
-            &len.to_le_bytes(),
-            &[responses, 0],
-            &widths,
-            &[1, 0, 0, 0, 0, 0],
-        ]
-        .concat();
-        Request::from_bytes(&bytes)
-            .map(|request| request.reply_len())
-            .map_err(|error| error.to_string())
-    };
-    assert_eq!(asking(16 << 20, 3), Ok((48 << 20) + 13));
-    assert!(
-        asking(16 << 20, 4).unwrap_err().contains("64 MiB") && asking((16 << 20) + 1, 0).is_err()
-    );
+    let before = repair.report().clone();
+    for id in [first.id() + 1, u64::MAX] {
+        repair.reply(id, Vec::new());
+        repair.fail(id);
+    }
+    assert_eq!(*repair.report(), before);
 }
 
-proptest! {
-    #![proptest_config(config(60))]
+#[test]
+fn bad_arguments_are_refused() {
+    let case = Case::new(7, &[0], 9000);
+    let new =
+        |layout, available| CheckedRepair::new(&case.codec, layout, available, Options::new(), 0);
+    let too_short = Layout::new(&[0], 0);
+    assert!(matches!(
+        new(&too_short, &[1]),
+        Err(Error::WrongCount { .. })
+    ));
+    assert!(matches!(
+        new(&case.layout, &[14]),
+        Err(Error::ShardOutOfRange { .. })
+    ));
 
-    #[test]
-    fn pieces_of_any_size_in_any_order_give_one_reply(len in 0..40_000_usize, most in 1..3000_usize, seed: u64) {
-        let case = Case::new(4, &[0, 1], len);
-        case.run_with(Options::new(), |_, request| {
-            let mut responder = Responder::new(request).unwrap();
-            let mut rests = Vec::from_iter(request.shards().map(|shard| (shard, &case.disks[shard][..])));
-            for choice in noise(seed, 500).into_iter().map(usize::from) {
-                let count = rests.len();
-                let (shard, rest) = &mut rests[choice % count];
-                responder.feed(*shard, rest.split_off(..rest.len().min(choice * 97 % most)).unwrap()).unwrap();
-            }
-            rests.into_iter().for_each(|(shard, rest)| responder.feed(shard, rest).unwrap());
-            Some(responder.finish()).inspect(|reply| assert!(*reply == answer(request, &case.disks, |_| true)))
-        });
-    }
+    let mut repair = case.machine(Options::new());
+    let result = repair.rebuild(&[1, 1], 0..9);
+    assert!(matches!(result, Err(Error::DuplicateShard { .. })));
+    let result = repair.rebuild(&[1], Range { start: 9, end: 8 });
+    assert!(matches!(result, Err(Error::InvalidRequest { .. })));
 }

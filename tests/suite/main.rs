@@ -18,6 +18,7 @@ mod planner;
 mod programs;
 mod reference;
 mod repair;
+mod requests;
 mod scheme_text;
 mod simulation;
 mod support;
