@@ -6,110 +6,76 @@
 
 use std::error::Error;
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
 use std::{env, fs};
 
-use tracemend::{Codec, Family, Query, Stripe};
+use tracemend::{Codec, Family, Query};
 
-const LOST: usize = 3;
+const DATA_SHARDS: usize = 10;
+const PARITY_SHARDS: usize = 4;
+const LOST_SHARD: usize = 3;
 
 fn main() -> ExitCode {
-    run().map_or_else(
-        |error| {
+    match run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+        }
+    }
 }
 
 fn run() -> Result<(), Box<dyn Error>> {
-    let bytes = match env::args_os().nth(1) {
-        Some(path) => fs::read(&path).map_err(|error| format!("{}: {error}", path.display()))?,
-        None => (0..10_u64 << 20)
-            .map(|i| (i.wrapping_mul(i).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56) as u8)
-            .collect(),
-    };
-    let codec = Codec::new(Family::Cauchy, 10, 4)?;
-    let len = codec.shard_len(bytes.len());
-    println!("backend  {}", codec.backend());
-    println!(
-        "code     {}: {} bytes in shards of {len}",
-        codec.code(),
-        bytes.len()
-    );
+    let bytes = read_input()?;
 
-    let mut stripe = Stripe::new(codec.total_shards(), len)?;
-    let mut shards = stripe.shards_mut();
-    let (data, parity) = shards.split_at_mut(codec.data_shards());
-    codec.split(&bytes, data)?;
-    let encoding = fastest(|| codec.encode(data, parity))?;
-    report("encode", encoding, bytes.len(), "of data");
+    // Encode. In a storage system, each shard of the stripe would now go to a host of its own.
+    let codec = Codec::new(Family::Vandermonde, DATA_SHARDS, PARITY_SHARDS)?;
+    let stripe = codec.encode_bytes(&bytes)?;
+    let shard_len = stripe.shard_len();
+    println!("code     {}, on {}", codec.code(), codec.backend());
+    println!("encoded  {} bytes, in shards of {shard_len}", bytes.len());
 
-    // On the machine that rebuilds the shard.
-    let available: Vec<usize> = (0..codec.total_shards())
-        .filter(|&shard| shard != LOST)
-        .collect();
-    let planning = fastest(|| codec.plan_repair(LOST, &available).map(drop))?;
-    let plan = codec.plan_repair(LOST, &available)?;
-    println!(
-        "plan     {planning:>9.1?}  shard {LOST} from {} helpers",
-        plan.helpers().len()
-    );
+    // One shard is lost. The host that rebuilds it makes a plan: whom to ask, and what.
+    let mut available: Vec<usize> = (0..codec.total_shards()).collect();
+    available.retain(|&shard| shard != LOST_SHARD);
+    let plan = codec.plan_repair(LOST_SHARD, &available)?;
+    println!("lost     shard {LOST_SHARD}");
 
-    // On each helper, which is sent nothing but its query's masks.
-    let (mut responses, mut responding) = (Vec::new(), Duration::ZERO);
+    // It sends each helper a query of a few bytes, and gets a response back.
+    let mut responses = Vec::new();
     for helper in plan.helpers() {
-        let query = Query::new(helper.query().masks())?;
-        let mut response = vec![0; query.response_len(len)];
-        responding += fastest(|| query.respond(shards[helper.shard()], &mut response))?;
+        let masks = helper.query().masks();
+        let response = answer_on_helper(masks, &stripe[helper.shard()])?;
         responses.push(response);
     }
-    report(
-        "respond",
-        responding,
-        len * plan.shards_read(),
-        "of the helpers' shards",
-    );
 
-    let mut rebuilt = vec![0; len];
-    report(
-        "rebuild",
-        fastest(|| plan.rebuild(&responses, &mut rebuilt))?,
-        len,
-        "of the lost shard",
-    );
-    if rebuilt != shards[LOST] {
+    let mut rebuilt = vec![0; shard_len];
+    plan.rebuild(&responses, &mut rebuilt)?;
+    if rebuilt != stripe[LOST_SHARD] {
         return Err("the rebuilt shard differs from the lost one".into());
     }
 
     let moved: usize = responses.iter().map(Vec::len).sum();
+    println!("moved    {moved} bytes from {} helpers", responses.len());
     println!(
-        "moved    {moved} bytes, against {} for classical repair",
-        len * codec.data_shards()
-    );
-    println!(
-        "         {} bits a byte against {}",
-        plan.bits(),
-        plan.classical_bits()
+        "         whole shards are {} bytes",
+        DATA_SHARDS * shard_len
     );
     println!("the rebuilt shard is identical to the lost one");
     Ok(())
 }
 
-/// The best of three runs, so that first touching a buffer's pages is not counted.
-fn fastest(
-    mut step: impl FnMut() -> Result<(), tracemend::Error>,
-) -> Result<Duration, tracemend::Error> {
-    (0..3).try_fold(Duration::MAX, |best, _| {
-        let start = Instant::now();
-        step().map(|()| best.min(start.elapsed()))
-    })
+/// All that a helper does. It knows neither the code nor which shard is lost.
+fn answer_on_helper(masks: &[u8], shard: &[u8]) -> Result<Vec<u8>, tracemend::Error> {
+    let query = Query::new(masks)?;
+    let mut response = vec![0; query.response_len(shard.len())];
+    query.respond(shard, &mut response)?;
+    Ok(response)
 }
 
-fn report(step: &str, time: Duration, bytes: usize, what: &str) {
-    println!(
-        "{step:<8} {time:>9.1?}  {:.1} GB/s {what}",
-        bytes as f64 / time.as_nanos().max(1) as f64
-    );
+/// The file that is named on the command line, or else 10 MB of sample bytes.
+fn read_input() -> Result<Vec<u8>, String> {
+    match env::args_os().nth(1) {
+        Some(path) => fs::read(&path).map_err(|error| format!("{}: {error}", path.display())),
+        None => Ok((0..251).cycle().take(10_000_000).collect()),
+    }
 }
