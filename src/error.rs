@@ -1,9 +1,23 @@
-//! The one error type.
+//! The one error type, and its messages.
 
 use alloc::string::String;
 use core::fmt;
 
 /// Why a call was refused. A call that returns an error has not touched its outputs.
+///
+/// Its text names the cause. To act on one, match with `..`, since fields may be added:
+///
+/// ```
+/// use tracemend::{Codec, Error, Family};
+///
+/// let codec = Codec::new(Family::Cauchy, 4, 2)?;
+/// let mut shards = vec![vec![0; 100]; 6];
+///
+/// let error = codec.reconstruct(&mut shards, &[0, 1, 2]).unwrap_err();
+/// assert!(matches!(error, Error::TooFewShards { needed: 4, .. }));
+/// assert_eq!(error.to_string(), "too few shards: 3 available, 4 needed");
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's text describes its fields")]
@@ -21,7 +35,8 @@ pub enum Error {
     /// The point, multiplier or matrix row given for `shard` makes no code, for this `reason`.
     #[non_exhaustive]
     InvalidCode { shard: usize, reason: &'static str },
-    /// The available shards do not determine `shard`, so the code's own matrix is not MDS.
+    /// The available shards do not determine `shard`, although there are `k` of them. So the
+    /// parity matrix is not MDS (maximum distance separable), as those of all families are.
     #[non_exhaustive]
     NotMds { shard: usize },
     /// No backend is called `name`.
@@ -122,6 +137,10 @@ pub enum Error {
     InconsistentShards,
     /// Shards that agree, fetched whole, did not give what their fingerprints predict.
     ProofFailed,
+    /// In a [`HostPlan`](crate::HostPlan)'s sum, the response at `place` is unknown, given twice or
+    /// missing, as `reason` says.
+    #[non_exhaustive]
+    InvalidResponse { place: usize, reason: &'static str },
 }
 
 impl Error {
@@ -214,6 +233,7 @@ impl fmt::Display for Error {
             Self::ProofFailed => f.write_str(
                 "a rebuilt shard does not have the fingerprint that the others predict; suspect this machine's memory",
             ),
+            Self::InvalidResponse { place, reason } => write!(f, "response {place} {reason}"),
         }
     }
 }

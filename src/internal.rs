@@ -1,7 +1,8 @@
 //! For the C interface, which pins the exact version. It is no part of the API.
 //!
-//! Each function does a short job whose buffers are right, without making slices of them. For any
-//! other it does nothing, and returns false.
+//! On shards of a few hundred bytes, turning C's pointers into slices takes as long as the work.
+//! So each function here takes the bare pointers. If the job is short and its buffers are right,
+//! it does the job and returns true. Otherwise it does nothing, and the caller takes the usual way.
 
 pub use crate::kernel::Raw;
 use crate::{Codec, Decoder, RepairPlan};

@@ -1,4 +1,4 @@
-#![doc = include_str!("../README.md")]
+#![doc = include_str!("front_page.md")]
 #![no_std]
 
 extern crate alloc;
@@ -31,6 +31,11 @@ pub use kernel::Backend;
 pub use repair::{Fingerprint, Fingerprinter, Helper, PlanOptions, Query, RepairPlan, Verdict};
 pub use shard_set::MAX_SHARDS;
 pub use slices::{add_mul_slice, mul_slice};
+
+// These run the examples in the README and the guide as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/integration.md")]

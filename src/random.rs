@@ -1,4 +1,7 @@
-//! SplitMix64 (Steele, Lea and Flood). Its output is part of the fingerprint format.
+//! Seeded random numbers, for searches and fingerprints.
+//!
+//! The generator is SplitMix64 (Steele, Lea and Flood). Its output is part of the fingerprint
+//! format, so it can never change.
 
 const INCREMENT: u64 = 0x9E37_79B9_7F4A_7C15;
 
@@ -27,6 +30,8 @@ impl Random {
     /// A number in `0..bound`, for a bound far below 2^32.
     #[inline]
     pub fn below(&mut self, bound: usize) -> usize {
-        (((self.next() >> 32) * bound as u64) >> 32) as usize
+        // Read 32 random bits as a fraction below 1, and scale that.
+        let fraction = self.next() >> 32;
+        ((fraction * bound as u64) >> 32) as usize
     }
 }

@@ -5,6 +5,7 @@ use crate::Error;
 /// The most shards that a code can have, data and parity together.
 pub const MAX_SHARDS: usize = 256;
 
+/// Shard `i` is a member if bit `i % 64` of word `i / 64` is set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ShardSet([u64; MAX_SHARDS / 64]);
 
@@ -25,11 +26,13 @@ impl ShardSet {
         Ok(set)
     }
 
+    /// Any number may be asked about, however large.
     #[inline]
     pub fn contains(&self, shard: usize) -> bool {
-        self.0
-            .get(shard / 64)
-            .is_some_and(|word| word >> (shard % 64) & 1 == 1)
+        match self.0.get(shard / 64) {
+            Some(word) => word & (1 << (shard % 64)) != 0,
+            None => false,
+        }
     }
 
     #[inline]
@@ -47,23 +50,29 @@ impl ShardSet {
 
     /// The members in ascending order.
     pub fn iter(self) -> impl Iterator<Item = usize> + Clone {
-        self.0
-            .into_iter()
-            .enumerate()
-            .flat_map(|(index, mut word)| {
-                core::iter::from_fn(move || {
-                    let bit = (word != 0).then(|| word.trailing_zeros() as usize)?;
-                    word &= word - 1;
-                    Some(index * 64 + bit)
-                })
-            })
+        let words = self.0.into_iter().enumerate();
+        words.flat_map(|(index, word)| set_bits(word).map(move |bit| index * 64 + bit))
     }
+}
+
+/// The positions of a word's ones, in ascending order.
+fn set_bits(mut word: u64) -> impl Iterator<Item = usize> + Clone {
+    core::iter::from_fn(move || {
+        if word == 0 {
+            return None;
+        }
+        let lowest = word.trailing_zeros() as usize;
+        word &= word - 1;
+        Some(lowest)
+    })
 }
 
 impl FromIterator<usize> for ShardSet {
     fn from_iter<I: IntoIterator<Item = usize>>(shards: I) -> Self {
         let mut set = Self::default();
-        shards.into_iter().for_each(|shard| set.insert(shard));
+        for shard in shards {
+            set.insert(shard);
+        }
         set
     }
 }

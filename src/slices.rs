@@ -1,26 +1,38 @@
-//! One factor times a slice, on the kernels. A `TRACEMEND_BACKEND` that is wrong is passed over here.
+//! Multiplies a slice by one field element, on the kernels.
 
 use crate::kernel::{Write, multiply_once};
 use crate::{Backend, Error};
 
-/// Overwrites `output` with `factor` times `input`, which has the same length.
+/// Overwrites `output` with `factor` times `input`, byte by byte in the [field](crate::field).
+///
+/// It runs on the [selected](Backend::selected) backend, or on the best if `TRACEMEND_BACKEND` is wrong.
+///
+/// ```
+/// let mut output = [0; 3];
+/// tracemend::mul_slice(2, &[1, 2, 0x80], &mut output)?;
+/// assert_eq!(output, [2, 4, 0x1D]);
+/// # Ok::<(), tracemend::Error>(())
+/// ```
+///
+/// # Errors
+///
+/// [`Error::WrongCount`] if the slices differ in length.
 pub fn mul_slice(factor: u8, input: &[u8], output: &mut [u8]) -> Result<(), Error> {
     multiply(factor, input, output, Write::Overwrite)
 }
 
-/// Adds `factor` times `input` to `output`, which has the same length.
+/// As [`mul_slice`], but XORs the product into `output`.
+///
+/// # Errors
+///
+/// [`Error::WrongCount`] if the slices differ in length.
 pub fn add_mul_slice(factor: u8, input: &[u8], output: &mut [u8]) -> Result<(), Error> {
     multiply(factor, input, output, Write::Accumulate)
 }
 
 fn multiply(factor: u8, input: &[u8], output: &mut [u8], write: Write) -> Result<(), Error> {
     Error::check_count("bytes of output", input.len(), output.len())?;
-    multiply_once(
-        Backend::selected().unwrap_or_else(|_| Backend::best()),
-        |_, _| factor,
-        &[input],
-        &mut [output],
-        write,
-    );
+    let backend = Backend::selected().unwrap_or_else(|_| Backend::best());
+    multiply_once(backend, |_, _| factor, &[input], &mut [output], write);
     Ok(())
 }

@@ -1,10 +1,10 @@
-//! Classical reconstruction: any shards from `k` whole ones.
+//! Classical reconstruction, prepared once for a pattern of losses: any shards from `k` whole ones.
 
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::buffers::{Inputs, Outputs};
-use super::transform::{Role, Transform};
+use super::buffers::with_picked;
+use super::transform::{Input, Purpose, Transform};
 use super::{Codec, PartialSum};
 use crate::Error;
 use crate::code::Checks;
@@ -16,13 +16,15 @@ use crate::field::ByteMap;
 /// use tracemend::{Codec, Family};
 ///
 /// let codec = Codec::new(Family::Cauchy, 2, 2)?;
-/// let (data, mut parity) = ([*b"left ", *b"right"], [[0; 5]; 2]);
-/// codec.encode(&data, &mut parity)?;
+/// let stripe = codec.encode_bytes(b"left right")?;
 ///
-/// let decoder = codec.decoder(&[0], &[3, 1])?;
-/// let mut rebuilt = [[0; 5]];
-/// decoder.decode(&[parity[1], data[1]], &mut rebuilt)?;
-/// assert_eq!(&rebuilt[0], b"left ");
+/// // Shard 0 is wanted, and shards 1 and 3 are at hand.
+/// let decoder = codec.decoder(&[0], &[1, 3])?;
+/// assert_eq!(decoder.sources(), [1, 3]);
+///
+/// let mut rebuilt = [0; 5];
+/// decoder.decode(&[&stripe[1], &stripe[3]], &mut [&mut rebuilt])?;
+/// assert_eq!(&rebuilt, b"left ");
 /// # Ok::<(), tracemend::Error>(())
 /// ```
 #[derive(Clone)]
@@ -33,12 +35,17 @@ pub struct Decoder {
 
 impl Codec {
     /// Prepares to rebuild the `wanted` shards, data or parity, from `k` of the `available` ones.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::ShardOutOfRange`] or [`Error::DuplicateShard`] for a bad entry of either list,
+    ///   and [`Error::LostAndAvailable`] for one that is in both.
+    /// - [`Error::TooFewShards`] if fewer than `k` are available.
+    /// - [`Error::NotMds`] if, with a matrix of your own, they do not determine a wanted shard.
     pub fn decoder(&self, wanted: &[usize], available: &[usize]) -> Result<Decoder, Error> {
-        self.decoder_from(
-            &self.code.checks(self.code.survivors(wanted, available)?),
-            wanted,
-            available,
-        )
+        let survivors = self.code.survivors(wanted, available)?;
+        let checks = self.code.checks(survivors);
+        self.decoder_from(&checks, wanted, available)
     }
 
     /// `checks` are solved for the `available` shards, and none of their sources is wanted.
@@ -48,29 +55,27 @@ impl Codec {
         wanted: &[usize],
         available: &[usize],
     ) -> Result<Decoder, Error> {
-        let rows: Vec<Vec<u8>> = wanted
-            .iter()
-            .map(|&shard| checks.for_shard(shard))
-            .collect::<Result<_, _>>()?;
-        let sources: Vec<usize> = available
-            .iter()
-            .copied()
-            .filter(|&shard| checks.sources.contains(shard))
-            .collect();
+        // For each wanted shard, its coefficient of every shard of the code.
+        let mut rows = Vec::with_capacity(wanted.len());
+        for &shard in wanted {
+            rows.push(checks.for_shard(shard)?);
+        }
+        let mut sources = available.to_vec();
+        sources.retain(|&shard| checks.sources.contains(shard));
+
+        let inputs = sources.iter().copied().map(Input::whole);
+        let outputs = wanted.to_vec();
         let share = |output: usize, input: usize| ByteMap::times(rows[output][sources[input]]);
-        let inputs = sources.iter().map(|&shard| (shard, 8));
-        let transform =
-            Transform::new(self.backend(), Role::Decode, inputs, wanted.to_vec(), share);
         Ok(Decoder {
-            transform,
+            transform: Transform::new(self.backend(), Purpose::Decode, inputs, outputs, share),
             total_shards: self.total_shards(),
         })
     }
 }
 
 impl Decoder {
-    /// The shards that are read: `k` of the available ones, data before parity, but listed in the
-    /// order in which they were given.
+    /// The shards that are read: `k` of the available ones, with data preferred to parity. They
+    /// are listed in the order in which they were given.
     #[inline]
     pub fn sources(&self) -> &[usize] {
         &self.transform.inputs
@@ -83,7 +88,12 @@ impl Decoder {
     }
 
     /// Overwrites one output for each [wanted](Self::wanted) shard, from one buffer for each of
-    /// the [sources](Self::sources). All have one length.
+    /// the [sources](Self::sources).
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] if either list has the wrong number of buffers.
+    /// - [`Error::ShardLength`] if the buffers differ in length.
     #[inline]
     pub fn decode(
         &self,
@@ -95,13 +105,22 @@ impl Decoder {
 
     /// Rebuilds the wanted shards within a whole stripe of `n` buffers. Those that are neither
     /// wanted nor sources are not looked at, and may be empty.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] if there are not `n` buffers.
+    /// - [`Error::ShardLength`] if those of the sources and the wanted shards differ in length.
     pub fn reconstruct(&self, shards: &mut [impl AsMut<[u8]>]) -> Result<(), Error> {
-        let (mut inputs, mut outputs) = (Inputs::new(), Outputs::new());
-        self.divide(shards, &mut inputs, &mut outputs)?;
-        self.transform.overwrite(&inputs, &mut outputs)
+        self.within_stripe(shards, |sources, outputs| self.decode(sources, outputs))
     }
 
-    /// Starts a reconstruction that takes its sources one at a time.
+    /// Starts a reconstruction that takes its sources one at a time. It has one output for each
+    /// [wanted](Self::wanted) shard.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] if there is not one output for each wanted shard.
+    /// - [`Error::ShardLength`] if the outputs differ in length.
     pub fn begin<'a, B: AsMut<[u8]> + ?Sized + 'a>(
         &'a self,
         outputs: impl IntoIterator<Item = &'a mut B>,
@@ -109,27 +128,15 @@ impl Decoder {
         PartialSum::new(&self.transform, outputs)
     }
 
-    /// Sorts a stripe's buffers into sources and outputs.
-    pub(crate) fn divide<'a>(
+    /// Lends the sources and the outputs among a whole stripe's buffers to `action`.
+    pub(crate) fn within_stripe(
         &self,
-        shards: &'a mut [impl AsMut<[u8]>],
-        inputs: &mut Inputs<'a>,
-        outputs: &mut Outputs<'a>,
+        shards: &mut [impl AsMut<[u8]>],
+        action: impl FnOnce(&[&[u8]], &mut [&mut [u8]]) -> Result<(), Error>,
     ) -> Result<(), Error> {
         Error::check_count("shards", self.total_shards, shards.len())?;
-        let mut all = Outputs::new();
-        all.extend(shards.iter_mut().map(AsMut::as_mut));
-        outputs.extend(
-            self.wanted()
-                .iter()
-                .map(|&shard| core::mem::take(&mut all[shard])),
-        );
-        inputs.extend(
-            self.sources()
-                .iter()
-                .map(|&shard| &*core::mem::take(&mut all[shard])),
-        );
-        Ok(())
+        let sources = self.sources().iter().copied();
+        with_picked(shards, sources, self.wanted(), action)
     }
 }
 

@@ -5,10 +5,11 @@ mod decoder;
 mod fft;
 mod partial_sum;
 mod reconstruct;
+mod split;
 mod stripe;
 pub(crate) mod transform;
 
-use core::fmt;
+use core::{fmt, mem};
 
 pub use decoder::Decoder;
 pub use partial_sum::PartialSum;
@@ -17,12 +18,13 @@ pub use stripe::Stripe;
 use crate::field::ByteMap;
 use crate::{Backend, Code, Error, Family};
 use buffers::{Inputs, Outputs, common_len, lens};
-use transform::{Role, Transform};
+use transform::{Input, Purpose, Transform};
 
-/// A [`Code`] with its tables prepared for a [`Backend`].
+/// Encodes, verifies and reconstructs the shards of one [`Code`], and plans their repair.
 ///
-/// It works on the caller's buffers, of any length and alignment, as long as those of one call
-/// have the same length. Encoding, updating and verifying allocate nothing.
+/// It holds that code's tables for one [`Backend`]. Make it once, and share it between threads. It
+/// works on the caller's buffers, of any length and alignment, as long as those of one call have
+/// the same length. Encoding, updating and verifying allocate nothing.
 ///
 /// ```
 /// use tracemend::{Codec, Family};
@@ -32,7 +34,9 @@ use transform::{Role, Transform};
 /// let (data, parity) = shards.split_at_mut(4);
 /// codec.encode(data, parity)?;
 ///
+/// // Any two shards may be lost.
 /// shards[1].fill(0);
+/// shards[5].fill(0);
 /// codec.reconstruct(&mut shards, &[1, 5])?;
 /// assert_eq!(shards[1], [7; 1000]);
 /// # Ok::<(), tracemend::Error>(())
@@ -46,12 +50,21 @@ pub struct Codec {
 impl Codec {
     /// A codec for a family's code with `k` data shards and `m` parity shards.
     ///
-    /// Fails if there is no such code, or if `TRACEMEND_BACKEND` names no backend of this CPU.
+    /// # Errors
+    ///
+    /// - [`Error::InvalidShape`] if the family has no such code. Every code has at least one data
+    ///   shard, and at most 256 shards in all.
+    /// - [`Error::UnknownBackend`] or [`Error::UnsupportedBackend`] if `TRACEMEND_BACKEND` is set,
+    ///   and names no backend of this CPU.
     pub fn new(family: Family, k: usize, m: usize) -> Result<Self, Error> {
         Self::from_code(Code::new(family, k, m)?)
     }
 
     /// A codec for any code, on the [selected](Backend::selected) backend.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Backend::selected`].
     pub fn from_code(code: Code) -> Result<Self, Error> {
         Ok(Self::on_backend(code, Backend::selected()?))
     }
@@ -62,23 +75,22 @@ impl Codec {
         Self::on_backend(self.code, backend)
     }
 
-    /// A codec for any code, whatever `TRACEMEND_BACKEND` says.
+    /// A codec for any code on this backend, whatever `TRACEMEND_BACKEND` says.
     pub fn on_backend(code: Code, backend: Backend) -> Self {
-        let (k, n) = (code.data_shards(), code.total_shards());
+        let k = code.data_shards();
+        let data = (0..k).map(Input::whole);
+        let parity = (k..code.total_shards()).collect();
         let share = |row: usize, column: usize| ByteMap::times(code.parity_row(k + row)[column]);
-        let data = (0..k).map(|shard| (shard, 8));
-        let mut encoder = Transform::new(backend, Role::Encode, data, (k..n).collect(), share);
-        let is_ours = |family: &str| {
-            family
-                .parse()
-                .and_then(|family| Code::new(family, k, n - k))
-                .as_ref()
-                == Ok(&code)
-        };
-        if !encoder.matrix_mut().use_program(is_ours) {
-            encoder.matrix_mut().use_network(fft::networks(&code));
+        let mut encoder = Transform::new(backend, Purpose::Encode, data, parity, share);
+
+        // Two shortcuts give the same bytes with fewer products: a program that was generated for
+        // this very code, or else an FFT.
+        let matrix = encoder.matrix_mut();
+        let has_program = matrix.use_program(|family| writes_parity_of(&code, family));
+        if !has_program {
+            matrix.use_network(fft::networks(&code));
         }
-        Self { encoder, code }
+        Self { code, encoder }
     }
 
     /// The code.
@@ -111,6 +123,11 @@ impl Codec {
     }
 
     /// Overwrites the `m` parity shards, from the `k` data shards.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] if there are not `k` data shards and `m` parity shards.
+    /// - [`Error::ShardLength`] if they differ in length.
     #[inline]
     pub fn encode(
         &self,
@@ -121,6 +138,11 @@ impl Codec {
     }
 
     /// Starts an encoding that takes the data shards one at a time.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] if there are not `m` parity shards.
+    /// - [`Error::ShardLength`] if they differ in length.
     pub fn begin_encode<'a, B: AsMut<[u8]> + ?Sized + 'a>(
         &'a self,
         parity: impl IntoIterator<Item = &'a mut B>,
@@ -139,10 +161,19 @@ impl Codec {
     /// let codec = Codec::new(Family::Cauchy, 2, 2)?;
     /// let mut parity = [[0; 5]; 2];
     /// codec.encode(&[b"hello", b"world"], &mut parity)?;
+    ///
+    /// // In shard 1, the two bytes at offset 1 change.
     /// codec.update(1, 1, b"or", b"ie", &mut parity)?;
     /// assert!(codec.verify(&[b"hello", b"wield"], &parity)?);
     /// # Ok::<(), tracemend::Error>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::ShardOutOfRange`] if `shard` is not a data shard.
+    /// - [`Error::WrongCount`] if there are not `m` parity shards.
+    /// - [`Error::ShardLength`] if `old` and `new` differ in length, or the parity shards do.
+    /// - [`Error::OutOfBounds`] if the range does not lie within the parity shards.
     pub fn update(
         &self,
         shard: usize,
@@ -151,41 +182,45 @@ impl Codec {
         new: &[u8],
         parity: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
-        if shard >= self.data_shards() {
-            return Err(Error::ShardOutOfRange {
-                shard,
-                count: self.data_shards(),
-            });
+        let count = self.data_shards();
+        if shard >= count {
+            return Err(Error::ShardOutOfRange { shard, count });
         }
-        let len = common_len([(shard, old.len()), (shard, new.len())].into_iter())?;
+        let versions = [old, new];
+        let len = common_len(lens([shard, shard], &versions))?;
         self.encoder.check_output_count(parity.len())?;
         let mut outputs = Outputs::new();
         outputs.extend(parity.iter_mut().map(AsMut::as_mut));
-        let size = common_len(lens(&self.encoder.outputs, &outputs))?;
+        let size = common_len(self.encoder.output_lens(&outputs))?;
+
+        // Only the changed range of each parity shard is touched.
+        let range = offset..offset.saturating_add(len);
         for output in &mut outputs {
-            let range = core::mem::take(output)
-                .get_mut(offset..)
-                .and_then(|rest| rest.get_mut(..len));
-            *output = range.ok_or(Error::OutOfBounds { offset, len, size })?;
+            let Some(part) = mem::take(output).get_mut(range.clone()) else {
+                return Err(Error::OutOfBounds { offset, len, size });
+            };
+            *output = part;
         }
-        self.encoder
-            .matrix()
-            .add_difference(shard, [old, new], &mut outputs);
+        let matrix = self.encoder.matrix();
+        matrix.add_difference(shard, versions, &mut outputs);
         Ok(())
     }
 
     /// Whether `parity` is the parity of `data`.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Codec::encode`]. Parity that differs is no error, but `Ok(false)`.
     pub fn verify(
         &self,
         data: &[impl AsRef<[u8]>],
         parity: &[impl AsRef<[u8]>],
     ) -> Result<bool, Error> {
-        self.with_stripe(data, parity, |data, parity| {
-            self.encoder.matrix().matches(data, parity)
-        })
+        let matrix = self.encoder.matrix();
+        self.with_stripe(data, parity, |data, parity| matrix.matches(data, parity))
     }
 
-    /// Checks a whole stripe's buffers, and hands them to `action`.
+    /// Checks a whole stripe's buffers, and lends them to `action`.
     pub(crate) fn with_stripe<T>(
         &self,
         data: &[impl AsRef<[u8]>],
@@ -195,15 +230,22 @@ impl Codec {
         self.encoder.check_input_count(data.len())?;
         self.encoder.check_output_count(parity.len())?;
         let mut shards = Inputs::new();
-        shards.extend(
-            data.iter()
-                .map(AsRef::as_ref)
-                .chain(parity.iter().map(AsRef::as_ref)),
-        );
-        common_len(shards.iter().map(|shard| shard.len()).enumerate())?;
+        shards.extend(data.iter().map(AsRef::as_ref));
+        shards.extend(parity.iter().map(AsRef::as_ref));
+        common_len(lens(0.., &shards))?;
         let (data, parity) = shards.split_at(data.len());
         Ok(action(data, parity))
     }
+}
+
+/// Whether the family of this name, in the code's shape, writes the same parity as the code. That
+/// can be so for another family, or for a matrix of the user's own.
+fn writes_parity_of(code: &Code, family: &str) -> bool {
+    let Ok(family) = family.parse() else {
+        return false;
+    };
+    let same_shape = Code::new(family, code.data_shards(), code.parity_shards());
+    same_shape.is_ok_and(|other| other == *code)
 }
 
 impl fmt::Debug for Codec {

@@ -8,11 +8,11 @@ use super::helper::{HostHelper, all_queries};
 use super::layout::{Holding, Role};
 use super::validation::validate;
 use super::{JointQuery, Layout, cut_set, partial_sums};
-use crate::codec::transform::{self, Transform};
+use crate::codec::transform::{Input, Purpose, Transform};
 use crate::field::ByteMap;
 use crate::repair::Shares;
 use crate::shard_set::ShardSet;
-use crate::{Codec, Error};
+use crate::{Codec, Error, PartialSum};
 
 /// How to rebuild lost shards from the responses of hosts that each hold several. It comes from
 /// [`Codec::plan_for_hosts`].
@@ -64,7 +64,7 @@ use crate::{Codec, Error};
 #[derive(Clone)]
 pub struct HostPlan {
     helpers: Vec<HostHelper>,
-    transform: Transform,
+    pub(crate) transform: Transform,
     bits: usize,
     whole_shard_bits: usize,
     partial_sum_bits: usize,
@@ -143,11 +143,14 @@ impl HostPlan {
         }
 
         // Errors name a response by the first shard of its helper.
-        let inputs = all_queries(&helpers).map(|posed| (posed.shards[0], posed.query.bits()));
+        let inputs = all_queries(&helpers).map(|posed| Input {
+            shard: posed.shards[0],
+            bits: posed.query.bits(),
+        });
         let share = |output: usize, input: usize| response_shares[output][input];
         let transform = Transform::new(
             codec.backend(),
-            transform::Role::Repair,
+            Purpose::Repair,
             inputs,
             lost.to_vec(),
             share,
@@ -223,6 +226,49 @@ impl HostPlan {
         shards: &mut [impl AsMut<[u8]>],
     ) -> Result<(), Error> {
         self.transform.overwrite(responses, shards)
+    }
+
+    /// Starts a rebuild that takes responses one at a time, as they arrive. It has one output for
+    /// each lost shard.
+    ///
+    /// A host can send several responses, so each goes by its place in the list that
+    /// [`rebuild`](Self::rebuild) would take, from 0.
+    ///
+    /// ```
+    /// use tracemend::{Codec, Family, Layout, PlanOptions};
+    ///
+    /// let codec = Codec::new(Family::Cauchy, 4, 2)?;
+    /// let stripe = codec.encode_bytes(&[42; 4000])?;
+    /// let shard_len = stripe[0].len();
+    /// let layout = Layout::new(&[0, 0, 1, 1, 2, 2], 0);
+    /// let plan = codec.plan_for_hosts(&[0], &[1, 2, 3, 4, 5], &layout, &PlanOptions::new())?;
+    ///
+    /// let mut rebuilt = vec![0; shard_len];
+    /// let mut sum = plan.begin([&mut rebuilt])?;
+    /// let mut place = 0;
+    /// for helper in plan.helpers() {
+    ///     let shards: Vec<&[u8]> = helper.shards().iter().map(|&shard| &stripe[shard]).collect();
+    ///     for query in helper.queries() {
+    ///         let mut response = vec![0; query.response_len(shard_len)];
+    ///         query.respond(&shards, &mut response)?;
+    ///         sum.add(place, &response)?;
+    ///         place += 1;
+    ///     }
+    /// }
+    /// sum.finish()?;
+    /// assert_eq!(rebuilt, &stripe[0]);
+    /// # Ok::<(), tracemend::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::WrongCount`] unless there is one output for each lost shard.
+    /// - [`Error::ShardLength`] if the outputs differ in length.
+    pub fn begin<'a, B: AsMut<[u8]> + ?Sized + 'a>(
+        &'a self,
+        shards: impl IntoIterator<Item = &'a mut B>,
+    ) -> Result<PartialSum<'a>, Error> {
+        PartialSum::by_place(&self.transform, shards)
     }
 }
 

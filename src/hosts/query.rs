@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::fmt;
 use core::ops::Range;
 
-use crate::codec::buffers::{Inputs, Outputs, common_len};
+use crate::codec::buffers::{Inputs, Outputs, common_len, lens};
 use crate::field::ByteMap;
 use crate::hex::Hex;
 use crate::kernel::{BLOCK_LEN, Matrix, Packer, Write, packed_len};
@@ -185,8 +185,7 @@ impl JointQuery {
         let mut outputs = Outputs::new();
         outputs.extend(responses.iter_mut().map(AsMut::as_mut));
 
-        let shard_lens = inputs.iter().map(|shard| shard.len());
-        let len = common_len(shard_lens.enumerate())?;
+        let len = common_len(lens(0.., &inputs))?;
         for (query, response) in queries.iter().zip(&outputs) {
             check_response_len(query.response_len(len), response.len())?;
         }

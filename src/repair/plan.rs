@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::fmt;
 
 use super::{Query, Shares};
-use crate::codec::transform::{Role, Transform};
+use crate::codec::transform::{Input, Purpose, Transform};
 use crate::field::{ByteMap, Subfield};
 use crate::scheme::Bounds;
 use crate::{Codec, Error, PartialSum};
@@ -96,12 +96,13 @@ impl RepairPlan {
             let share_of_byte = shares[output][helpers[input].shard];
             share_of_byte.after(stand_ins[input])
         };
-        let inputs = helpers
-            .iter()
-            .map(|helper| (helper.shard, helper.query.bits()));
+        let inputs = helpers.iter().map(|helper| Input {
+            shard: helper.shard,
+            bits: helper.query.bits(),
+        });
         let transform = Transform::new(
             codec.backend(),
-            Role::Repair,
+            Purpose::Repair,
             inputs,
             lost.to_vec(),
             share_of_symbol,

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use tracemend::{Code, Error, Family, PlanOptions, Point, Query, Stripe};
+use tracemend::{Code, Error, Family, Layout, PlanOptions, Point, Query, Stripe};
 
 use crate::support::{self, all_but, codec};
 
@@ -57,7 +57,8 @@ fn codes() {
 
 #[test]
 fn encode_update_and_verify() {
-    let (codec, data) = (codec(Family::Cauchy, 3, 2), vec![vec![1; 10]; 3]);
+    let codec = codec(Family::Cauchy, 3, 2);
+    let data = vec![vec![1; 10]; 3];
     untouched(&[10, 10], "expected 3 data shards, got 2", |parity| {
         codec.encode(&data[..2], parity)
     });
@@ -166,6 +167,36 @@ fn partial_sums() {
     sum.add(1, &[1; 4]).unwrap();
     refused(sum.add(1, &[1; 4]), "shard 1 was given twice");
     refused(sum.merge(&[0, 1], &[[0; 4]; 2]), "shard 1 was given twice");
+}
+
+#[test]
+fn sums_of_hosts() {
+    // Host 1 sends two responses, and host 2 one.
+    let codec = codec(Family::Cauchy, 3, 2);
+    let layout = Layout::new(&[0, 0, 1, 1, 2], 0);
+    let options = PlanOptions::new().classical(true);
+    let plan = codec
+        .plan_for_hosts(&[0, 1], &[2, 3, 4], &layout, &options)
+        .unwrap();
+    untouched(&[4], "expected 2 output shards, got 1", |outputs| {
+        plan.begin(outputs).map(drop)
+    });
+    untouched(&[4, 4], "response 0 has not been added yet", |outputs| {
+        let mut sum = plan.begin(outputs)?;
+        refused(
+            sum.add(3, &[0; 4]),
+            "response 3 is not one that this plan takes",
+        );
+        refused(
+            sum.add(2, &[0; 5]),
+            "the response of shard 4 has 5 bytes, expected 4",
+        );
+        refused(
+            sum.merge(&[1, 1], &[[0; 4]; 2]),
+            "response 1 was given twice",
+        );
+        sum.finish()
+    });
 }
 
 #[test]

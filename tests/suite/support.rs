@@ -1,5 +1,7 @@
 //! Seeded data, strategies and round trips that several tests use.
 
+use std::ops::Range;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tracemend::{Backend, Code, Codec, Family, Query, RepairPlan};
@@ -16,13 +18,14 @@ pub fn config(cases: u32) -> ProptestConfig {
 /// Bytes that depend on the seed alone.
 pub fn noise(seed: u64, len: usize) -> Vec<u8> {
     let mut state = seed.wrapping_mul(0x2545_F491_4F6C_DD1D) | 1;
-    let mut next = || {
+    let mut bytes = Vec::with_capacity(len);
+    for _ in 0..len {
         state ^= state << 13;
         state ^= state >> 7;
         state ^= state << 17;
-        (state >> 40) as u8
-    };
-    (0..len).map(|_| next()).collect()
+        bytes.push((state >> 40) as u8);
+    }
+    bytes
 }
 
 pub fn noises(seed: u64, count: usize, len: usize) -> Vec<Vec<u8>> {
@@ -33,7 +36,8 @@ pub fn noises(seed: u64, count: usize, len: usize) -> Vec<Vec<u8>> {
 
 /// The numbers below `count`, in an order that depends on the seed.
 pub fn shuffled(seed: u64, count: usize) -> Vec<usize> {
-    let (keys, mut order) = (noise(seed, count), Vec::from_iter(0..count));
+    let keys = noise(seed, count);
+    let mut order = Vec::from_iter(0..count);
     order.sort_by_key(|&index| keys[index]);
     order
 }
@@ -46,6 +50,7 @@ pub fn scalar() -> Backend {
     "scalar".parse().unwrap()
 }
 
+/// Random data shards, and their parity.
 pub fn stripe(codec: &Codec, len: usize) -> Vec<Vec<u8>> {
     let mut shards = noises(len as u64, codec.total_shards(), len);
     let (data, parity) = shards.split_at_mut(codec.data_shards());
@@ -79,6 +84,7 @@ pub fn rebuild(plan: &RepairPlan, shards: &[Vec<u8>]) -> Vec<Vec<u8>> {
 
 #[track_caller]
 pub fn assert_repairs(plan: &RepairPlan, shards: &[Vec<u8>]) {
+    assert!(!plan.lost().is_empty());
     for (rebuilt, &lost) in rebuild(plan, shards).iter().zip(plan.lost()) {
         assert!(
             *rebuilt == shards[lost],
@@ -89,14 +95,18 @@ pub fn assert_repairs(plan: &RepairPlan, shards: &[Vec<u8>]) {
 
 /// The traffic of every shard's plan when all others can help. Each plan is tried on real bytes.
 pub fn proven_bits(codec: &Codec) -> Vec<usize> {
-    let (n, shards) = (codec.total_shards(), stripe(codec, 523));
-    let bits = |lost| {
+    let n = codec.total_shards();
+    let shards = stripe(codec, 523);
+    let mut bits = Vec::new();
+    for lost in 0..n {
         let plan = codec.plan_repair(lost, &all_but(n, &[lost])).unwrap();
+        assert_eq!(plan.lost(), [lost]);
         assert_repairs(&plan, &shards);
-        assert!(plan.lower_bound_bits() <= plan.bits() && plan.bits() <= plan.classical_bits());
-        plan.bits()
-    };
-    (0..n).map(bits).collect()
+        assert!(plan.lower_bound_bits() <= plan.bits());
+        assert!(plan.bits() <= plan.classical_bits());
+        bits.push(plan.bits());
+    }
+    bits
 }
 
 /// Lengths that crowd around the sizes of vectors, tiles and blocks.
@@ -130,39 +140,50 @@ pub fn masks() -> impl Strategy<Value = Vec<u8>> {
 }
 
 /// Buffers at chosen distances from a cache line, between margins that must stay untouched.
-pub struct Placed(Vec<(Vec<u8>, std::ops::Range<usize>)>);
+pub struct Placed(Vec<Padded>);
+
+struct Padded {
+    bytes: Vec<u8>,
+    /// Where the buffer itself lies in `bytes`.
+    range: Range<usize>,
+}
 
 const MARGIN: u8 = 0xC3;
 
 impl Placed {
     /// Buffer `i` starts `offset + i · step` bytes into a line.
     pub fn new(contents: &[Vec<u8>], (offset, step): (usize, usize)) -> Self {
-        let place = |(index, content): (usize, &Vec<u8>)| {
+        let mut buffers = Vec::new();
+        for (index, content) in contents.iter().enumerate() {
             let mut bytes = vec![MARGIN; content.len() + 256];
-            let start = 64 + (offset + index * step).wrapping_sub(bytes.as_ptr().addr()) % 64;
-            bytes[start..][..content.len()].copy_from_slice(content);
-            (bytes, start..start + content.len())
-        };
-        Self(contents.iter().enumerate().map(place).collect())
+            let into_line = offset + index * step;
+            let start = 64 + into_line.wrapping_sub(bytes.as_ptr().addr()) % 64;
+            let range = start..start + content.len();
+            bytes[range.clone()].copy_from_slice(content);
+            buffers.push(Padded { bytes, range });
+        }
+        Self(buffers)
     }
 
     pub fn slices(&mut self) -> Vec<&mut [u8]> {
-        self.0
-            .iter_mut()
-            .map(|(bytes, range)| &mut bytes[range.clone()])
+        let buffers = self.0.iter_mut();
+        buffers
+            .map(|Padded { bytes, range }| &mut bytes[range.clone()])
             .collect()
     }
 
+    /// The buffers' bytes, once their margins are found untouched.
     pub fn contents(&self) -> Vec<Vec<u8>> {
-        let content = |(bytes, range): &(Vec<u8>, std::ops::Range<usize>)| {
+        let mut contents = Vec::new();
+        for Padded { bytes, range } in &self.0 {
             let mut margins = bytes[..range.start].iter().chain(&bytes[range.end..]);
             assert!(
                 margins.all(|&byte| byte == MARGIN),
                 "a write fell outside its buffer"
             );
-            bytes[range.clone()].to_vec()
-        };
-        self.0.iter().map(content).collect()
+            contents.push(bytes[range.clone()].to_vec());
+        }
+        contents
     }
 }
 
