@@ -2,33 +2,82 @@
 
 use core::marker::PhantomData;
 use core::mem::MaybeUninit;
+use core::{ptr, slice};
 
 use super::loops::Finish;
+use super::loops::matrix_pass::{MatrixPass, Origin};
 use super::{Unpacker, Write};
 
-/// Sources and outputs, all of one length. The outputs overlap nothing unless they are compared.
+/// What a call does with its outputs.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum OutputUse {
+    Write(Write),
+    /// It only reads them, to see whether they hold what it would write.
+    Compare,
+}
+
+/// The sources and outputs of one call.
+///
+/// Holding one proves that the buffers are *sound*: each is readable for `len` bytes, and the
+/// outputs are writable and overlap nothing, unless they are only compared.
 #[derive(Clone, Copy)]
 pub(crate) struct Buffers<'a> {
     pub(super) sources: &'a [*const u8],
     pub(super) outputs: &'a [*mut u8],
     pub(super) len: usize,
-    /// `None` to compare.
-    pub(super) write: Option<Write>,
+    pub(super) output_use: OutputUse,
     borrowed: PhantomData<&'a mut [u8]>,
+}
+
+impl Buffers<'_> {
+    #[inline(always)]
+    pub(super) fn finish(&self) -> Finish {
+        match self.output_use {
+            OutputUse::Write(Write::Overwrite) => Finish::Store,
+            OutputUse::Write(Write::Bypass) => Finish::Stream,
+            OutputUse::Write(Write::Accumulate) => Finish::Accumulate,
+            OutputUse::Compare => Finish::Compare,
+        }
+    }
+
+    /// The bytes that the call reads and writes.
+    pub(super) fn size(&self) -> usize {
+        let count = self.sources.len() + self.outputs.len();
+        self.len.saturating_mul(count)
+    }
+
+    /// All of the buffers, from end to end, as one pass.
+    #[inline(always)]
+    pub(super) fn in_one_pass<'a>(&'a self, tables: &'a [u64]) -> MatrixPass<'a> {
+        MatrixPass {
+            tables,
+            sources: self.sources,
+            outputs: self.outputs,
+            start: 0,
+            end: self.len,
+            finish: self.finish(),
+            origin: Origin::AnyCache,
+        }
+    }
 }
 
 /// The buffers of a call from C, which has checked them in its own way.
 #[derive(Clone, Copy)]
 pub struct Raw<'a> {
+    /// They are sound only if there are no `response_lens`, since responses are shorter than `len`.
     buffers: Buffers<'a>,
-    /// Those of the sources, if they are responses.
-    lens: Option<&'a [usize]>,
+    /// The lengths of the sources, if they are responses.
+    response_lens: Option<&'a [usize]>,
 }
 
 impl<'a> Raw<'a> {
+    /// Buffers whose outputs are to be overwritten. `lens` is given if the sources are responses.
+    ///
     /// # Safety
-    /// For `'a`, each output is writable for `len` bytes and overlaps no other buffer, and each source is
-    /// readable for its entry of `lens`, or for `len` bytes without those. None is null, and nothing else writes to any.
+    /// All of this holds for `'a`:
+    /// - Each output is writable for `len` bytes, and overlaps no other buffer.
+    /// - Each source is readable for its entry of `lens`, or for `len` bytes if there are no `lens`.
+    /// - No pointer is null, and nothing else writes to any buffer.
     #[inline(always)]
     pub unsafe fn new(
         sources: &'a [*const u8],
@@ -41,56 +90,53 @@ impl<'a> Raw<'a> {
                 sources,
                 outputs,
                 len,
-                write: Some(Write::Overwrite),
+                output_use: OutputUse::Write(Write::Overwrite),
                 borrowed: PhantomData,
             },
-            lens,
+            response_lens: lens,
         }
     }
 
-    /// Unless the sources are responses.
+    /// The buffers, if the sources are whole shards and not responses.
     #[inline(always)]
     pub(crate) fn whole(self) -> Option<Buffers<'a>> {
-        self.lens.is_none().then_some(self.buffers)
+        match self.response_lens {
+            None => Some(self.buffers),
+            Some(_) => None,
+        }
     }
 
-    /// Rebuilds the one output, if that can be done the quick way.
+    /// Rebuilds the one output from responses, if [`Unpacker::try_short`] can. Otherwise it does
+    /// nothing, and returns false.
     #[inline(always)]
     pub(crate) fn try_unpack(self, unpacker: &Unpacker) -> bool {
-        let (
-            Buffers {
-                sources,
-                outputs: &[output],
-                len,
-                ..
-            },
-            Some(lens),
-        ) = (self.buffers, self.lens)
-        else {
+        let &[output] = self.buffers.outputs else {
             return false;
         };
-        // SAFETY: the contract of `new`.
-        unsafe {
-            let response = |place: usize| core::slice::from_raw_parts(sources[place], lens[place]);
-            unpacker.try_short(
-                sources.len().min(lens.len()),
-                response,
-                core::slice::from_raw_parts_mut(output, len),
-            )
-        }
+        let Some(lens) = self.response_lens else {
+            return false;
+        };
+        let sources = self.buffers.sources;
+        let count = sources.len().min(lens.len());
+        // SAFETY: the caller of `new` vouched that each source is readable for its entry of `lens`.
+        let response = |place: usize| unsafe { slice::from_raw_parts(sources[place], lens[place]) };
+        // SAFETY: the caller of `new` vouched that the output is writable and overlaps nothing.
+        let output = unsafe { slice::from_raw_parts_mut(output, self.buffers.len) };
+        unpacker.try_short(count, response, output)
     }
 }
 
-/// Room for the pointers.
-pub(super) struct Room<const N: usize>([MaybeUninit<*mut u8>; N]);
+/// Room on the stack for the pointers of up to `N` buffers. It is not cleared, which would take
+/// longer than a short call does.
+pub(super) struct PointerRoom<const N: usize>([MaybeUninit<*mut u8>; N]);
 
-impl<const N: usize> Room<N> {
+impl<const N: usize> PointerRoom<N> {
     #[inline(always)]
     pub fn new() -> Self {
         Self([MaybeUninit::uninit(); N])
     }
 
-    /// `None` if there is no source, if they are too many, or if their lengths differ.
+    /// `None` if there is no source, if the buffers are too many, or if their lengths differ.
     #[inline(always)]
     pub fn for_writing<'a>(
         &'a mut self,
@@ -99,88 +145,67 @@ impl<const N: usize> Room<N> {
         write: Write,
     ) -> Option<Buffers<'a>> {
         let count = outputs.len();
-        self.gather(
-            sources,
-            count,
-            outputs
-                .iter_mut()
-                .map(|output| core::ptr::from_mut(output.as_mut())),
-            Some(write),
-        )
+        let outputs = outputs
+            .iter_mut()
+            .map(|output| ptr::from_mut(output.as_mut()));
+        self.gather(sources, count, outputs, OutputUse::Write(write))
     }
 
-    /// Likewise.
+    /// `None` in the same cases as for [`Self::for_writing`].
     pub fn for_comparing<'a>(
         &'a mut self,
         sources: &'a [&[u8]],
         expected: &'a [&[u8]],
     ) -> Option<Buffers<'a>> {
-        self.gather(
-            sources,
-            expected.len(),
-            expected
-                .iter()
-                .map(|&bytes| core::ptr::from_ref(bytes).cast_mut()),
-            None,
-        )
+        let outputs = expected
+            .iter()
+            .map(|&bytes| ptr::from_ref(bytes).cast_mut());
+        self.gather(sources, expected.len(), outputs, OutputUse::Compare)
     }
 
+    /// `outputs` yields `output_count` buffers. Each buffer's `as_ref` or `as_mut` is called only
+    /// once, so the length that is checked belongs to the pointer that is used.
     #[inline(always)]
     fn gather<'a>(
         &'a mut self,
         sources: &'a [impl AsRef<[u8]>],
-        count: usize,
+        output_count: usize,
         outputs: impl Iterator<Item = *mut [u8]>,
-        write: Option<Write>,
+        output_use: OutputUse,
     ) -> Option<Buffers<'a>> {
-        let (read, rest) = self
-            .0
-            .split_at_mut_checked(sources.len())
-            .filter(|_| !sources.is_empty())?;
-        let (written, mut len) = (rest.get_mut(..count)?, None);
-        let sources = sources
-            .iter()
-            .map(|source| core::ptr::from_ref(source.as_ref()).cast_mut());
-        let mut note = |(place, bytes): (&mut MaybeUninit<*mut u8>, *mut [u8])| {
-            place.write(bytes.cast());
-            *len.get_or_insert(bytes.len()) == bytes.len()
-        };
-        if !(read.iter_mut().zip(sources).all(&mut note)
-            && written.iter_mut().zip(outputs).all(note))
-        {
+        let (source_room, rest) = self.0.split_at_mut_checked(sources.len())?;
+        if sources.is_empty() {
             return None;
         }
-        // SAFETY: both callers give `count` outputs, so every place of both parts was written.
-        let (sources, outputs) = unsafe {
-            (
-                core::slice::from_raw_parts(read.as_ptr().cast(), read.len()),
-                core::slice::from_raw_parts(written.as_ptr().cast(), count),
-            )
-        };
+        let output_room = rest.get_mut(..output_count)?;
+
+        let mut first_len = None;
+        for (room, source) in source_room.iter_mut().zip(sources) {
+            let source = source.as_ref();
+            room.write(source.as_ptr().cast_mut());
+            let len = *first_len.get_or_insert(source.len());
+            if source.len() != len {
+                return None;
+            }
+        }
+        let len = first_len?;
+        for (room, output) in output_room.iter_mut().zip(outputs) {
+            room.write(output.cast());
+            if output.len() != len {
+                return None;
+            }
+        }
+
+        // SAFETY: the first loop wrote a pointer to every place of this part.
+        let sources = unsafe { slice::from_raw_parts(source_room.as_ptr().cast(), sources.len()) };
+        // SAFETY: both callers give `output_count` outputs, so the second loop did the same here.
+        let outputs = unsafe { slice::from_raw_parts(output_room.as_ptr().cast(), output_count) };
         Some(Buffers {
             sources,
             outputs,
-            len: len?,
-            write,
+            len,
+            output_use,
             borrowed: PhantomData,
         })
-    }
-}
-
-impl Buffers<'_> {
-    #[inline(always)]
-    pub(super) fn finish(&self) -> Finish {
-        match self.write {
-            Some(Write::Overwrite) => Finish::Store,
-            Some(Write::Bypass) => Finish::Stream,
-            Some(Write::Accumulate) => Finish::Accumulate,
-            None => Finish::Compare,
-        }
-    }
-
-    /// The bytes that a job reads and writes.
-    pub(super) fn size(&self) -> usize {
-        self.len
-            .saturating_mul(self.sources.len() + self.outputs.len())
     }
 }

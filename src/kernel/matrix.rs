@@ -5,271 +5,135 @@ use core::ops::Range;
 
 use arrayvec::ArrayVec;
 
-use super::buffers::{Buffers, Room};
-use super::loops::job::Job;
-use super::loops::{Combine, Finish, program};
-use super::network::Network;
+use super::buffers::{Buffers, OutputUse, PointerRoom};
+use super::loops::{Finish, MatrixLoop, program};
+use super::network::{GateNetwork, PAIRED_ENTRY_COST, PLAIN_ENTRY_COST};
 use super::pacing::SHORT_LEN;
-use super::passes::{Kind, Shape, streamed};
-use super::{Backend, Write};
+use super::passes::{Banding, LoopsWithTables, run_streamed};
+use super::{Backend, Write, matrix_tables};
 use crate::MAX_SHARDS;
 use crate::field::ByteMap;
 
-/// A call with more buffers takes long enough to hide the cost of the long way.
+/// A call with more buffers takes long enough to hide the cost of the general way.
 const MAX_SHORT_BUFFERS: usize = 32;
 
-/// A matrix of byte maps, with its tables prepared for one backend.
+/// A matrix of byte maps, with its tables prepared for one backend. It has a row for each output and
+/// a column for each source.
+///
+/// Its methods panic if the buffers are not as many as it takes, or differ in length.
 #[derive(Clone)]
 pub(crate) struct Matrix {
-    shape: Shape,
+    banding: Banding,
     tables: Vec<u64>,
-    /// The same for the paired loops, if the backend has them and the matrix suits them.
-    paired: Option<Vec<u64>>,
-    /// A row of ones. In the tables it has changed places with the first.
-    ones: Option<usize>,
+    /// The tables for the paired loops, if the backend has those and the matrix suits them.
+    paired_tables: Option<Vec<u64>>,
+    /// A row of ones. The loops take that only as their first, so in the tables it has changed
+    /// places with row 0, and each call swaps the two outputs.
+    row_of_ones: Option<usize>,
     shortcut: Shortcut,
-    /// The loop that does all of it in one pass, with the outputs in their own order.
-    single_pass: Option<Combine>,
+    /// The loop that does all of the matrix in one pass, with no outputs to swap.
+    single_pass: Option<MatrixLoop>,
 }
 
-/// A way to the same bytes with fewer products, when every column is taken.
+/// A way to the same bytes with fewer products. It takes all columns at once, and cannot accumulate.
 #[derive(Clone)]
 enum Shortcut {
     None,
-    Program(Combine),
-    Network(Network),
+    Program(MatrixLoop),
+    Network(GateNetwork),
 }
 
 impl Matrix {
+    /// The matrix whose map for each row and column is `entry(row, column)`.
     pub fn new(
         backend: Backend,
         rows: usize,
         columns: usize,
         entry: impl Fn(usize, usize) -> ByteMap,
     ) -> Self {
-        let (routines, mut shape) = (backend.routines(), Shape::new(backend, rows, columns));
-        let is_twin = |row: usize, column: usize| entry(row, column) == entry(row ^ 1, column ^ 1);
-        let ones = (0..rows)
-            .find(|&row| (0..columns).all(|column| entry(row, column) == ByteMap::IDENTITY));
-        let has_blocks = routines.paired.is_some()
-            && ones.is_none()
-            && rows >= 2
-            && columns.is_multiple_of(2)
-            && (0..rows - 1)
-                .step_by(2)
-                .all(|row| (0..columns).all(|column| is_twin(row, column)));
-        // No band may cut a block in two.
-        shape.band = if has_blocks {
-            shape.band.next_multiple_of(2)
-        } else {
-            shape.band
-        };
-        let swapped = |row: usize| {
-            if row == 0 {
-                ones.unwrap_or(0)
-            } else if Some(row) == ones {
-                0
-            } else {
-                row
-            }
-        };
+        let mut banding = Banding::new(backend, rows, columns);
+        let row_of_ones = matrix_tables::row_of_ones(&banding, &entry);
 
-        let (mut tables, mut paired) = (
-            Vec::with_capacity(rows * columns * routines.format.byte_words()),
-            Vec::new(),
-        );
-        for of_band in (0..rows)
-            .step_by(shape.band)
-            .map(|first| first..rows.min(first + shape.band))
-        {
-            for column in 0..columns {
-                of_band.clone().for_each(|row| {
-                    routines
-                        .format
-                        .push_byte(&mut tables, entry(swapped(row), column))
-                });
-            }
-            for column in (0..columns).step_by(2).filter(|_| has_blocks) {
-                for row in of_band.clone().step_by(2) {
-                    let (a, b) = (entry(row, column), entry(row, column + 1));
-                    routines
-                        .format
-                        .push_byte(&mut paired, if row + 1 < rows { a.plus(b) } else { a });
-                    routines.format.push_byte(&mut paired, b);
-                }
-            }
+        let is_paired = backend.routines().paired.is_some()
+            && row_of_ones.is_none()
+            && matrix_tables::is_made_of_blocks(&banding, &entry);
+        let mut paired_tables = None;
+        if is_paired {
+            // No band may cut a block in two.
+            banding.band = banding.band.next_multiple_of(2);
+            paired_tables = Some(matrix_tables::paired(&banding, &entry));
         }
-        let paired = has_blocks.then_some(paired);
-        let matrix = Self {
-            shape,
-            tables,
-            paired,
-            ones,
+
+        let first_row = row_of_ones.unwrap_or(0);
+        let swapped_entry = |row: usize, column: usize| {
+            let original_row = match row {
+                0 => first_row,
+                _ if row == first_row => 0,
+                _ => row,
+            };
+            entry(original_row, column)
+        };
+        let mut matrix = Self {
+            banding,
+            tables: matrix_tables::plain(&banding, swapped_entry),
+            paired_tables,
+            row_of_ones,
             shortcut: Shortcut::None,
             single_pass: None,
         };
-        let is_single = (1..=shape.band).contains(&rows) && columns > 0 && swapped(0) == 0;
-        Self {
-            single_pass: is_single.then(|| matrix.whole().first_loops[rows - 1]),
-            ..matrix
+
+        let has_one_band = (1..=banding.band).contains(&rows);
+        if has_one_band && columns > 0 && first_row == 0 {
+            matrix.single_pass = Some(matrix.loops_for_all_columns().first_band[rows - 1]);
         }
+        matrix
     }
 
-    /// Takes the first program of this shape that suits the backend, and whose family's name passes the test.
+    /// Takes the first program of these dimensions that suits the backend, if `is_ours` says that
+    /// its family, given by name, has this matrix. Returns whether there was one.
     pub fn use_program(&mut self, is_ours: impl Fn(&str) -> bool) -> bool {
-        let mut programs = program::CODES
-            .iter()
-            .zip(self.shape.backend.routines().programs);
-        let fitting =
-            |(&(family, columns, rows), program): (&(&str, usize, usize), &Option<Combine>)| {
-                program.filter(|_| {
-                    (columns, rows) == (self.shape.columns, self.shape.rows) && is_ours(family)
-                })
-            };
-        programs
-            .find_map(fitting)
-            .map(|program| self.shortcut = Shortcut::Program(program))
-            .is_some()
+        let programs = self.banding.backend.routines().programs;
+        for (code, &program) in program::CODES.iter().zip(programs) {
+            if let Some(program) = program
+                && code.data_shards == self.banding.columns
+                && code.parity_shards == self.banding.rows
+                && is_ours(code.family)
+            {
+                self.shortcut = Shortcut::Program(program);
+                return true;
+            }
+        }
+        false
     }
 
-    /// Takes the cheapest of these ways to compute it, if that beats the plain loops.
-    pub fn use_network(&mut self, networks: impl Iterator<Item = Network>) {
-        let Shape {
-            backend,
-            rows,
-            columns,
-            ..
-        } = self.shape;
-        let plain = rows * columns * if self.paired.is_some() { 3 } else { 4 };
-        let best = networks
-            .min_by_key(|network| network.cost(backend))
-            .filter(|network| network.cost(backend) < plain);
-        self.shortcut = best.map_or(Shortcut::None, Shortcut::Network);
+    /// Takes the cheapest of these ways to compute the matrix, if that beats the loops.
+    pub fn use_network(&mut self, networks: impl Iterator<Item = GateNetwork>) {
+        let backend = self.banding.backend;
+        let entry_cost = match self.paired_tables {
+            Some(_) => PAIRED_ENTRY_COST,
+            None => PLAIN_ENTRY_COST,
+        };
+        let cost_of_loops = self.banding.rows * self.banding.columns * entry_cost;
+        let cheapest = networks.min_by_key(|network| network.cost(backend));
+        self.shortcut = match cheapest {
+            Some(network) if network.cost(backend) < cost_of_loops => Shortcut::Network(network),
+            _ => Shortcut::None,
+        };
     }
 
-    /// Multiplies all of the sources. All buffers have one length.
+    /// Multiplies all of the sources.
     pub fn apply(&self, sources: &[&[u8]], outputs: &mut [&mut [u8]], write: Write) {
-        let write = write.suited_to(self.shape.backend, outputs.len());
-        self.run_whole(Room::<{ 2 * MAX_SHARDS }>::new().for_writing(sources, outputs, write));
+        let write = write.suited_to(self.banding.backend, outputs.len());
+        let mut room = PointerRoom::<{ 2 * MAX_SHARDS }>::new();
+        let buffers = room.for_writing(sources, outputs, write);
+        self.run_all_columns(buffers.expect("the buffers were checked"));
     }
 
     /// Whether the matrix times the sources is `expected`.
     pub fn matches(&self, sources: &[&[u8]], expected: &[&[u8]]) -> bool {
-        self.run_whole(Room::<MAX_SHARDS>::new().for_comparing(sources, expected))
-    }
-
-    /// A quick way for a few short buffers of one length that take one pass. For any others it does
-    /// nothing, and returns false.
-    #[inline(always)]
-    pub fn try_short(
-        &self,
-        sources: &[impl AsRef<[u8]>],
-        outputs: &mut [impl AsMut<[u8]>],
-    ) -> bool {
-        Room::<MAX_SHORT_BUFFERS>::new()
-            .for_writing(sources, outputs, Write::Overwrite)
-            .is_some_and(|buffers| self.try_gathered(buffers))
-    }
-
-    /// As [`Matrix::try_short`].
-    #[inline(always)]
-    pub fn try_gathered(&self, buffers: Buffers<'_>) -> bool {
-        let has_shape =
-            buffers.sources.len() == self.shape.columns && buffers.outputs.len() == self.shape.rows;
-        let pass = match (&self.shortcut, self.single_pass) {
-            _ if !has_shape
-                || buffers.len > SHORT_LEN
-                || buffers.write != Some(Write::Overwrite) =>
-            {
-                return false;
-            }
-            (&Shortcut::Program(program), _) if buffers.len >= program::MIN_LEN => program,
-            (Shortcut::Network(_), _) | (_, None) => return false,
-            (_, Some(pass)) => pass,
-        };
-        let job = Job::whole(self.paired.as_ref().unwrap_or(&self.tables), &buffers);
-        // SAFETY: a `Backend` is supported, and the buffers are sound and as many as the matrix takes.
-        // The program has that shape and enough bytes, or the one band has all of the tables.
-        unsafe { pass(&job) }
-    }
-
-    fn run_whole(&self, buffers: Option<Buffers<'_>>) -> bool {
-        let buffers = buffers.expect("the buffers were checked");
-        let (len, finish) = (buffers.len, buffers.finish());
-        assert!(
-            buffers.sources.len() == self.shape.columns && buffers.outputs.len() == self.shape.rows
-        );
-        // SAFETY: a `Backend` is supported, and the buffers are sound and as many as the matrix takes.
-        // A shortcut has that shape, gets enough bytes, and is not asked to accumulate.
-        unsafe {
-            match self.shortcut {
-                Shortcut::Program(program)
-                    if len >= program::MIN_LEN && finish != Finish::Accumulate =>
-                {
-                    let job = Job::whole(&[], &buffers);
-                    if finish != Finish::Stream {
-                        return program(&job);
-                    }
-                    streamed(program, &job);
-                    true
-                }
-                Shortcut::Network(ref network)
-                    if len >= Network::MIN_LEN && finish != Finish::Accumulate =>
-                {
-                    network.run(
-                        self.shape.backend,
-                        buffers.sources,
-                        buffers.outputs,
-                        len,
-                        finish == Finish::Compare,
-                    )
-                }
-                _ => self.run_passes(self.whole(), 0..self.shape.columns, buffers),
-            }
-        }
-    }
-
-    /// # Safety
-    /// As for [`Shape::run`].
-    unsafe fn run_passes(
-        &self,
-        kind: Kind<'_>,
-        columns: Range<usize>,
-        buffers: Buffers<'_>,
-    ) -> bool {
-        let mut swapped = ArrayVec::<_, MAX_SHARDS>::new();
-        let mut buffers: Buffers<'_> = buffers;
-        if let Some(row @ 1..) = self.ones {
-            swapped.extend(buffers.outputs.iter().copied());
-            swapped.swap(0, row);
-            buffers.outputs = &swapped;
-        }
-        // SAFETY: this function's contract.
-        unsafe { self.shape.run(kind, columns, &buffers) }
-    }
-
-    fn plain(&self) -> Kind<'_> {
-        let routines = self.shape.backend.routines();
-        let first_loops = if self.ones.is_some() {
-            &routines.ones
-        } else {
-            &routines.combine
-        };
-        Kind {
-            first_loops,
-            ..Kind::plain(&routines.combine, &self.tables)
-        }
-    }
-
-    /// The fastest loops that take every column.
-    fn whole(&self) -> Kind<'_> {
-        match (&self.paired, &self.shape.backend.routines().paired) {
-            (Some(tables), Some(loops)) => Kind {
-                is_paired: true,
-                ..Kind::plain(loops, tables)
-            },
-            _ => self.plain(),
-        }
+        let mut room = PointerRoom::<MAX_SHARDS>::new();
+        let buffers = room.for_comparing(sources, expected);
+        self.run_all_columns(buffers.expect("the buffers were checked"))
     }
 
     /// Multiplies one source by its column.
@@ -280,33 +144,194 @@ impl Matrix {
         outputs: &mut [&mut [u8]],
         write: Write,
     ) {
-        // SAFETY: plain loops take one source for each column.
-        unsafe { self.run_column(self.plain(), column, &[source], outputs, write) }
+        // SAFETY: these loops are the backend's, and take one source for each column.
+        unsafe { self.run_column(self.unpaired_loops(), column, &[source], outputs, write) }
     }
 
     /// Adds one column times the XOR of two sources to the outputs.
     pub fn add_difference(&self, column: usize, sources: [&[u8]; 2], outputs: &mut [&mut [u8]]) {
-        let kind = Kind::plain(&self.shape.backend.routines().difference, &self.tables);
-        // SAFETY: these loops take two sources for one column, and accumulate.
-        unsafe { self.run_column(kind, column, &sources, outputs, Write::Accumulate) }
+        let routines = self.banding.backend.routines();
+        let loops = LoopsWithTables::unpaired(&routines.difference, &self.tables);
+        // SAFETY: these loops are the backend's, take two sources for one column, and accumulate.
+        unsafe { self.run_column(loops, column, &sources, outputs, Write::Accumulate) }
+    }
+
+    /// Overwrites the outputs, if the call is one pass over a few short buffers of one length. For
+    /// any other call, right or wrong, it does nothing and returns false.
+    ///
+    /// On short buffers, the general way would spend as long on its checks as on the bytes.
+    #[inline(always)]
+    pub fn try_short(
+        &self,
+        sources: &[impl AsRef<[u8]>],
+        outputs: &mut [impl AsMut<[u8]>],
+    ) -> bool {
+        let mut room = PointerRoom::<MAX_SHORT_BUFFERS>::new();
+        match room.for_writing(sources, outputs, Write::Overwrite) {
+            Some(buffers) => self.try_gathered(buffers),
+            None => false,
+        }
+    }
+
+    /// As [`Matrix::try_short`], for buffers that are pointers already.
+    #[inline(always)]
+    pub fn try_gathered(&self, buffers: Buffers<'_>) -> bool {
+        let is_short_overwrite = self.takes(&buffers)
+            && buffers.len <= SHORT_LEN
+            && buffers.output_use == OutputUse::Write(Write::Overwrite);
+        if !is_short_overwrite {
+            return false;
+        }
+        let matrix_loop = match (&self.shortcut, self.single_pass) {
+            (&Shortcut::Program(program), _) if buffers.len >= program::MIN_LEN => program,
+            (Shortcut::Network(_), _) | (_, None) => return false,
+            (_, Some(single_pass)) => single_pass,
+        };
+        let tables = self.paired_tables.as_ref().unwrap_or(&self.tables);
+        let pass = buffers.in_one_pass(tables);
+        // SAFETY: a `Backend` is supported, and the buffers are sound and as many as the matrix takes.
+        // A program has those dimensions and gets enough bytes. A single pass has all of the tables,
+        // which are the paired ones just if its loop is.
+        unsafe { matrix_loop(&pass) }
+    }
+
+    /// Whether there is a source for each column, and an output for each row.
+    #[inline(always)]
+    fn takes(&self, buffers: &Buffers<'_>) -> bool {
+        buffers.sources.len() == self.banding.columns && buffers.outputs.len() == self.banding.rows
+    }
+
+    /// Returns false if it compared and found a difference.
+    fn run_all_columns(&self, buffers: Buffers<'_>) -> bool {
+        assert!(self.takes(&buffers));
+        let finish = buffers.finish();
+        let accumulates = finish == Finish::Accumulate;
+        match self.shortcut {
+            Shortcut::Program(program) if buffers.len >= program::MIN_LEN && !accumulates => {
+                let pass = buffers.in_one_pass(&[]);
+                // SAFETY: a `Backend` is supported, and the buffers are sound. The program has the
+                // matrix's dimensions, gets enough bytes, and is not asked to accumulate.
+                unsafe {
+                    if finish == Finish::Stream {
+                        run_streamed(program, &pass);
+                        true
+                    } else {
+                        program(&pass)
+                    }
+                }
+            }
+            Shortcut::Network(ref network)
+                if buffers.len >= GateNetwork::MIN_LEN && !accumulates =>
+            {
+                network.run(self.banding.backend, &buffers)
+            }
+            _ => {
+                let loops = self.loops_for_all_columns();
+                // SAFETY: these loops are the backend's, and there is a source for each column. If
+                // they are paired, `new` found the columns even, and made the band so.
+                unsafe { self.run_passes(loops, 0..self.banding.columns, buffers) }
+            }
+        }
     }
 
     /// # Safety
-    /// As for [`Shape::run`].
+    /// As for [`Banding::run`].
     unsafe fn run_column(
         &self,
-        kind: Kind<'_>,
+        loops: LoopsWithTables<'_>,
         column: usize,
         sources: &[&[u8]],
         outputs: &mut [&mut [u8]],
         write: Write,
     ) {
-        let mut room = Room::<{ MAX_SHARDS + 2 }>::new();
-        let write = write.suited_to(self.shape.backend, outputs.len());
-        let buffers = room
-            .for_writing(sources, outputs, write)
-            .expect("the buffers were checked");
-        // SAFETY: this function's contract.
-        unsafe { self.run_passes(kind, column..column + 1, buffers) };
+        let write = write.suited_to(self.banding.backend, outputs.len());
+        let mut room = PointerRoom::<{ MAX_SHARDS + 2 }>::new();
+        let buffers = room.for_writing(sources, outputs, write);
+        let buffers = buffers.expect("the buffers were checked");
+        // SAFETY: the caller vouches for the loops.
+        unsafe { self.run_passes(loops, column..column + 1, buffers) };
+    }
+
+    /// Puts the outputs in the order of the tables, and runs the loops.
+    ///
+    /// # Safety
+    /// As for [`Banding::run`].
+    unsafe fn run_passes(
+        &self,
+        loops: LoopsWithTables<'_>,
+        columns: Range<usize>,
+        buffers: Buffers<'_>,
+    ) -> bool {
+        let mut swapped = ArrayVec::<_, MAX_SHARDS>::new();
+        // The copy has a shorter lifetime, so that it can borrow `swapped`.
+        let mut buffers: Buffers<'_> = buffers;
+        if let Some(row @ 1..) = self.row_of_ones {
+            swapped.extend(buffers.outputs.iter().copied());
+            swapped.swap(0, row);
+            buffers.outputs = &swapped;
+        }
+        // SAFETY: the caller vouches for the loops, and the outputs are sound in any order.
+        unsafe { self.banding.run(loops, columns, &buffers) }
+    }
+
+    /// The loops that take any columns.
+    fn unpaired_loops(&self) -> LoopsWithTables<'_> {
+        let routines = self.banding.backend.routines();
+        let first_band = match self.row_of_ones {
+            Some(_) => &routines.ones,
+            None => &routines.plain,
+        };
+        LoopsWithTables {
+            first_band,
+            ..LoopsWithTables::unpaired(&routines.plain, &self.tables)
+        }
+    }
+
+    /// The fastest loops for a call that takes every column.
+    fn loops_for_all_columns(&self) -> LoopsWithTables<'_> {
+        let routines = self.banding.backend.routines();
+        match (&self.paired_tables, &routines.paired) {
+            (Some(tables), Some(loops)) => LoopsWithTables {
+                first_band: loops,
+                later_bands: loops,
+                tables,
+                is_paired: true,
+            },
+            _ => self.unpaired_loops(),
+        }
+    }
+}
+
+/// Every way to multiply gives the same bytes, so the bytes alone cannot tell a test which one ran.
+/// These let it break the other ways first: if the bytes are still right, its own way made them.
+#[cfg(test)]
+impl Matrix {
+    pub fn has_program(&self) -> bool {
+        matches!(self.shortcut, Shortcut::Program(_))
+    }
+
+    pub fn network(&self) -> Option<&GateNetwork> {
+        match &self.shortcut {
+            Shortcut::Network(network) => Some(network),
+            _ => None,
+        }
+    }
+
+    /// Takes this network, whatever it costs.
+    pub fn force_network(&mut self, network: GateNetwork) {
+        self.shortcut = Shortcut::Network(network);
+    }
+
+    /// Leaves only the paired loops and the shortcut working.
+    pub fn erase_plain_tables(&mut self) {
+        self.tables.fill(0);
+    }
+
+    /// Leaves only the shortcut working.
+    pub fn erase_all_tables(&mut self) {
+        self.erase_plain_tables();
+        if let Some(tables) = &mut self.paired_tables {
+            tables.fill(0);
+        }
     }
 }

@@ -1,52 +1,54 @@
-//! The kernels. They know nothing of codes: they XOR together linear maps of byte streams.
+//! The kernels: the loops that touch every byte, and all of the library's `unsafe`.
 //!
-//! `loops` has each loop once, over the traits in `vector`; `isa` has the instruction sets. The
-//! types exported here are safe to call with any arguments: they assert what the loops rely on.
+//! They know nothing of codes. Their one operation is to apply a *byte map* to each byte of a
+//! buffer, and to XOR the results of several buffers together. A byte map is any function from a
+//! byte to a byte with `f(x ^ y) = f(x) ^ f(y)`. Multiplication by a constant of GF(2^8) is one,
+//! and so is a shift. In these modules `+` and "sum" mean XOR, and a "product" is a byte map applied.
+//!
+//! From the bottom up:
+//!
+//! | modules | what they hold |
+//! |---|---|
+//! | `tables` | byte maps in the forms that the instructions take |
+//! | `vector`, `partial`, `engine` | what the loops need from an instruction set |
+//! | `loops` | each loop, written once for all instruction sets |
+//! | `isa`, `backend` | the instruction sets, and the choice among them |
+//! | `buffers`, `pacing`, `passes` | how one call is cut into runs of a loop |
+//! | `matrix`, `multiples`, `packing`, `wiring` | what the rest of the library calls |
+//!
+//! What is exported here is safe to call with any arguments: it asserts what the loops rely on.
 //! Callers turn bad input into errors before that, so an assertion that fails is a bug.
 
 #![allow(unsafe_code)]
 
-/// Repeats a block with a constant set to `0, 1, …` below `$count`, which is 8 at most.
-///
-/// Accumulators stay in registers only when every index into them is a constant, and LLVM gives
-/// up on unrolling loops this large. A closure would not do: it lacks its caller's target features.
-macro_rules! unroll {
-    ($index:ident in $count:expr => $body:block) => {
-        unroll!(@each $index, $count, $body, 0 1 2 3 4 5 6 7)
-    };
-    ($index:ident in $count:expr, max 4 => $body:block) => {
-        unroll!(@each $index, $count, $body, 0 1 2 3)
-    };
-    ($index:ident in $count:expr, max 2 => $body:block) => {
-        unroll!(@each $index, $count, $body, 0 1)
-    };
-    (@each $index:ident, $count:expr, $body:block, $($value:literal)*) => {{
-        const { assert!([$($value),*].len().checked_sub($count).is_some()) };
-        $({
-            const $index: usize = $value;
-            #[allow(unconditional_panic, clippy::out_of_bounds_indexing, reason = "copies with an index out of range are dead code")]
-            if const { $index < $count } $body
-        })*
-    }};
-}
+#[macro_use]
+mod unroll;
 
 mod backend;
 mod buffers;
+mod engine;
 mod isa;
 mod loops;
 mod matrix;
+mod matrix_tables;
 mod multiples;
 mod network;
 mod pacing;
 mod packing;
+mod partial;
 mod passes;
 mod tables;
+#[cfg(test)]
+pub(crate) mod tests;
 mod vector;
+mod wiring;
 
 pub use backend::Backend;
 pub use buffers::Raw;
+pub(crate) use loops::network::GateOperation;
 pub(crate) use matrix::Matrix;
 pub(crate) use multiples::multiply_once;
-pub(crate) use network::{Kind, Network, Wire, Wiring};
+pub(crate) use network::GateNetwork;
 pub(crate) use pacing::Write;
 pub(crate) use packing::{BLOCK_LEN, Packer, Unpacker, packed_len};
+pub(crate) use wiring::{Wire, Wiring};

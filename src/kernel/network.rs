@@ -1,186 +1,114 @@
-//! Builds networks of butterflies, and calls the loop that runs them.
+//! A finished network of gates: what it costs, and the safe call to the loop that runs it.
 
-use alloc::{vec, vec::Vec};
+use alloc::vec::Vec;
 
 use super::Backend;
+use super::buffers::{Buffers, OutputUse};
 use super::loops::LINE;
-use super::loops::network::{FIXED_SLOTS, Job, MAX_SLOTS, SCRATCH_LEN, Step};
-use super::tables::Format;
-use crate::MAX_SHARDS;
-
-pub(crate) use super::loops::network::Kind;
+use super::loops::network::{GateOperation, NetworkPass, PlacedGate, SCRATCH_LEN};
+use super::tables::TableFormat;
 
 /// Wider strips would push their slots out of the nearest cache for no gain.
 const MAX_WIDTH: usize = 8 * LINE;
 
-/// A source, or what a step made. `None` is zero.
-pub(crate) type Wire = Option<usize>;
+/// The time for one entry of a matrix in the plain loop. It sets the unit of all costs here.
+pub(super) const PLAIN_ENTRY_COST: usize = 4;
+/// The paired loop takes three products for four entries.
+pub(super) const PAIRED_ENTRY_COST: usize = 3;
 
-/// Steps on wires, each of which is written once.
-pub(crate) struct Wiring {
-    sources: usize,
-    /// Step `i` makes the wires from `sources + 4·i` on.
-    steps: Vec<(Kind, [u8; 3], [Wire; 4])>,
+/// Starting a gate takes as long as running it on so many more bytes.
+const GATE_OVERHEAD_LEN: usize = 2 * LINE;
+
+/// The time for each kind of gate, on backends of one table format.
+struct GateCosts {
+    four_butterflies: usize,
+    one_butterfly: usize,
+    sum_of_three: usize,
+    sum_of_one: usize,
 }
 
-#[derive(Clone)]
-pub(crate) struct Network {
-    steps: Vec<Step>,
-    sources: usize,
-    outputs: usize,
-    slots: usize,
-}
-
-impl Wiring {
-    /// The first wires are the sources.
-    pub fn new(sources: usize) -> Self {
-        Self {
-            sources,
-            steps: Vec::new(),
+impl GateCosts {
+    fn for_format(format: TableFormat) -> Self {
+        match format {
+            TableFormat::Images => Self {
+                four_butterflies: 17,
+                one_butterfly: 5,
+                sum_of_three: 13,
+                sum_of_one: 5,
+            },
+            TableFormat::Nibbles => Self {
+                four_butterflies: 26,
+                one_butterfly: 8,
+                sum_of_three: 18,
+                sum_of_one: 6,
+            },
+            TableFormat::Affine => Self {
+                four_butterflies: 34,
+                one_butterfly: 17,
+                sum_of_three: 22,
+                sum_of_one: 9,
+            },
         }
     }
 
-    /// Of the results, as many count as the kind makes.
-    pub fn add(&mut self, kind: Kind, factors: [u8; 3], from: [Wire; 4]) -> [Wire; 4] {
-        let first = self.sources + 4 * self.steps.len();
-        assert!(from.iter().flatten().all(|&wire| wire < first));
-        if let (Kind::Forward2, [Some(a), Some(b), ..]) = (kind, from)
-            && let Some(earlier) = a
-                .checked_sub(self.sources)
-                .filter(|earlier| earlier % 4 == 0 && b == a + 1)
-            && let (Kind::Inverse2, [t, ..], inputs) = self.steps[earlier / 4]
-        {
-            return self.add(Kind::Bridge, [t ^ factors[0], 0, 0], inputs);
+    fn of(&self, operation: GateOperation) -> usize {
+        use GateOperation::{Bridge, Forward2, Forward4, Inverse2, Inverse4, Sum1, Sum3};
+        match operation {
+            Forward4 | Inverse4 => self.four_butterflies,
+            Forward2 | Inverse2 | Bridge => self.one_butterfly,
+            Sum3 => self.sum_of_three,
+            Sum1 => self.sum_of_one,
         }
-        let made = match kind {
-            _ if from == [None; 4] => return from,
-            Kind::Forward4 | Kind::Inverse4 => 4,
-            Kind::Forward2 | Kind::Inverse2 | Kind::Bridge => 2,
-            Kind::Sum1 | Kind::Sum3 => 1,
-        };
-        self.steps.push((kind, factors, from));
-        core::array::from_fn(|lane| (lane < made).then_some(first + lane))
-    }
-
-    /// Drops the steps that no output needs, and gives each wire a slot for as long as it is live.
-    /// `None` if there are too few slots, or unless each output is made by a step for nothing else.
-    pub fn finish(&self, outputs: &[Wire]) -> Option<Network> {
-        let (wires, n) = (
-            self.sources + 4 * self.steps.len(),
-            self.sources + outputs.len(),
-        );
-        let mut places: Vec<Option<usize>> = (0..wires)
-            .map(|wire| (wire < self.sources).then_some(wire))
-            .collect();
-        for (output, wire) in (self.sources..).zip(outputs) {
-            places[(*wire)?].replace(output).is_none().then_some(())?;
-        }
-        let (made_by, mut last_use) = (
-            |step: usize| self.sources + 4 * step..self.sources + 4 * step + 4,
-            vec![None; wires],
-        );
-        let mut needed = Vec::new();
-        for (step, (.., from)) in self.steps.iter().enumerate().rev() {
-            if made_by(step).any(|wire| places[wire].is_some() || last_use[wire].is_some()) {
-                needed.push(step);
-                from.iter()
-                    .flatten()
-                    .for_each(|&wire| _ = last_use[wire].get_or_insert(step));
-            }
-        }
-        outputs
-            .iter()
-            .flatten()
-            .all(|&wire| last_use[wire].is_none())
-            .then_some(())?;
-
-        let (mut steps, mut free, mut slots) = (Vec::new(), Vec::new(), FIXED_SLOTS);
-        for step in needed.into_iter().rev() {
-            let (kind, factors, inputs) = self.steps[step];
-            let from = inputs.map(|wire| wire.and_then(|wire| places[wire]).unwrap_or(n) as u16);
-            for wire in inputs
-                .into_iter()
-                .flatten()
-                .rev()
-                .filter(|&wire| wire >= self.sources && last_use[wire] == Some(step))
-            {
-                free.extend(places[wire].take());
-            }
-            let mut to = [n as u16 + 1; 4];
-            for (lane, wire) in made_by(step).enumerate() {
-                if last_use[wire].is_some() {
-                    places[wire] = free.pop().or_else(|| {
-                        slots += 1;
-                        Some(n + slots - 1)
-                    });
-                }
-                to[lane] = places[wire].unwrap_or(n + 1 + lane) as u16;
-            }
-            steps.push(Step {
-                kind,
-                factors,
-                from,
-                to,
-            });
-        }
-        (slots <= MAX_SLOTS && n <= MAX_SHARDS).then_some(Network {
-            steps,
-            sources: self.sources,
-            outputs: outputs.len(),
-            slots,
-        })
     }
 }
 
-impl Network {
+/// Gates that make some outputs from some sources, on any backend.
+///
+/// Only [`Wiring::finish`](super::Wiring::finish) makes one, and it sees to it that the gates, the
+/// slots and the number of buffers meet the contract of [the loop](super::loops::network::run).
+#[derive(Clone, PartialEq)]
+pub(crate) struct GateNetwork {
+    pub(super) gates: Vec<PlacedGate>,
+    pub(super) sources: usize,
+    pub(super) outputs: usize,
+    pub(super) slots: usize,
+}
+
+impl GateNetwork {
+    /// The fewest bytes that a network takes.
     pub const MIN_LEN: usize = LINE;
 
-    /// About how long it takes, where a product in the plain loop takes 4.
+    /// About how long it takes, in the unit of [`PLAIN_ENTRY_COST`].
     pub fn cost(&self, backend: Backend) -> usize {
-        let [four, two, three, one] = match backend.routines().format {
-            Format::Images => [17, 5, 13, 5],
-            Format::Nibbles => [26, 8, 18, 6],
-            Format::Affine => [34, 17, 22, 9],
-        };
-        let cost = |step: &Step| match step.kind {
-            Kind::Forward4 | Kind::Inverse4 => four,
-            Kind::Forward2 | Kind::Inverse2 | Kind::Bridge => two,
-            Kind::Sum3 => three,
-            Kind::Sum1 => one,
-        };
-        // Each step has a cost of its own, which a narrow strip shares among few vectors.
-        self.steps.iter().map(cost).sum::<usize>() * (self.width() + 2 * LINE) / self.width()
+        let costs = GateCosts::for_format(backend.routines().format);
+        let of_gates: usize = self.gates.iter().map(|gate| costs.of(gate.operation)).sum();
+        of_gates * (self.width() + GATE_OVERHEAD_LEN) / self.width()
     }
 
+    /// The bytes in a strip: as many whole lines as let all of the slots fit.
     fn width(&self) -> usize {
-        MAX_WIDTH.min(SCRATCH_LEN / self.slots / LINE * LINE)
+        let lines = SCRATCH_LEN / self.slots / LINE;
+        MAX_WIDTH.min(lines * LINE)
     }
 
-    /// Returns false if it was asked to compare and found a difference.
-    ///
-    /// # Safety
-    /// All buffers have `len` bytes. The outputs are writable and overlap nothing, unless they are only compared.
-    pub(super) unsafe fn run(
-        &self,
-        backend: Backend,
-        sources: &[*const u8],
-        outputs: &[*mut u8],
-        len: usize,
-        compares: bool,
-    ) -> bool {
+    /// Overwrites the outputs, or compares them. Returns false if it found a difference.
+    pub(super) fn run(&self, backend: Backend, buffers: &Buffers<'_>) -> bool {
         assert!(
-            sources.len() == self.sources && outputs.len() == self.outputs && len >= Self::MIN_LEN
+            buffers.sources.len() == self.sources
+                && buffers.outputs.len() == self.outputs
+                && buffers.len >= Self::MIN_LEN
         );
-        let job = Job {
-            steps: &self.steps,
-            sources,
-            outputs,
-            len,
+        let pass = NetworkPass {
+            gates: &self.gates,
+            sources: buffers.sources,
+            outputs: buffers.outputs,
+            len: buffers.len,
             width: self.width(),
             slots: self.slots,
-            compares,
+            compares: buffers.output_use == OutputUse::Compare,
         };
-        // SAFETY: this function's contract. A `Backend` is supported, and `finish` made sound steps.
-        unsafe { (backend.routines().network)(&job) }
+        // SAFETY: a `Backend` is supported. The buffers are sound, long enough, and as many as the
+        // gates were placed for. `Wiring::finish` made the gates and the slots, and `width` fits them.
+        unsafe { (backend.routines().network)(&pass) }
     }
 }

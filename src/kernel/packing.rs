@@ -1,27 +1,35 @@
 //! Safe calls to the loops that write and read responses.
+//!
+//! [`blocks`](super::loops::blocks) explains the format, and why there is a table for each shift.
 
 use alloc::vec::Vec;
 use core::ops::Range;
 
 use arrayvec::ArrayVec;
 
-use super::loops::{Finish, LINE, SHIFT_COUNT, SHIFTS, pack, unpack};
+pub(crate) use super::loops::blocks::BLOCK_LEN;
+use super::loops::blocks::{SHARD_BITS, SHIFT_COUNT, SHIFTS};
+use super::loops::pack::PackPass;
+use super::loops::unpack::UnpackPass;
+use super::loops::{Finish, LINE};
 use super::pacing::{GROUPED_OUTPUT_BYTES, SHORT_LEN};
+use super::passes::cut;
 use super::{Backend, Write};
 use crate::MAX_SHARDS;
 use crate::field::ByteMap;
 
-/// Shard bytes in a full block of the response format.
-pub(crate) const BLOCK_LEN: usize = 8 * LINE;
+/// A call with more responses takes long enough to hide the cost of the general way.
+const MAX_SHORT_RESPONSES: usize = 24;
 
-/// `⌈len · bits / 8⌉`, without overflow.
+/// The length of a response to `len` bytes: `⌈len · bits / 8⌉`, without overflow.
 #[inline]
 pub(crate) const fn packed_len(len: usize, bits: usize) -> usize {
     len / 8 * bits + (len % 8 * bits).div_ceil(8)
 }
 
+/// These loops cannot move their blocks, so they stream only an output that starts on a line.
 #[inline(always)]
-fn finish(write: Write, output: &[u8]) -> Finish {
+fn finish_for(write: Write, output: &[u8]) -> Finish {
     match write {
         Write::Bypass if output.as_ptr().addr().is_multiple_of(LINE) => Finish::Stream,
         Write::Bypass | Write::Overwrite => Finish::Store,
@@ -38,11 +46,13 @@ pub(crate) struct Packer {
 }
 
 impl Packer {
-    /// `symbol` maps a byte to its low `bits` bits.
+    /// `symbol` maps a byte to its symbol, which lies in the low `bits` bits.
     pub fn new(backend: Backend, symbol: ByteMap, bits: usize) -> Self {
         let format = backend.routines().format;
         let mut tables = Vec::with_capacity(SHIFT_COUNT * format.byte_words());
-        SHIFTS.for_each(|shift| format.push_byte(&mut tables, symbol.then_shift(shift)));
+        for shift in SHIFTS {
+            format.push_byte(&mut tables, symbol.then_shift(shift));
+        }
         Self {
             backend,
             bits,
@@ -50,82 +60,117 @@ impl Packer {
         }
     }
 
+    /// # Panics
+    /// Unless the response has the shard's [`packed_len`].
     pub fn pack(&self, shard: &[u8], response: &mut [u8], write: Write) {
         assert!(response.len() == packed_len(shard.len(), self.bits));
-        let job = pack::Job {
+        let pass = PackPass {
             tables: &self.tables,
             shard,
-            finish: finish(write, response),
+            finish: finish_for(write, response),
             response: response.as_mut_ptr(),
         };
-        // SAFETY: a `Backend` is supported, `new` made a table for each shift, the response has the
-        // packed length and is borrowed uniquely, and `finish` streams only if it is aligned.
-        unsafe { self.backend.routines().pack[self.bits - 1](&job) }
+        let pack = self.backend.routines().pack[self.bits - 1];
+        // SAFETY: a `Backend` is supported, and `new` made tables for each shift. The response has the
+        // packed length and is borrowed uniquely, and `finish_for` streams only if it is aligned.
+        unsafe { pack(&pass) }
+    }
+}
+
+/// One of the responses that an [`Unpacker`] takes. They sort narrowest first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct ExpectedResponse {
+    bits: u8,
+    /// Its index in the caller's list.
+    place: u8,
+}
+
+impl ExpectedResponse {
+    #[inline(always)]
+    fn bits(self) -> usize {
+        self.bits.into()
+    }
+
+    #[inline(always)]
+    fn place(self) -> usize {
+        self.place.into()
     }
 }
 
 /// Turns a list of responses into one rebuilt shard.
+///
+/// Its methods panic if a response is missing or too short.
 #[derive(Clone)]
 pub(crate) struct Unpacker {
     backend: Backend,
-    /// Each response's width and its place in the list, narrowest first, as the loop takes them.
-    by_width: Vec<(u8, u8)>,
+    /// Narrowest first, as the loop takes them. An index in this list is a *rank*.
+    by_width: Vec<ExpectedResponse>,
+    /// How many have symbols of one bit, how many of two, and so on.
     counts: [u8; 8],
     /// The sum of the widths.
-    bits: usize,
+    total_bits: usize,
+    /// For each rank and each shift, one digit's table.
     tables: Vec<u64>,
 }
 
 impl Unpacker {
-    /// `share` maps the symbols of the response at a place to its share of the shard.
+    /// `widths` has the bits in each response's symbols. `share(place)` maps a symbol of the response
+    /// at that place to its share of the shard's byte.
     pub fn new(backend: Backend, widths: &[usize], share: impl Fn(usize) -> ByteMap) -> Self {
         assert!(widths.len() < MAX_SHARDS && widths.iter().all(|bits| (1..=8).contains(bits)));
-        let mut by_width: Vec<(u8, u8)> = widths
-            .iter()
-            .map(|&bits| bits as u8)
-            .zip(0..=u8::MAX)
-            .collect();
+        let mut by_width = Vec::with_capacity(widths.len());
+        for (place, &bits) in widths.iter().enumerate() {
+            by_width.push(ExpectedResponse {
+                bits: bits as u8,
+                place: place as u8,
+            });
+        }
         by_width.sort_unstable();
-        let (format, mut counts, mut tables) = (backend.routines().format, [0; 8], Vec::new());
-        for &(bits, place) in &by_width {
-            counts[usize::from(bits - 1)] += 1;
-            let mut share = share(place.into());
-            // The bits above a symbol are its neighbours'.
-            share.0[bits.into()..].fill(0);
-            SHIFTS.for_each(|shift| format.push_digit(&mut tables, share.after_shift(-shift)));
+
+        let format = backend.routines().format;
+        let mut counts = [0; 8];
+        let mut tables = Vec::new();
+        for expected in &by_width {
+            counts[expected.bits() - 1] += 1;
+            let mut share = share(expected.place());
+            // The bits above a symbol belong to its neighbours, and must count for nothing.
+            share.0[expected.bits()..].fill(0);
+            for shift in SHIFTS {
+                format.push_digit(&mut tables, share.after_shift(-shift));
+            }
         }
         Self {
             backend,
             by_width,
             counts,
-            bits: widths.iter().sum(),
+            total_bits: widths.iter().sum(),
             tables,
         }
     }
 
     /// Sums the shares of all of the responses.
     pub fn unpack(&self, responses: &[&[u8]], output: &mut [u8], write: Write) {
-        let (len, cached_outputs) = (
-            output.len(),
-            usize::from(finish(write, output) != Finish::Stream),
-        );
-        if let Some(group) = write.group(
-            (len / 8).saturating_mul(self.bits + 8),
-            responses.len(),
-            cached_outputs,
-        ) {
-            return self.unpack_by_groups(responses, output, write, group);
+        let size = (output.len() / 8).saturating_mul(self.total_bits + SHARD_BITS);
+        let is_output_cached = finish_for(write, output) != Finish::Stream;
+        match write.group(size, responses.len(), usize::from(is_output_cached)) {
+            Some(group) => self.unpack_by_groups(responses, output, write, group),
+            None => {
+                let bytes_of = |expected: ExpectedResponse| responses[expected.place()];
+                self.unpack_ranks(0..self.by_width.len(), bytes_of, output, write);
+            }
         }
-        self.unpack_some(
-            0..self.by_width.len(),
-            |place, _| responses[place],
-            output,
-            write,
-        );
     }
 
-    /// A shortcut for a short output and a few responses of the right lengths. For any others it
-    /// does nothing, and returns false.
+    /// The share of the response at `place` alone.
+    pub fn unpack_one(&self, place: usize, response: &[u8], output: &mut [u8], write: Write) {
+        let is_it = |expected: &ExpectedResponse| expected.place() == place;
+        let rank = self.by_width.iter().position(is_it);
+        let rank = rank.expect("the place was checked");
+        self.unpack_ranks(rank..rank + 1, |_| response, output, write);
+    }
+
+    /// Overwrites a short output from `count` responses, if they are few and have the right lengths.
+    /// For any other call, right or wrong, it does nothing and returns false.
     #[inline(always)]
     pub fn try_short<'a>(
         &self,
@@ -133,13 +178,14 @@ impl Unpacker {
         response: impl Fn(usize) -> &'a [u8],
         output: &mut [u8],
     ) -> bool {
-        let mut starts = ArrayVec::<_, 24>::new();
+        let mut starts = ArrayVec::<_, MAX_SHORT_RESPONSES>::new();
         if count != self.by_width.len() || count > starts.capacity() || output.len() > SHORT_LEN {
             return false;
         }
-        for &(bits, place) in &self.by_width {
-            let response = response(place.into());
-            if response.len() != (output.len() * usize::from(bits)).div_ceil(8) {
+        for &expected in &self.by_width {
+            let response = response(expected.place());
+            // This is `packed_len`, for a length that is too short to overflow.
+            if response.len() != (output.len() * expected.bits()).div_ceil(8) {
                 return false;
             }
             starts.push(response.as_ptr());
@@ -149,63 +195,48 @@ impl Unpacker {
         true
     }
 
+    /// For each piece of the output, adds one group of responses after another.
     fn unpack_by_groups(&self, responses: &[&[u8]], output: &mut [u8], write: Write, group: usize) {
-        for (output, offset) in output
-            .chunks_mut(GROUPED_OUTPUT_BYTES)
-            .zip((0..).step_by(GROUPED_OUTPUT_BYTES))
-        {
-            let mut write = if write == Write::Bypass {
-                Write::Overwrite
-            } else {
-                write
+        for (index, piece) in output.chunks_mut(GROUPED_OUTPUT_BYTES).enumerate() {
+            // A piece is whole blocks, so its response is a piece of the whole one.
+            let offset = index * GROUPED_OUTPUT_BYTES;
+            let bytes_of = |expected: ExpectedResponse| {
+                let response = responses[expected.place()];
+                &response[packed_len(offset, expected.bits())..]
             };
-            for first in (0..self.by_width.len()).step_by(group) {
-                let piece = |place: usize, bits| &responses[place][packed_len(offset, bits)..];
-                self.unpack_some(
-                    first..self.by_width.len().min(first + group),
-                    piece,
-                    output,
-                    write,
-                );
+            let mut write = write.without_bypass();
+            for ranks in cut(self.by_width.len(), group) {
+                self.unpack_ranks(ranks, bytes_of, piece, write);
                 write = Write::Accumulate;
             }
         }
     }
 
-    /// The share of the response at `place` alone.
-    pub fn unpack_one(&self, place: usize, response: &[u8], output: &mut [u8], write: Write) {
-        let rank = self
-            .by_width
-            .iter()
-            .take_while(|&&(_, other)| usize::from(other) != place)
-            .count();
-        self.unpack_some(rank..rank + 1, |_, _| response, output, write);
-    }
-
-    /// The shares of a range of `by_width`. `response` gives the bytes for a place and its width.
-    fn unpack_some<'a>(
+    /// Sums the shares of the responses of some ranks.
+    fn unpack_ranks<'a>(
         &self,
         ranks: Range<usize>,
-        response: impl Fn(usize, usize) -> &'a [u8],
+        bytes_of: impl Fn(ExpectedResponse) -> &'a [u8],
         output: &mut [u8],
         write: Write,
     ) {
-        let tables = &self.tables
-            [ranks.start * SHIFT_COUNT * self.backend.routines().format.digit_words()..];
-        let (mut starts, mut counts) = (ArrayVec::<_, MAX_SHARDS>::new(), [0; 8]);
-        for &(bits, place) in &self.by_width[ranks] {
-            counts[usize::from(bits - 1)] += 1;
-            starts.push(
-                response(place.into(), bits.into())[..packed_len(output.len(), bits.into())]
-                    .as_ptr(),
-            );
+        let response_words = SHIFT_COUNT * self.backend.routines().format.digit_words();
+        let tables = &self.tables[ranks.start * response_words..];
+        let mut starts = ArrayVec::<_, MAX_SHARDS>::new();
+        let mut counts = [0; 8];
+        for &expected in &self.by_width[ranks] {
+            counts[expected.bits() - 1] += 1;
+            let response = &bytes_of(expected)[..packed_len(output.len(), expected.bits())];
+            starts.push(response.as_ptr());
         }
-        // SAFETY: the responses were counted in the order of `by_width`, from the first of the tables.
+        // SAFETY: each response was cut to its length, and counted in the order of the ranks. The
+        // tables start at the first of those.
         unsafe { self.run(tables, &starts, counts, output, write) }
     }
 
     /// # Safety
-    /// The responses are long enough for this output, and in the order of the counts and tables.
+    /// The responses are long enough for this output, and agree with the counts and the tables in
+    /// number and order.
     #[inline]
     unsafe fn run(
         &self,
@@ -215,17 +246,16 @@ impl Unpacker {
         output: &mut [u8],
         write: Write,
     ) {
-        let (len, finish) = (output.len(), finish(write, output));
-        let job = unpack::Job {
+        let pass = UnpackPass {
             tables,
             responses,
             counts,
+            len: output.len(),
+            finish: finish_for(write, output),
             output: output.as_mut_ptr(),
-            len,
-            finish,
         };
-        // SAFETY: this function's contract. A `Backend` is supported, the output is borrowed
-        // uniquely, and `finish` streams only if it is aligned.
-        unsafe { (self.backend.routines().unpack)(&job) }
+        // SAFETY: the caller vouches for the responses, and a `Backend` is supported. The output is
+        // borrowed uniquely, and `finish_for` streams only if it is aligned.
+        unsafe { (self.backend.routines().unpack)(&pass) }
     }
 }

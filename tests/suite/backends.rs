@@ -1,12 +1,17 @@
 //! Every backend gives the scalar one's bytes, and that gives the reference's.
 
+use std::io::Write;
+
 use proptest::prelude::*;
-use tracemend::{Backend, Codec, Error, Family, Fingerprinter, Query};
+use tracemend::{Backend, Code, Codec, Error, Family, Fingerprinter, Query};
 
 use crate::reference;
 use crate::support::{
     self, Placed, codes, config, lengths, masks, noise, noises, placements, scalar, shuffled,
 };
+
+/// A call on so many bytes is small: it neither takes its sources in groups nor bypasses the caches.
+const SMALL_PIECE: usize = 8192;
 
 /// Runs `action` on every backend, and returns the one result that they all give.
 fn agreed<T: PartialEq>(action: impl Fn(Backend) -> T) -> T {
@@ -17,65 +22,107 @@ fn agreed<T: PartialEq>(action: impl Fn(Backend) -> T) -> T {
     expected
 }
 
+/// Each backend with one of the places, in turn, for calls that are too large to try on all.
+pub fn backends_with_places<P: Clone>(places: [P; 3]) -> impl Iterator<Item = (Backend, P)> {
+    Backend::available().zip(places.into_iter().cycle())
+}
+
+/// The stripe verifies, and does not with a bit changed at the start, within, or at the end.
+pub fn assert_verify_finds_changes(
+    codec: &Codec,
+    data: &[&mut [u8]],
+    parity: &mut [&mut [u8]],
+    seed: u64,
+) {
+    assert!(codec.verify(data, parity).unwrap(), "{codec:?}");
+    let len = data[0].len();
+    if parity.is_empty() || len == 0 {
+        return;
+    }
+    for at in [0, seed as usize % len, len - 1] {
+        let shard = at % parity.len();
+        parity[shard][at] ^= 0x10;
+        assert!(
+            !codec.verify(data, parity).unwrap(),
+            "{codec:?} missed byte {at}"
+        );
+        parity[shard][at] ^= 0x10;
+        assert!(codec.verify(data, parity).unwrap(), "{codec:?}");
+    }
+}
+
 proptest! {
     #![proptest_config(config(300))]
 
     #[test]
     fn encode_and_verify(code in codes(), len in lengths(), place in placements(), seed: u64) {
-        let (k, m) = (code.data_shards(), code.parity_shards());
+        let k = code.data_shards();
+        let m = code.parity_shards();
         let shards = noises(seed, k + m, len);
         let encoded = agreed(|backend| {
-            let codec = Codec::from_code(code.clone()).unwrap().with_backend(backend);
+            let codec = Codec::on_backend(code.clone(), backend);
             let mut placed = Placed::new(&shards, place);
             let mut slices = placed.slices();
             let (data, parity) = slices.split_at_mut(k);
             codec.encode(data, parity).unwrap();
-            assert!(codec.verify(data, parity).unwrap());
-            if m > 0 && len > 0 {
-                for at in [0, seed as usize % len, len - 1] {
-                    parity[at % m][at] ^= 0x10;
-                    assert!(!codec.verify(data, parity).unwrap(), "{backend} missed byte {at}");
-                    parity[at % m][at] ^= 0x10;
-                }
-            }
+            assert_verify_finds_changes(&codec, data, parity, seed);
             placed.contents()
         });
         let rows = reference::parity_rows(code.family().unwrap().name(), k, m);
-        prop_assert!(encoded[..k] == shards[..k] && encoded[k..] == reference::encode(&rows, &shards[..k]));
+        prop_assert!(encoded[..k] == shards[..k]);
+        prop_assert!(encoded[k..] == reference::encode(&rows, &shards[..k]));
     }
 
     #[test]
     fn reconstruct(code in codes(), len in lengths(), place in placements(), seed: u64) {
         let codec = Codec::from_code(code).unwrap();
         let shards = support::stripe(&codec, len);
-        let missing = &shuffled(seed, shards.len())[..seed as usize % (codec.parity_shards() + 1)];
+        let losses = seed as usize % (codec.parity_shards() + 1);
+        let missing = &shuffled(seed, shards.len())[..losses];
         let rebuilt = agreed(|backend| {
+            let codec = codec.clone().with_backend(backend);
             let mut placed = Placed::new(&shards, place);
-            missing.iter().for_each(|&shard| placed.slices()[shard].fill(0xEE));
-            codec.clone().with_backend(backend).reconstruct(&mut placed.slices(), missing).unwrap();
+            let mut slices = placed.slices();
+            for &shard in missing {
+                slices[shard].fill(0xEE);
+            }
+            codec.reconstruct(&mut slices, missing).unwrap();
             placed.contents()
         });
         prop_assert!(rebuilt == shards);
     }
 
     #[test]
-    fn update_and_progressive_encode(code in codes(), len in lengths(), place in placements(), seed: u64) {
+    fn update_and_progressive_encode(
+        code in codes(),
+        len in lengths(),
+        place in placements(),
+        seed: u64,
+    ) {
         let codec = Codec::from_code(code).unwrap();
-        let (k, shards) = (codec.data_shards(), support::stripe(&codec, len));
-        let (changed, offset) = (seed as usize % k, (seed >> 8) as usize % (len / 3 + 1));
-        let new = noise(seed, len - offset - offset / 2);
+        let k = codec.data_shards();
+        let shards = support::stripe(&codec, len);
+        let changed = seed as usize % k;
+        let offset = (seed >> 8) as usize % (len / 3 + 1);
+        let range = offset..len - offset / 2;
+        let old = &shards[changed][range.clone()];
+        let new = noise(seed, range.len());
+
         let updated = agreed(|backend| {
             let codec = codec.clone().with_backend(backend);
-            let mut placed = Placed::new(&noises(seed, codec.parity_shards(), len), place);
-            let mut sum = codec.begin_encode(placed.slices()).unwrap();
-            shuffled(seed, k).into_iter().for_each(|shard| sum.add(shard, &shards[shard]).unwrap());
+            let mut parity = Placed::new(&noises(seed, codec.parity_shards(), len), place);
+            let mut sum = codec.begin_encode(parity.slices()).unwrap();
+            for shard in shuffled(seed, k) {
+                sum.add(shard, &shards[shard]).unwrap();
+            }
             sum.finish().unwrap();
-            assert!(placed.contents() == shards[k..]);
-            codec.update(changed, offset, &shards[changed][offset..][..new.len()], &new, &mut placed.slices()).unwrap();
-            placed.contents()
+            assert!(parity.contents() == shards[k..]);
+
+            codec.update(changed, offset, old, &new, &mut parity.slices()).unwrap();
+            parity.contents()
         });
         let mut data = shards[..k].to_vec();
-        data[changed][offset..][..new.len()].copy_from_slice(&new);
+        data[changed][range].copy_from_slice(&new);
         prop_assert!(codec.verify(&data, &updated).unwrap());
     }
 
@@ -84,8 +131,11 @@ proptest! {
         let shard = noise(seed, len);
         let response = agreed(|backend| {
             let query = Query::new(&masks).unwrap().with_backend(backend);
-            let mut placed = Placed::new(&[shard.clone(), noise(1, query.response_len(len))], place);
-            let [shard, response] = &mut placed.slices()[..] else { unreachable!() };
+            let stale_response = noise(1, query.response_len(len));
+            let mut placed = Placed::new(&[shard.clone(), stale_response], place);
+            let [shard, response] = &mut placed.slices()[..] else {
+                unreachable!()
+            };
             query.respond(shard, response).unwrap();
             placed.contents().remove(1)
         });
@@ -94,15 +144,26 @@ proptest! {
 
     /// Two copies of a shard, asked for different bits, make every width matter to the result.
     #[test]
-    fn rebuild_from_every_width(bits in 1..=7_usize, len in lengths(), place in placements(), seed: u64) {
-        let basis = [0x1D, 0x3A, 0x74, 0xE8, 0xCD, 0x87, 0x13, 0x26];
+    fn rebuild_from_every_width(
+        bits in 1..=7_usize,
+        len in lengths(),
+        place in placements(),
+        seed: u64,
+    ) {
+        let basis = &[0x1D, 0x3A, 0x74, 0xE8, 0xCD, 0x87, 0x13, 0x26][..];
+        let (some, others) = basis.split_at(bits);
+        let code = Code::new(Family::Vandermonde, 1, 2).unwrap();
         let shard = noise(seed, len);
-        for split in [[&basis[..bits], &basis[bits..]], [&basis[..bits], &basis[..]], [&basis[..], &basis[..bits]]] {
+        for split in [[some, others], [some, basis], [basis, some]] {
+            let queries = [
+                (2, Query::new(split[0]).unwrap()),
+                (1, Query::new(split[1]).unwrap()),
+            ];
+            let responses = split.map(|masks| reference::respond(masks, &shard));
             let rebuilt = agreed(|backend| {
-                let codec = support::codec(Family::Vandermonde, 1, 2).with_backend(backend);
-                let queries = [(2, Query::new(split[0]).unwrap()), (1, Query::new(split[1]).unwrap())];
+                let codec = Codec::on_backend(code.clone(), backend);
                 let plan = codec.plan_from_queries(&[0], &queries).unwrap();
-                let mut responses = Placed::new(&split.map(|masks| reference::respond(masks, &shard)), place);
+                let mut responses = Placed::new(&responses, place);
                 let mut output = Placed::new(&[noise(1, len)], place);
                 plan.rebuild(&responses.slices(), output.slices()[0]).unwrap();
                 output.contents().remove(0)
@@ -115,33 +176,64 @@ proptest! {
     fn trace_repair(code in codes(), len in lengths(), place in placements(), seed: u64) {
         prop_assume!(code.parity_shards() > 0);
         let codec = Codec::from_code(code).unwrap();
-        let (shards, order) = (support::stripe(&codec, len), shuffled(seed, codec.total_shards()));
-        let down = (seed >> 8) as usize % codec.parity_shards() / 2;
+        let shards = support::stripe(&codec, len);
+        let order = shuffled(seed, codec.total_shards());
+        let lost = order[0];
+        let also_down = (seed >> 8) as usize % codec.parity_shards() / 2;
+        let available = &order[1 + also_down..];
+
+        // The first output is rebuilt at once, and the second from one response after another.
         let rebuilt = agreed(|backend| {
-            let plan = codec.clone().with_backend(backend).plan_repair(order[0], &order[1 + down..]).unwrap();
+            let codec = codec.clone().with_backend(backend);
+            let plan = codec.plan_repair(lost, available).unwrap();
             let mut responses = Placed::new(&support::responses(&plan, &shards), place);
-            let (responses, mut outputs) = (responses.slices(), Placed::new(&noises(1, 2, len), place));
+            let responses = responses.slices();
+            let mut outputs = Placed::new(&noises(1, 2, len), place);
             plan.rebuild(&responses, outputs.slices()[0]).unwrap();
+
             let mut sum = plan.begin(outputs.slices().pop()).unwrap();
             for arrival in shuffled(seed, responses.len()) {
-                sum.add(plan.helpers()[arrival].shard(), responses[arrival]).unwrap();
+                let helper = &plan.helpers()[arrival];
+                sum.add(helper.shard(), responses[arrival]).unwrap();
             }
             sum.finish().unwrap();
             outputs.contents()
         });
-        prop_assert!(rebuilt[0] == shards[order[0]] && rebuilt[1] == shards[order[0]]);
+        prop_assert!(rebuilt[0] == shards[lost]);
+        prop_assert!(rebuilt[1] == shards[lost]);
     }
 
     #[test]
-    fn fingerprint(len in prop_oneof![lengths(), 8000..20_000_usize], piece in 1..10_000_usize, seed: u64) {
+    fn fingerprint(
+        len in prop_oneof![lengths(), 8000..20_000_usize],
+        piece_len in 1..10_000_usize,
+        seed: u64,
+    ) {
         let shard = noise(seed, len);
         let digest = agreed(|backend| {
             let mut fingerprinter = Fingerprinter::new(seed).unwrap().with_backend(backend);
-            shard.chunks(piece).for_each(|piece| fingerprinter.update(piece));
+            for piece in shard.chunks(piece_len) {
+                fingerprinter.update(piece);
+            }
             fingerprinter.finish().to_bytes()
         });
         prop_assert!(digest == reference::fingerprint(seed, &shard));
     }
+}
+
+/// A random stripe whose parity was made by small calls.
+fn stripe_by_pieces(codec: &Codec, len: usize) -> Vec<Vec<u8>> {
+    let mut shards = noises(3, codec.total_shards(), len);
+    for start in (0..len).step_by(SMALL_PIECE) {
+        let end = len.min(start + SMALL_PIECE);
+        let mut pieces: Vec<&mut [u8]> = shards
+            .iter_mut()
+            .map(|shard| &mut shard[start..end])
+            .collect();
+        let (data, parity) = pieces.split_at_mut(codec.data_shards());
+        codec.encode(data, parity).unwrap();
+    }
+    shards
 }
 
 /// Large jobs take their sources in groups or bypass the caches. Small pieces do neither.
@@ -156,88 +248,92 @@ fn large_jobs_equal_their_pieces() {
         (22, 9, 300_007),
     ] {
         let codec = support::codec(Family::Cauchy, k, m);
-        let mut shards = noises(3, k + m, len);
-        for start in (0..len).step_by(8192) {
-            let mut pieces: Vec<&mut [u8]> = shards
-                .iter_mut()
-                .map(|shard| &mut shard[start..len.min(start + 8192)])
-                .collect();
-            let (data, parity) = pieces.split_at_mut(k);
-            codec.encode(data, parity).unwrap();
-        }
-        for (backend, place) in
-            Backend::available().zip([(0, 0), (16, 0), (5, 8)].into_iter().cycle())
-        {
+        let shards = stripe_by_pieces(&codec, len);
+        let (data, expected) = shards.split_at(k);
+        for (backend, place) in backends_with_places([(0, 0), (16, 0), (5, 8)]) {
             let codec = codec.clone().with_backend(backend);
-            let mut parity = Placed::new(&vec![shards[0].clone(); m], place);
-            codec.encode(&shards[..k], &mut parity.slices()).unwrap();
-            assert!(
-                parity.contents() == shards[k..]
-                    && codec.verify(&shards[..k], &shards[k..]).unwrap(),
-                "{codec:?}"
-            );
-            support::assert_repairs(
-                &codec
-                    .plan_repair(1, &support::all_but(k + m, &[1]))
-                    .unwrap(),
-                &shards,
-            );
+            let mut parity = Placed::new(&vec![data[0].clone(); m], place);
+            codec.encode(data, &mut parity.slices()).unwrap();
+            assert!(parity.contents() == expected, "{codec:?}");
+            assert!(codec.verify(data, expected).unwrap(), "{codec:?}");
+
+            let plan = codec
+                .plan_repair(1, &support::all_but(k + m, &[1]))
+                .unwrap();
+            support::assert_repairs(&plan, &shards);
         }
     }
+}
+
+fn response_by_pieces(query: &Query, shard: &[u8]) -> Vec<u8> {
+    let mut response = Vec::new();
+    for piece in shard.chunks(SMALL_PIECE) {
+        response.extend(support::respond(query, piece));
+    }
+    response
 }
 
 #[test]
 fn large_repairs_equal_their_pieces() {
     const LEN: usize = (40 << 20) + 333;
     let shard = noise(4, LEN);
-    let queries = [
-        (1, Query::new(&[1, 2, 7]).unwrap()),
-        (2, Query::new(&[9, 16, 32, 64, 128]).unwrap()),
-    ];
-    let by_pieces = |query| {
-        shard
-            .chunks(8192)
-            .flat_map(|piece| support::respond(query, piece))
-            .collect::<Vec<u8>>()
-    };
-    let responses = queries.each_ref().map(|(_, query)| by_pieces(query));
+    let first = Query::new(&[1, 2, 7]).unwrap();
+    let second = Query::new(&[9, 16, 32, 64, 128]).unwrap();
+    let responses = [&first, &second].map(|query| response_by_pieces(query, &shard));
+    let queries = [(1, first), (2, second)];
+
     for backend in Backend::available() {
         let codec = support::codec(Family::Vandermonde, 1, 2).with_backend(backend);
         let plan = codec.plan_from_queries(&[0], &queries).unwrap();
-        let mut outputs = Placed::new(&[vec![0; responses[0].len()], vec![0; LEN]], (0, 0));
-        plan.helpers()[0]
-            .query()
-            .respond(&shard, outputs.slices()[0])
-            .unwrap();
-        plan.rebuild(&responses, outputs.slices()[1]).unwrap();
-        assert!(
-            outputs.slices()[0] == responses[0] && outputs.slices()[1] == shard,
-            "{backend}"
-        );
+        // Only aligned outputs are streamed.
+        let mut placed = Placed::new(&[vec![0; responses[0].len()], vec![0; LEN]], (0, 0));
+        let [response, rebuilt] = &mut placed.slices()[..] else {
+            unreachable!()
+        };
+        plan.helpers()[0].query().respond(&shard, response).unwrap();
+        assert!(*response == responses[0], "{backend}");
+        plan.rebuild(&responses, rebuilt).unwrap();
+        assert!(*rebuilt == shard, "{backend}");
     }
+}
+
+/// Says which backends the tests above cover. It does not use a print macro, whose output would be
+/// shown only on failure.
+fn announce(available: &[&str]) {
+    let mut missing = Backend::NAMES.to_vec();
+    missing.retain(|name| !available.contains(name));
+    let message = format!(
+        "\nthe suite ran on: {}\nNOT RUN, because this CPU lacks them: {}\n",
+        available.join(", "),
+        missing.join(", ")
+    );
+    std::io::stderr().write_all(message.as_bytes()).unwrap();
 }
 
 #[test]
 fn only_backends_of_this_cpu_can_be_had() {
     let available: Vec<&str> = Backend::available().map(Backend::name).collect();
-    assert_eq!(
-        (available[0], available[available.len() - 1]),
-        (Backend::best().name(), "scalar")
-    );
+    announce(&available);
+    assert_eq!(available.first(), Some(&Backend::best().name()));
+    assert_eq!(available.last(), Some(&"scalar"));
+    for name in &available {
+        assert!(
+            Backend::NAMES.contains(name),
+            "{name} is not among the names"
+        );
+    }
+
     for name in Backend::NAMES {
-        match name.to_uppercase().parse::<Backend>() {
-            Ok(backend) => assert!(available.contains(name) && backend.name() == *name),
-            Err(error) => {
-                assert!(
-                    !available.contains(name) && matches!(error, Error::UnsupportedBackend { .. })
-                )
-            }
+        let parsed = name.to_uppercase().parse::<Backend>();
+        if available.contains(name) {
+            assert_eq!(parsed.unwrap().name(), *name);
+        } else {
+            assert!(matches!(parsed, Err(Error::UnsupportedBackend { .. })));
         }
     }
-    assert!(matches!(
-        "avx3".parse::<Backend>(),
-        Err(Error::UnknownBackend { .. })
-    ));
+    let unknown = "avx3".parse::<Backend>();
+    assert!(matches!(unknown, Err(Error::UnknownBackend { .. })));
+
     // The emulation scripts say what the CPU that they chose should offer.
     if let Ok(expected) = std::env::var("TRACEMEND_TEST_BACKENDS") {
         assert_eq!(available.join(","), expected);

@@ -3,17 +3,18 @@
 use core::arch::x86_64::*;
 use core::convert::identity;
 
-use crate::kernel::vector::{Nibbles, Shuffle, Vector};
+use crate::kernel::engine::{Nibbles, Shuffle};
+use crate::kernel::vector::Vector;
 
 backend!(AVX2, "avx2", Nibbles<__m256i>, "avx2");
 
-pin!(__m256i, ymm_reg, "avx");
+define_pin!(__m256i, ymm_reg, "avx");
 
 impl Vector for __m256i {
     const LANES: usize = 32;
     const REGISTERS: usize = 16;
 
-    partial_by_halves!(__m128i, "avx2", identity, identity);
+    partial_by_halves!(half: __m128i, feature: "avx2", wrap: identity, unwrap: identity);
 
     intrinsics! {
         fn zero() -> Self { _mm256_setzero_si256() }

@@ -2,7 +2,8 @@
 
 use core::arch::x86_64::*;
 
-use crate::kernel::vector::{Nibbles, Shuffle, Vector};
+use crate::kernel::engine::{Nibbles, Shuffle};
+use crate::kernel::vector::Vector;
 
 backend!(
     AVX512,
@@ -13,13 +14,16 @@ backend!(
     "avx512bw"
 );
 
-/// Lanes outside the mask are not accessed, and cannot fault.
+/// The truth table of `a ^ b ^ c`, as `vpternlog` takes it.
+const XOR3: i32 = 0x96;
+
+/// The mask of the first `count` lanes. Lanes outside a mask are not accessed, and cannot fault.
 #[inline(always)]
 fn first_lanes(count: usize) -> __mmask64 {
     !u64::MAX.unbounded_shl(count as u32)
 }
 
-pin!(__m512i, zmm_reg, "avx512f");
+define_pin!(__m512i, zmm_reg, "avx512f");
 
 impl Vector for __m512i {
     const LANES: usize = 64;
@@ -30,10 +34,16 @@ impl Vector for __m512i {
         fn zero() -> Self { _mm512_setzero_si512() }
         fn load(from: *const u8) -> Self { _mm512_loadu_si512(from.cast()) }
         fn store(self, to: *mut u8) { _mm512_storeu_si512(to.cast(), self) }
-        fn load_partial(from: *const u8, count: usize) -> Self { _mm512_maskz_loadu_epi8(first_lanes(count), from.cast()) }
-        fn store_partial(self, to: *mut u8, count: usize) { _mm512_mask_storeu_epi8(to.cast(), first_lanes(count), self) }
+        fn load_partial(from: *const u8, count: usize) -> Self {
+            _mm512_maskz_loadu_epi8(first_lanes(count), from.cast())
+        }
+        fn store_partial(self, to: *mut u8, count: usize) {
+            _mm512_mask_storeu_epi8(to.cast(), first_lanes(count), self)
+        }
         fn xor(self, other: Self) -> Self { _mm512_xor_si512(self, other) }
-        fn xor3(self, second: Self, third: Self) -> Self { _mm512_ternarylogic_epi64::<0x96>(self, second, third) }
+        fn xor3(self, second: Self, third: Self) -> Self {
+            _mm512_ternarylogic_epi64::<XOR3>(self, second, third)
+        }
         fn or(self, other: Self) -> Self { _mm512_or_si512(self, other) }
         fn is_zero(self) -> bool { _mm512_test_epi64_mask(self, self) == 0 }
         fn pinned(self) -> Self { pin(self) }

@@ -2,21 +2,24 @@
 
 use core::arch::aarch64::*;
 
-use crate::kernel::vector::{Nibbles, Shuffle, Vector};
+use crate::kernel::engine::{Nibbles, Shuffle};
+use crate::kernel::vector::Vector;
 
 backend!(NEON_SHA3, "neon-sha3", Nibbles<Neon<true>>, "sha3");
 backend!(NEON, "neon", Nibbles<Neon<false>>, "neon");
 
+/// One register. The two backends differ in a constant, so each needs a type of its own.
 #[derive(Clone, Copy)]
 struct Neon<const SHA3: bool>(uint8x16_t);
 
 impl<const SHA3: bool> Vector for Neon<SHA3> {
     const LANES: usize = 16;
     const REGISTERS: usize = 32;
-    /// The compiler makes `eor3` of two XORs by itself. The intrinsic would not be inlined.
+    /// `xor3` keeps its default: the compiler makes one `eor3` of two XORs by itself, while the
+    /// intrinsic would not be inlined.
     const HAS_XOR3: bool = SHA3;
 
-    partial_by_halves!(u64, "neon", Self, |vector: Self| vector.0);
+    partial_by_halves!(half: u64, feature: "neon", wrap: Self, unwrap: |vector: Self| vector.0);
 
     intrinsics! {
         fn zero() -> Self { Self(vdupq_n_u8(0)) }

@@ -1,7 +1,9 @@
-//! The fallback: eight bytes at a time in a general register.
+//! The fallback for any CPU: eight bytes at a time in a general register.
 
-use crate::kernel::tables::Format;
-use crate::kernel::vector::{Engine, Vector, read_short, write_short};
+use crate::kernel::engine::Engine;
+use crate::kernel::partial::{read_short, write_short};
+use crate::kernel::tables::TableFormat;
+use crate::kernel::vector::Vector;
 
 backend!(SCALAR, "scalar", Scalar);
 
@@ -26,7 +28,7 @@ struct Scalar;
 impl Engine for Scalar {
     type Vector = u64;
     type Narrow = Self;
-    const FORMAT: Format = Format::Images;
+    const FORMAT: TableFormat = TableFormat::Images;
 
     intrinsics! {
         fn digit(bytes: u64, _index: usize) -> u64 { bytes }
@@ -35,9 +37,13 @@ impl Engine for Scalar {
     }
 }
 
-/// Each byte's bit, times that bit's image, stays within its byte.
+/// Maps eight bytes at once, one bit position after another.
 ///
-/// Beside vector kernels this backend is only their check, and is not worth its size when inlined.
+/// With every byte cut down to 0 or 1, an integer multiplication by the bit's image puts that image
+/// in just the bytes that had the bit, and carries nothing from one byte to the next.
+///
+/// Where there are vector kernels this backend is only their check, and is not worth its size when
+/// inlined.
 #[cfg_attr(
     any(
         all(target_arch = "x86_64", target_feature = "sse2"),
@@ -46,6 +52,12 @@ impl Engine for Scalar {
     inline(never)
 )]
 fn map_bytes(images: u64, bytes: u64) -> u64 {
-    let term = |bit: usize| (bytes >> bit & 0x0101_0101_0101_0101) * (images >> (8 * bit) & 0xFF);
-    (0..8).fold(0, |sum, bit| sum ^ term(bit))
+    const LOWEST_BITS: u64 = 0x0101_0101_0101_0101;
+    let mut sum = 0;
+    for bit in 0..8 {
+        let has_bit = (bytes >> bit) & LOWEST_BITS;
+        let image = (images >> (8 * bit)) & 0xFF;
+        sum ^= has_bit * image;
+    }
+    sum
 }

@@ -3,17 +3,18 @@
 use core::arch::x86_64::*;
 use core::convert::identity;
 
-use crate::kernel::vector::{Nibbles, Shuffle, Vector};
+use crate::kernel::engine::{Nibbles, Shuffle};
+use crate::kernel::vector::Vector;
 
 backend!(SSSE3, "ssse3", Nibbles<__m128i>, "ssse3");
 
-pin!(__m128i, xmm_reg, "sse2");
+define_pin!(__m128i, xmm_reg, "sse2");
 
 impl Vector for __m128i {
     const LANES: usize = 16;
     const REGISTERS: usize = 16;
 
-    partial_by_halves!(u64, "sse2", identity, identity);
+    partial_by_halves!(half: u64, feature: "sse2", wrap: identity, unwrap: identity);
 
     intrinsics! {
         fn zero() -> Self { _mm_setzero_si128() }

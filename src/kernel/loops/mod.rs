@@ -1,58 +1,115 @@
 //! The loops, each written once for every engine.
+//!
+//! One run of a loop over its buffers is a *pass*. A pass moves along the buffers a *tile* at a
+//! time. A tile is `WIDE` vectors at the same offset of every buffer, and its sums stay in registers
+//! until they are finished, so each output byte is written once. A `PARTIAL` tile is the part of
+//! one vector that is left at the end.
+//!
+//! Everything here is inlined into a backend's entry points, and so takes on their target features.
+//! The exception is a build with `cfg(outlined)`, which `build.rs` explains. A condition in
+//! `const { }` is settled before code is generated, so its dead branch costs no time to compile.
 
+pub(super) mod blocks;
 pub(super) mod combine;
-pub(super) mod job;
+pub(super) mod matrix_pass;
 pub(super) mod network;
 pub(super) mod pack;
+mod prefetch;
 pub(super) mod program;
 pub(super) mod unpack;
 mod unrolled;
 
-use super::tables::Format;
+use super::engine::Engine;
+use super::tables::TableFormat;
 use super::vector::Vector;
+use matrix_pass::MatrixPass;
+use network::NetworkPass;
+use pack::PackPass;
+use unpack::UnpackPass;
 
-/// A cache line, and the width of a response block's rows.
+/// The bytes in a cache line, and in a row of a full block of the response format.
 pub(super) const LINE: usize = 64;
 
-/// The most outputs that one pass of [`combine`] makes.
+/// The most outputs that one pass of [`combine`] makes on any backend.
 pub(super) const MAX_ROWS: usize = 6;
 
-pub(super) type Combine = unsafe fn(&job::Job<'_>) -> bool;
+/// An entry point of [`combine`] or [`program`]. It returns false if it compared the outputs and
+/// found a difference.
+pub(super) type MatrixLoop = unsafe fn(&MatrixPass<'_>) -> bool;
 
-/// A backend's entry points. They may be called only if `is_supported` says so.
+/// The loop for one output, the loop for two, and so on.
+pub(super) type LoopsByRows = [MatrixLoop; MAX_ROWS];
+
+/// A backend's entry points. They may be called only if `is_supported` returns true.
 pub(super) struct Routines {
     pub name: &'static str,
     pub is_supported: fn() -> bool,
-    pub format: Format,
-    /// How many outputs fit the registers.
+    pub format: TableFormat,
+    /// See [`max_rows`]. The loops for more outputs panic.
     pub max_rows: usize,
-    /// With more outputs, storing past the caches is slower than through them.
+    /// See [`max_streamed`].
     pub max_streamed: usize,
-    /// By number of outputs, from 1.
-    pub combine: [Combine; MAX_ROWS],
-    /// For a first row of ones.
-    pub ones: [Combine; MAX_ROWS],
-    /// These always accumulate.
-    pub difference: [Combine; MAX_ROWS],
-    /// Only where a map is one instruction: with nibbles it saves little, and takes more registers.
-    pub paired: Option<[Combine; MAX_ROWS]>,
-    /// By width, from 1.
-    pub pack: [unsafe fn(&pack::Job<'_>); 8],
-    pub unpack: unsafe fn(&unpack::Job<'_>),
-    pub network: unsafe fn(&network::Job<'_>) -> bool,
-    /// In the order of [`program::CODES`].
-    pub programs: &'static [Option<Combine>],
+    /// The loops of the form [`combine::PLAIN`].
+    pub plain: LoopsByRows,
+    /// The loops of the form [`combine::ONES`].
+    pub ones: LoopsByRows,
+    /// The loops of the form [`combine::DIFFERENCE`].
+    pub difference: LoopsByRows,
+    /// The loops of the form [`combine::PAIRED`], where a byte map is one instruction. With nibble
+    /// tables they would save little, and take more registers.
+    pub paired: Option<LoopsByRows>,
+    /// The loop for symbols of one bit, the loop for two, and so on.
+    pub pack: [unsafe fn(&PackPass<'_>); 8],
+    pub unpack: unsafe fn(&UnpackPass<'_>),
+    pub network: unsafe fn(&NetworkPass<'_>) -> bool,
+    /// For each of [`program::CODES`], its program, if that beats the plain loop on this backend.
+    pub programs: &'static [Option<MatrixLoop>],
+}
+
+/// How many outputs' sums fit in the registers at once.
+pub(super) const fn max_rows<E: Engine>() -> usize {
+    if E::Vector::REGISTERS >= 32 {
+        MAX_ROWS
+    } else {
+        4
+    }
+}
+
+/// With more outputs than this, storing past the caches is slower than storing through them.
+pub(super) const fn max_streamed<E: Engine>() -> usize {
+    if E::IS_AVX2 { 2 } else { usize::MAX }
 }
 
 /// What a loop does with a finished vector.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Finish {
+    /// Overwrites the output.
     Store,
-    /// Needs an output that is aligned to a line.
+    /// Overwrites the output, past the caches. The output must be aligned to a line.
     Stream,
+    /// XORs the vector into the output.
     Accumulate,
-    /// Writes nothing.
+    /// Compares the vector with the output, and writes nothing.
     Compare,
+}
+
+impl Finish {
+    /// Whether finishing the same bytes twice does no harm, and a tile may start at any address.
+    /// If so, tiles may overlap.
+    #[inline(always)]
+    fn allows_overlap(self) -> bool {
+        matches!(self, Self::Store | Self::Compare)
+    }
+
+    /// How a loop that never compares finishes a tail, which is too short to stream.
+    #[inline(always)]
+    fn for_tail(self) -> Self {
+        if self == Self::Accumulate {
+            Self::Accumulate
+        } else {
+            Self::Store
+        }
+    }
 }
 
 /// Loads a whole vector or, if `PARTIAL`, `count` bytes of one.
@@ -61,7 +118,7 @@ pub(super) enum Finish {
 /// The CPU has `V`, and those bytes are readable.
 #[inline(always)]
 unsafe fn load<V: Vector, const PARTIAL: bool>(from: *const u8, count: usize) -> V {
-    // SAFETY: this function's contract.
+    // SAFETY: the caller vouches for the CPU and the bytes.
     unsafe {
         if PARTIAL {
             V::load_partial(from, count)
@@ -71,13 +128,13 @@ unsafe fn load<V: Vector, const PARTIAL: bool>(from: *const u8, count: usize) ->
     }
 }
 
-/// Stores what [`load`] loads.
+/// Stores a whole vector or, if `PARTIAL`, `count` bytes of one.
 ///
 /// # Safety
 /// The CPU has `V`, and those bytes are writable.
 #[inline(always)]
 unsafe fn store<V: Vector, const PARTIAL: bool>(value: V, to: *mut u8, count: usize) {
-    // SAFETY: this function's contract.
+    // SAFETY: the caller vouches for the CPU and the bytes.
     unsafe {
         if PARTIAL {
             value.store_partial(to, count)
@@ -85,92 +142,4 @@ unsafe fn store<V: Vector, const PARTIAL: bool>(value: V, to: *mut u8, count: us
             value.store(to)
         }
     }
-}
-
-/// Some columns of one block of the response format, seen from the shard and from the response.
-#[derive(Clone, Copy)]
-struct Columns {
-    /// Whole rows of eight bytes that the shard has before this block, times the row length.
-    /// The block starts at `8 · start` in the shard and at `bits · start` in a response.
-    start: usize,
-    /// The length of the block's rows.
-    stride: usize,
-    first: usize,
-    count: usize,
-    /// Rows that the shard has here: fewer than 8 only in its last `len mod 8` bytes.
-    rows: usize,
-}
-
-impl Columns {
-    /// A whole block of full width.
-    #[inline(always)]
-    fn block(index: usize) -> Self {
-        Self {
-            start: index * LINE,
-            stride: LINE,
-            first: 0,
-            count: LINE,
-            rows: 8,
-        }
-    }
-
-    /// The columns after the last full block of a shard of `len` bytes, `lanes` at a time.
-    #[inline(always)]
-    fn tail(len: usize, lanes: usize) -> impl Iterator<Item = Self> {
-        let (start, stride) = (len / 8 / LINE * LINE, len / 8 % LINE);
-        let mut next = 0;
-        let mut last_rows = len % 8;
-        core::iter::from_fn(move || {
-            if next < stride {
-                let (first, count) = (next, lanes.min(stride - next));
-                next += count;
-                return Some(Self {
-                    start,
-                    stride,
-                    first,
-                    count,
-                    rows: 8,
-                });
-            }
-            let rows = core::mem::take(&mut last_rows);
-            (rows > 0).then_some(Self {
-                start: len / 8,
-                stride: 1,
-                first: 0,
-                count: 1,
-                rows,
-            })
-        })
-    }
-
-    /// Where a row starts in a stream of `bits`-bit symbols, and how many of its bytes exist.
-    /// The shard itself is the stream with `bits = 8`.
-    #[inline(always)]
-    fn row(self, bits: usize, row: usize) -> (usize, usize) {
-        let offset = bits * self.start + row * self.stride + self.first;
-        (
-            offset,
-            if 8 * row < bits * self.rows {
-                self.count
-            } else {
-                0
-            },
-        )
-    }
-}
-
-/// In a column's packed bits, whether the symbol of `row` has a bit in the digit at `digit`.
-#[inline(always)]
-const fn overlaps(bits: usize, row: usize, digit_bits: usize, digit: usize) -> bool {
-    row * bits < (digit + 1) * digit_bits && digit * digit_bits < (row + 1) * bits
-}
-
-/// How far above the start of a digit a symbol may start: from −7 to 7. A query has a table for each.
-pub(super) const SHIFTS: core::ops::RangeInclusive<isize> = -7..=7;
-pub(super) const SHIFT_COUNT: usize = 15;
-
-/// The place in [`SHIFTS`] for a symbol and a digit that overlap.
-#[inline(always)]
-const fn shift_index(bits: usize, row: usize, digit_bits: usize, digit: usize) -> usize {
-    (7 + row * bits).saturating_sub(digit * digit_bits)
 }

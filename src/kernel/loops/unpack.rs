@@ -1,17 +1,27 @@
-//! The rebuilding side of a repair: the sum of a linear map of each response's symbols.
+//! The rebuilding side of a repair: the sum of a byte map of each response's symbols.
 //!
-//! Symbols are never unpacked. Each digit of a response goes straight through a table that shifts
-//! out one symbol's bits and maps them, so with nibble tables a 4-bit symbol costs one look-up.
+//! [`blocks`](super::blocks) explains the format. Symbols are never taken out of it. Each digit of a
+//! response goes straight through a table that picks out one symbol's bits and maps them to their
+//! share of the lost byte. A symbol that straddles two digits is the sum of its two parts. With
+//! nibble tables a 4-bit symbol thus costs one look-up, where a byte of a whole shard costs two.
 
-use super::{Columns, Finish, LINE, SHIFT_COUNT, load, overlaps, shift_index, store};
-use crate::kernel::vector::{Engine, Vector};
+use super::blocks::{
+    BLOCK_LEN, BLOCK_ROWS, BlockColumns, SHARD_BITS, SHIFT_COUNT, overlaps, shift_index,
+};
+use super::{Finish, LINE, load, store};
+use crate::kernel::engine::Engine;
+use crate::kernel::vector::Vector;
 
-pub struct Job<'a> {
+const HALF_LINE: usize = LINE / 2;
+const HALF_ROWS: usize = BLOCK_ROWS / 2;
+
+/// One pass over a whole output.
+pub struct UnpackPass<'a> {
     /// For each response and each shift, one digit's table.
     pub tables: &'a [u64],
-    /// In order of width.
+    /// Those with the fewest bits in a symbol come first.
     pub responses: &'a [*const u8],
-    /// How many responses there are of each width, from 1.
+    /// How many responses have symbols of one bit, how many of two, and so on.
     pub counts: [u8; 8],
     pub output: *mut u8,
     pub len: usize,
@@ -19,51 +29,53 @@ pub struct Job<'a> {
     pub finish: Finish,
 }
 
+/// Sums the responses' shares.
+///
 /// # Safety
 /// The CPU has `E`. The counts add up to the responses, the tables cover them, and each has the
 /// packed length of `len` bytes. The output is writable for `len` bytes and overlaps nothing. To
 /// stream, it is aligned to a line.
 #[inline(always)]
-pub unsafe fn run<E: Engine>(job: &Job<'_>) {
+pub unsafe fn run<E: Engine>(pass: &UnpackPass<'_>) {
     let lanes = E::Vector::LANES;
-    // SAFETY: `Columns` yields only bytes of the output and its responses, and a CPU that has an
-    // engine has its narrow one.
+    // SAFETY: the caller vouches for the pass, and all columns are those of an output of this length.
+    // A CPU that has an engine has its narrow one, which is half a line wide where it is used.
     unsafe {
-        for block in 0..job.len / (8 * LINE) {
-            let columns = Columns::block(block);
-            // Tiles are a line wide where registers allow. Responses that start on page boundaries
-            // share cache sets, so half a line left for later would have to be fetched again.
-            if const { E::Vector::LANES == 32 } {
-                tile::<E, 0, 4, 2, false>(job, columns, job.finish);
-                tile::<E, 4, 4, 2, false>(job, columns, job.finish);
+        for block in 0..pass.len / BLOCK_LEN {
+            // Tiles are a line wide where the registers allow, even if they must be half as tall.
+            // Responses that start on page boundaries compete for the same places in the cache, so
+            // half a line that was left for later would have to be fetched again.
+            if const { E::Vector::LANES == HALF_LINE } {
+                let columns = BlockColumns::of_full_block(block, 0);
+                tile::<E, 0, HALF_ROWS, 2, false>(pass, columns, pass.finish);
+                tile::<E, HALF_ROWS, HALF_ROWS, 2, false>(pass, columns, pass.finish);
             } else {
                 for first in (0..LINE).step_by(lanes) {
-                    tile::<E, 0, 8, 1, false>(job, Columns { first, ..columns }, job.finish);
+                    let columns = BlockColumns::of_full_block(block, first);
+                    tile::<E, 0, BLOCK_ROWS, 1, false>(pass, columns, pass.finish);
                 }
             }
         }
-        if job.finish == Finish::Stream {
+        if pass.finish == Finish::Stream {
             E::Vector::fence();
         }
-        let finish = if job.finish == Finish::Accumulate {
-            Finish::Accumulate
-        } else {
-            Finish::Store
-        };
-        for columns in Columns::tail(job.len, lanes) {
-            if const { E::Vector::LANES >= LINE / 2 } && columns.count == LINE / 2 {
-                tile::<E::Narrow, 0, 8, 1, false>(job, columns, finish);
+
+        let finish = pass.finish.for_tail();
+        for columns in BlockColumns::tail(pass.len, lanes) {
+            if const { E::Vector::LANES >= HALF_LINE } && columns.count == HALF_LINE {
+                tile::<E::Narrow, 0, BLOCK_ROWS, 1, false>(pass, columns, finish);
             } else {
-                tile::<E, 0, 8, 1, true>(job, columns, finish);
+                tile::<E, 0, BLOCK_ROWS, 1, true>(pass, columns, finish);
             }
         }
     }
 }
 
-/// `WIDE` vectors of the rows `FIRST..FIRST + ROWS`.
+/// Makes `WIDE` vectors of the output's rows `FIRST..FIRST + ROWS`.
 ///
 /// # Safety
-/// As for [`run`], with columns of that output. Only whole blocks are streamed.
+/// As for [`run`], with columns of that output. Unless the tile is `PARTIAL`, they fill its vectors
+/// and have all 8 rows. Only full blocks are streamed.
 #[cfg_attr(not(outlined), inline(always))]
 unsafe fn tile<
     E: Engine,
@@ -72,57 +84,73 @@ unsafe fn tile<
     const WIDE: usize,
     const PARTIAL: bool,
 >(
-    job: &Job<'_>,
-    columns: Columns,
+    pass: &UnpackPass<'_>,
+    columns: BlockColumns,
     finish: Finish,
 ) {
-    // SAFETY: the two cursors advance once for each response that `counts` promises. A row that
-    // does not exist has a count of 0, so its address is never used.
+    let response_words = SHIFT_COUNT * E::DIGIT_WORDS;
+    // SAFETY: the caller vouches for the CPU and the columns. `responses` and `tables` move on once
+    // for each response that `counts` promises. A row that does not exist has a count of 0, so its
+    // address is never used.
     unsafe {
         let mut sums = [[E::Vector::zero(); WIDE]; ROWS];
-        let (mut responses, mut tables) = (job.responses.as_ptr(), job.tables.as_ptr());
+        let mut responses = pass.responses.as_ptr();
+        let mut tables = pass.tables.as_ptr();
         unroll!(GROUP in 8 => {
-            let mut left = job.counts[GROUP];
-            // Two at a time feed a three-way XOR. Symbols that straddle digits do so by themselves.
-            if const { E::Vector::HAS_XOR3 && !PARTIAL && E::DIGIT_BITS.is_multiple_of(GROUP + 1) } {
+            const BITS: usize = GROUP + 1;
+            let mut left = pass.counts[GROUP];
+            // Two responses at a time feed a three-way XOR. Symbols that straddle digits have two
+            // parts, and so feed one by themselves.
+            if const { E::Vector::HAS_XOR3 && !PARTIAL && E::DIGIT_BITS.is_multiple_of(BITS) } {
                 while left >= 2 {
-                    add::<E, { GROUP + 1 }, FIRST, ROWS, WIDE, PARTIAL, 2>(&mut sums, responses, tables, columns);
-                    (responses, tables, left) = (responses.add(2), tables.add(2 * SHIFT_COUNT * E::WORDS), left - 2);
+                    add_responses::<E, BITS, FIRST, ROWS, WIDE, PARTIAL, 2>(
+                        &mut sums, responses, tables, columns,
+                    );
+                    responses = responses.add(2);
+                    tables = tables.add(2 * response_words);
+                    left -= 2;
                 }
             }
             for _ in 0..left {
-                add::<E, { GROUP + 1 }, FIRST, ROWS, WIDE, PARTIAL, 1>(&mut sums, responses, tables, columns);
-                (responses, tables) = (responses.add(1), tables.add(SHIFT_COUNT * E::WORDS));
+                add_responses::<E, BITS, FIRST, ROWS, WIDE, PARTIAL, 1>(
+                    &mut sums, responses, tables, columns,
+                );
+                responses = responses.add(1);
+                tables = tables.add(response_words);
             }
         });
 
-        macro_rules! for_each_sum {
-            (|$sum:ident, $to:ident, $count:pat_param| $body:expr) => {
+        /// Runs the block on each sum, its address in the output, and the bytes that it has there.
+        macro_rules! each_sum {
+            (|$sum:ident, $to:ident, $count:pat_param| $body:block) => {
                 unroll!(ROW in ROWS => {
-                    let (offset, $count) = columns.row(8, FIRST + ROW);
+                    let row = columns.row(SHARD_BITS, FIRST + ROW);
+                    let $count = row.count;
                     unroll!(I in WIDE, max 2 => {
-                        let ($sum, $to) = (sums[ROW][I], job.output.wrapping_add(offset + I * E::Vector::LANES));
+                        let $sum = sums[ROW][I];
+                        let $to = pass.output.wrapping_add(row.offset + I * E::Vector::LANES);
                         $body
                     })
                 })
             };
         }
         match finish {
-            Finish::Stream if !PARTIAL => for_each_sum!(|sum, to, _| sum.stream(to)),
-            Finish::Accumulate => for_each_sum!(|sum, to, count| {
-                store::<_, PARTIAL>(sum.xor(load::<_, PARTIAL>(to, count)), to, count)
+            Finish::Stream if !PARTIAL => each_sum!(|sum, to, _| { sum.stream(to) }),
+            Finish::Accumulate => each_sum!(|sum, to, count| {
+                let earlier = load::<_, PARTIAL>(to, count);
+                store::<_, PARTIAL>(sum.xor(earlier), to, count);
             }),
-            _ => for_each_sum!(|sum, to, count| store::<_, PARTIAL>(sum, to, count)),
+            _ => each_sum!(|sum, to, count| { store::<_, PARTIAL>(sum, to, count) }),
         }
     }
 }
 
-/// Adds the shares of `COUNT` responses to the sums.
+/// Adds the shares of `COUNT` responses, which is 1 or 2, to the sums.
 ///
 /// # Safety
-/// As for [`tile`], with as many responses of this width, and their tables.
+/// As for [`tile`]. The pointers are at so many responses of `BITS` bits, and at their tables.
 #[cfg_attr(not(outlined), inline(always))]
-unsafe fn add<
+unsafe fn add_responses<
     E: Engine,
     const BITS: usize,
     const FIRST: usize,
@@ -134,18 +162,21 @@ unsafe fn add<
     sums: &mut [[E::Vector; WIDE]; ROWS],
     responses: *const *const u8,
     tables: *const u64,
-    columns: Columns,
+    columns: BlockColumns,
 ) {
-    // SAFETY: this function's contract. Only rows below `BITS` are read.
+    // SAFETY: the caller vouches for the CPU, the pointers and the columns. A response's block has
+    // `BITS` rows, and no others are read.
     unsafe {
         let responses = responses.cast::<[*const u8; COUNT]>().read();
         unroll!(BYTE in BITS => {
+            // A byte that holds no bit of this tile's symbols is not loaded.
             if const { FIRST * BITS < (BYTE + 1) * 8 && BYTE * 8 < (FIRST + ROWS) * BITS } {
-                let (offset, count) = columns.row(BITS, BYTE);
+                let row = columns.row(BITS, BYTE);
                 let mut bytes = [[E::Vector::zero(); COUNT]; WIDE];
                 unroll!(I in WIDE, max 2 => {
                     unroll!(J in COUNT, max 2 => {
-                        bytes[I][J] = load::<_, PARTIAL>(responses[J].wrapping_add(offset + I * E::Vector::LANES), count);
+                        let from = responses[J].wrapping_add(row.offset + I * E::Vector::LANES);
+                        bytes[I][J] = load::<_, PARTIAL>(from, row.count);
                     });
                 });
                 add_byte::<E, ROWS, WIDE, COUNT>(sums, &bytes, tables, BITS, FIRST, BYTE);
@@ -154,12 +185,13 @@ unsafe fn add<
     }
 }
 
-/// Adds the share of one row of the responses to the sums whose symbols it holds.
+/// Adds the shares in row `byte` of the responses to the sums whose symbols have bits there.
 ///
-/// The last three arguments are constants once this is inlined. As generics they took seconds to compile.
+/// The last three arguments are constants once this is inlined. As generic arguments they would
+/// take seconds to compile.
 ///
 /// # Safety
-/// As for [`add`].
+/// The CPU has `E`, and `tables` is at those of `COUNT` responses.
 #[cfg_attr(not(outlined), inline(always))]
 unsafe fn add_byte<E: Engine, const ROWS: usize, const WIDE: usize, const COUNT: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
@@ -169,19 +201,27 @@ unsafe fn add_byte<E: Engine, const ROWS: usize, const WIDE: usize, const COUNT:
     first_row: usize,
     byte: usize,
 ) {
-    // SAFETY: a symbol and a digit that overlap have a shift within `SHIFTS`.
+    let last = COUNT - 1;
+    // SAFETY: the caller vouches for the CPU and the tables. A symbol and a digit that overlap have
+    // a shift within `SHIFTS`.
     unsafe {
         unroll!(ROW in ROWS => {
             unroll!(DIGIT in E::DIGITS, max 2 => {
-                if overlaps(bits, first_row + ROW, E::DIGIT_BITS, byte * E::DIGITS + DIGIT) {
-                    let shift = shift_index(bits, first_row + ROW, E::DIGIT_BITS, byte * E::DIGITS + DIGIT);
-                    let first = E::table(tables.add(shift * E::WORDS));
-                    let last = E::table(tables.add(((COUNT - 1) * SHIFT_COUNT + shift) * E::WORDS));
+                let row = first_row + ROW;
+                let digit = byte * E::DIGITS + DIGIT;
+                if overlaps(bits, row, E::DIGIT_BITS, digit) {
+                    let shift = shift_index(bits, row, E::DIGIT_BITS, digit);
+                    let first_table = E::table(tables.add(shift * E::DIGIT_WORDS));
+                    let last_table =
+                        E::table(tables.add((last * SHIFT_COUNT + shift) * E::DIGIT_WORDS));
                     unroll!(I in WIDE, max 2 => {
-                        let (sum, share) = (sums[ROW][I], E::apply(first, E::digit(bytes[I][0], DIGIT)));
-                        sums[ROW][I] = match COUNT {
-                            1 => sum.xor(share),
-                            _ => sum.xor3(share, E::apply(last, E::digit(bytes[I][COUNT - 1], DIGIT))),
+                        let sum = sums[ROW][I];
+                        let share = E::apply(first_table, E::digit(bytes[I][0], DIGIT));
+                        sums[ROW][I] = if COUNT == 1 {
+                            sum.xor(share)
+                        } else {
+                            let other = E::apply(last_table, E::digit(bytes[I][last], DIGIT));
+                            sum.xor3(share, other)
                         };
                     });
                 }
