@@ -1,49 +1,71 @@
 //! Every operation on every backend, beside reed-solomon-erasure and reed-solomon-simd.
 //!
-//! Throughput counts the data bytes of a stripe, or one shard for `update` and `query`. Pick a
-//! part with a pattern, such as `cargo bench -- 'encode.*65536'`.
+//! Throughput counts the data bytes of a stripe, or one shard for `update`, `query` and
+//! `fingerprint`. All buffers are plain `Vec`s. Pick a part with a pattern, such as
+//! `cargo bench -- 'encode.*65536'`.
+//!
+//! Work on the 10+4 stripe that writes shards is checked once before it is timed, on spoiled outputs.
 
 use std::hint::black_box;
 use std::time::Duration;
 
-use criterion::{BenchmarkId, Criterion, Throughput, measurement::WallTime};
+use criterion::{BenchmarkGroup, BenchmarkId, Criterion, Throughput, measurement::WallTime};
 use reed_solomon_erasure::galois_8::ReedSolomon;
 use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
-use tracemend::{Backend, Codec, Family, Fingerprinter, Layout, PlanOptions};
+use tracemend::{Backend, Codec, Family, Fingerprinter, Layout, PlanOptions, Query};
 
 const K: usize = 10;
 const M: usize = 4;
 const LENS: [usize; 3] = [4 << 10, 64 << 10, 1 << 20];
+const SEARCH_MOVES: u64 = 20_000;
 
 type Shards = Vec<Vec<u8>>;
 
-struct Group<'a>(criterion::BenchmarkGroup<'a, WallTime>, usize);
+/// A group of benchmarks, at one shard length.
+struct GroupAtLen<'a, 'b> {
+    group: &'a mut BenchmarkGroup<'b, WallTime>,
+    len: usize,
+}
 
-impl Group<'_> {
+impl<'a, 'b> GroupAtLen<'a, 'b> {
+    /// Throughput counts the bytes of `counted_shards` shards.
+    fn new(group: &'a mut BenchmarkGroup<'b, WallTime>, len: usize, counted_shards: usize) -> Self {
+        group.throughput(Throughput::Bytes((counted_shards * len) as u64));
+        Self { group, len }
+    }
+
     fn time(&mut self, name: &str, mut work: impl FnMut()) {
-        self.0
-            .bench_function(BenchmarkId::new(name, self.1), |bencher| {
-                bencher.iter(&mut work)
-            });
+        let id = BenchmarkId::new(name, self.len);
+        self.group
+            .bench_function(id, |bencher| bencher.iter(&mut work));
     }
 }
 
-/// Runs `bench` at each length, with an encoded stripe. It handles `shards` shards of data.
+/// Runs `bench` at each length, with an encoded stripe.
 fn at_each_len(
     criterion: &mut Criterion,
     name: &str,
-    shards: usize,
-    mut bench: impl FnMut(&mut Group<'_>, &mut Shards),
+    counted_shards: usize,
+    bench: impl Fn(&mut GroupAtLen<'_, '_>, &mut Shards),
 ) {
-    let mut group = Group(criterion.benchmark_group(name), 0);
+    let mut group = criterion.benchmark_group(name);
     for len in LENS {
-        let byte = |at: usize| (at.wrapping_mul(at).wrapping_mul(0x9E37_79B1) >> 17) as u8;
-        let stripe = codec()
-            .encode_bytes(&(0..K * len).map(byte).collect::<Vec<u8>>())
-            .unwrap();
-        group.0.throughput(Throughput::Bytes((shards * len) as u64));
-        group.1 = len;
-        bench(&mut group, &mut stripe.iter().map(<[u8]>::to_vec).collect());
+        let data: Vec<u8> = (0..K * len).map(noise).collect();
+        let stripe = codec().encode_bytes(&data).unwrap();
+        let mut shards = stripe.iter().map(<[u8]>::to_vec).collect();
+        let mut group = GroupAtLen::new(&mut group, len, counted_shards);
+        bench(&mut group, &mut shards);
+    }
+}
+
+fn noise(place: usize) -> u8 {
+    (place.wrapping_mul(place).wrapping_mul(0x9E37_79B1) >> 17) as u8
+}
+
+/// So that a call that writes nothing fails its check.
+fn spoil(shards: &mut [Vec<u8>]) {
+    for shard in shards {
+        shard.fill(0xEE);
     }
 }
 
@@ -52,118 +74,151 @@ fn codec() -> Codec {
     Codec::new(Family::Vandermonde, K, M).unwrap()
 }
 
-fn codecs() -> impl Iterator<Item = (&'static str, Codec)> {
-    Backend::available().map(|backend| (backend.name(), codec().with_backend(backend)))
+fn shards_except(n: usize, lost: &[usize]) -> Vec<usize> {
+    (0..n).filter(|shard| !lost.contains(shard)).collect()
 }
 
-fn all_but(n: usize, lost: usize) -> Vec<usize> {
-    (0..n).filter(|&shard| shard != lost).collect()
+/// Its interface copies the data in, and keeps the parity in a buffer of its own.
+fn simd_encode(encoder: &mut ReedSolomonEncoder, data: &[Vec<u8>]) {
+    for shard in data {
+        encoder.add_original_shard(shard).unwrap();
+    }
+    black_box(encoder.encode().unwrap().recovery(0));
 }
 
-fn encode(group: &mut Group<'_>, shards: &mut Shards) {
+fn encode(group: &mut GroupAtLen<'_, '_>, shards: &mut Shards) {
     let (data, parity) = shards.split_at_mut(K);
     let expected = parity.to_vec();
-    for (name, codec) in codecs() {
-        group.time(name, || codec.encode(data, black_box(parity)).unwrap());
+    for backend in Backend::available() {
+        let codec = codec().with_backend(backend);
+        spoil(parity);
+        codec.encode(data, parity).unwrap();
+        assert!(parity == expected, "wrong parity from {backend}");
+        group.time(backend.name(), || {
+            codec.encode(data, black_box(parity)).unwrap()
+        });
     }
+
     let erasure = ReedSolomon::new(K, M).unwrap();
+    spoil(parity);
+    erasure.encode_sep(data, parity).unwrap();
+    assert!(parity == expected, "wrong parity from reed-solomon-erasure");
     group.time("reed-solomon-erasure", || {
         erasure.encode_sep(data, black_box(parity)).unwrap()
     });
-    assert!(parity == expected);
 
-    // Its interface copies the data in, and keeps the parity in a buffer of its own.
-    let mut simd = ReedSolomonEncoder::new(K, M, data[0].len()).unwrap();
-    group.time("reed-solomon-simd", || {
-        data.iter()
-            .for_each(|shard| simd.add_original_shard(shard).unwrap());
-        black_box(simd.encode().unwrap().recovery(0));
-    });
+    let mut simd = ReedSolomonEncoder::new(K, M, group.len).unwrap();
+    group.time("reed-solomon-simd", || simd_encode(&mut simd, data));
 }
 
-/// Neither of the other libraries can update parity.
-fn update(group: &mut Group<'_>, shards: &mut Shards) {
+/// Shard 0 takes the bytes of shard 1. Neither of the other libraries can update parity.
+fn update(group: &mut GroupAtLen<'_, '_>, shards: &mut Shards) {
     let (data, parity) = shards.split_at_mut(K);
-    for (name, codec) in codecs() {
-        group.time(name, || {
-            codec
-                .update(0, 0, &data[0], &data[1], black_box(parity))
-                .unwrap()
+    let old = &data[0];
+    let new = &data[1];
+    let mut new_data: Vec<&Vec<u8>> = data.iter().collect();
+    new_data[0] = new;
+    for backend in Backend::available() {
+        let codec = codec().with_backend(backend);
+        codec.encode(data, parity).unwrap();
+        codec.update(0, 0, old, new, parity).unwrap();
+        let is_right = codec.verify(&new_data, parity).unwrap();
+        assert!(is_right, "wrong parity from {backend}");
+        group.time(backend.name(), || {
+            codec.update(0, 0, old, new, black_box(parity)).unwrap()
         });
     }
 }
 
-fn reconstruct(group: &mut Group<'_>, shards: &mut Shards, lost: usize) {
-    let (expected, len) = (shards.clone(), shards[0].len());
-    for (name, codec) in codecs() {
-        let decoder = codec
-            .decoder(&Vec::from_iter(0..lost), &Vec::from_iter(lost..K + M))
-            .unwrap();
-        group.time(name, || decoder.reconstruct(black_box(shards)).unwrap());
+/// The first `lost` shards.
+fn reconstruct(group: &mut GroupAtLen<'_, '_>, shards: &mut Shards, lost: usize) {
+    let expected = shards.clone();
+    let missing: Vec<usize> = (0..lost).collect();
+    let available = shards_except(K + M, &missing);
+    for backend in Backend::available() {
+        let codec = codec().with_backend(backend);
+        let decoder = codec.decoder(&missing, &available).unwrap();
+        spoil(&mut shards[..lost]);
+        decoder.reconstruct(shards).unwrap();
+        assert!(*shards == expected, "wrong shards from {backend}");
+        group.time(backend.name(), || {
+            decoder.reconstruct(black_box(shards)).unwrap()
+        });
     }
+
     let erasure = ReedSolomon::new(K, M).unwrap();
-    let mut flagged: Vec<(&mut [u8], bool)> = shards
-        .iter_mut()
-        .map(|shard| (&mut shard[..], true))
-        .collect();
-    flagged[..lost].iter_mut().for_each(|shard| shard.1 = false);
+    spoil(&mut shards[..lost]);
+    let mut flagged = Vec::new();
+    for (place, shard) in shards.iter_mut().enumerate() {
+        let is_present = place >= lost;
+        flagged.push((&mut shard[..], is_present));
+    }
+    erasure.reconstruct(&mut flagged).unwrap();
+    for ((shard, _), expected) in flagged.iter().zip(&expected) {
+        assert!(shard == expected, "wrong shard from reed-solomon-erasure");
+    }
     group.time("reed-solomon-erasure", || {
         erasure.reconstruct(black_box(&mut flagged)).unwrap()
     });
-    assert!(*shards == expected);
 
     let recovery = reed_solomon_simd::encode(K, M, &shards[..K]).unwrap();
-    let mut simd = ReedSolomonDecoder::new(K, M, len).unwrap();
+    let add_survivors = |simd: &mut ReedSolomonDecoder| {
+        for (place, shard) in shards[..K].iter().enumerate().skip(lost) {
+            simd.add_original_shard(place, shard).unwrap();
+        }
+        for (place, shard) in recovery[..lost].iter().enumerate() {
+            simd.add_recovery_shard(place, shard).unwrap();
+        }
+    };
+    let mut simd = ReedSolomonDecoder::new(K, M, group.len).unwrap();
+    add_survivors(&mut simd);
+    let is_right = simd.decode().unwrap().restored_original(0) == Some(&expected[0]);
+    assert!(is_right, "wrong shard from reed-solomon-simd");
     group.time("reed-solomon-simd", || {
-        (lost..K).for_each(|shard| simd.add_original_shard(shard, &shards[shard]).unwrap());
-        (0..lost).for_each(|shard| simd.add_recovery_shard(shard, &recovery[shard]).unwrap());
+        add_survivors(&mut simd);
         black_box(simd.decode().unwrap().restored_original(0));
     });
 }
 
-fn query(group: &mut Group<'_>, shards: &mut Shards) {
-    let (query, mut response): (tracemend::Query, _) =
-        ("1d3a74e8".parse().unwrap(), shards[1].clone());
+fn query(group: &mut GroupAtLen<'_, '_>, shards: &mut Shards) {
+    let query: Query = "1d3a74e8".parse().unwrap();
+    let shard = &shards[0];
+    let len = query.response_len(shard.len());
+    let mut output = shards[1].clone();
     for backend in Backend::available() {
-        let (query, len) = (
-            query.clone().with_backend(backend),
-            query.response_len(response.len()),
-        );
+        let query = query.clone().with_backend(backend);
         group.time(backend.name(), || {
-            query
-                .respond(&shards[0], black_box(&mut response[..len]))
-                .unwrap()
+            query.respond(shard, black_box(&mut output[..len])).unwrap()
         });
     }
-    group.time("memcpy", || {
-        black_box(&mut response).copy_from_slice(&shards[0])
-    });
+    group.time("memcpy", || black_box(&mut output).copy_from_slice(shard));
 }
 
-/// Compare with `reconstruct1`, which counts the same bytes.
-fn rebuild(group: &mut Group<'_>, shards: &mut Shards) {
-    for (name, codec) in codecs() {
-        let (plan, mut rebuilt) = (
-            codec.plan_repair(0, &all_but(K + M, 0)).unwrap(),
-            shards[0].clone(),
-        );
-        let respond = |helper: &tracemend::Helper| {
-            let mut response = vec![0; helper.query().response_len(rebuilt.len())];
-            helper
-                .query()
+/// Compare with `reconstruct1`, which counts the same bytes. Its check covers the queries too.
+fn rebuild(group: &mut GroupAtLen<'_, '_>, shards: &mut Shards) {
+    let available = shards_except(K + M, &[0]);
+    for backend in Backend::available() {
+        let codec = codec().with_backend(backend);
+        let plan = codec.plan_repair(0, &available).unwrap();
+        let mut rebuilt = shards[1].clone();
+        let mut responses = Vec::new();
+        for helper in plan.helpers() {
+            let query = helper.query();
+            let mut response = vec![0; query.response_len(group.len)];
+            query
                 .respond(&shards[helper.shard()], &mut response)
-                .map(|()| response)
-                .unwrap()
-        };
-        let responses: Shards = plan.helpers().iter().map(respond).collect();
-        group.time(name, || {
+                .unwrap();
+            responses.push(response);
+        }
+        plan.rebuild(&responses, &mut rebuilt).unwrap();
+        assert!(rebuilt == shards[0], "wrong shard from {backend}");
+        group.time(backend.name(), || {
             plan.rebuild(&responses, black_box(&mut rebuilt)).unwrap()
         });
-        assert!(rebuilt == shards[0]);
     }
 }
 
-fn fingerprint(group: &mut Group<'_>, shards: &mut Shards) {
+fn fingerprint(group: &mut GroupAtLen<'_, '_>, shards: &mut Shards) {
     for backend in Backend::available() {
         let mut fingerprinter = Fingerprinter::new(1).unwrap().with_backend(backend);
         group.time(backend.name(), || {
@@ -172,28 +227,22 @@ fn fingerprint(group: &mut Group<'_>, shards: &mut Shards) {
     }
 }
 
-/// On plain `Vec`s, as all of these benchmarks are.
 fn wide(criterion: &mut Criterion) {
-    let mut group = Group(criterion.benchmark_group("wide"), 0);
-    for (k, len) in [32, 64, 128]
-        .into_iter()
-        .flat_map(|k| [(k, 1 << 10), (k, 64 << 10)])
-    {
-        let (codec, mut simd) = (
-            Codec::new(Family::Vandermonde, k, k).unwrap(),
-            ReedSolomonEncoder::new(k, k, len).unwrap(),
-        );
-        let (data, mut parity) = (vec![vec![0x5A; len]; k], vec![vec![0; len]; k]);
-        group.0.throughput(Throughput::Bytes((k * len) as u64));
-        group.1 = len;
-        group.time(&format!("{k}+{k}"), || {
-            codec.encode(&data, black_box(&mut parity)).unwrap()
-        });
-        group.time(&format!("{k}+{k} reed-solomon-simd"), || {
-            data.iter()
-                .for_each(|shard| simd.add_original_shard(shard).unwrap());
-            black_box(simd.encode().unwrap().recovery(0));
-        });
+    let mut group = criterion.benchmark_group("wide");
+    for k in [32, 64, 128] {
+        for len in [1 << 10, 64 << 10] {
+            let codec = Codec::new(Family::Vandermonde, k, k).unwrap();
+            let mut simd = ReedSolomonEncoder::new(k, k, len).unwrap();
+            let data = vec![vec![0x5A; len]; k];
+            let mut parity = vec![vec![0; len]; k];
+            let mut group = GroupAtLen::new(&mut group, len, k);
+            group.time(&format!("{k}+{k}"), || {
+                codec.encode(&data, black_box(&mut parity)).unwrap()
+            });
+            group.time(&format!("{k}+{k} reed-solomon-simd"), || {
+                simd_encode(&mut simd, &data)
+            });
+        }
     }
 }
 
@@ -201,10 +250,8 @@ fn wide(criterion: &mut Criterion) {
 fn solving(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("solve");
     for (k, m, lost) in [(10, 4, 1), (10, 4, 4), (32, 32, 1), (32, 32, 32)] {
-        let (codec, missing) = (
-            Codec::new(Family::Vandermonde, k, m).unwrap(),
-            Vec::from_iter(0..lost),
-        );
+        let codec = Codec::new(Family::Vandermonde, k, m).unwrap();
+        let missing: Vec<usize> = (0..lost).collect();
         let mut shards = vec![[0; 1]; k + m];
         group.bench_function(format!("{lost} of {k}+{m}"), |bencher| {
             bencher.iter(|| codec.reconstruct(black_box(&mut shards), &missing).unwrap())
@@ -214,82 +261,79 @@ fn solving(criterion: &mut Criterion) {
 
 fn planning(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("plan");
+    plan_for_shards(&mut group);
+    plan_with_search(&mut group);
+    plan_for_hosts(&mut group);
+}
+
+fn plan_for_shards(group: &mut BenchmarkGroup<'_, WallTime>) {
+    let narrow = [(10, 4), (17, 3), (10, 10), (4, 16)];
+    let widest = [(240, 16), (128, 128), (16, 240)];
+    let lost = 3;
     for family in [Family::Cauchy, Family::Jerasure, Family::Zfec] {
-        for (k, m) in [
-            (10, 4),
-            (17, 3),
-            (10, 10),
-            (4, 16),
-            (240, 16),
-            (128, 128),
-            (16, 240),
-        ] {
-            let (codec, available) = (Codec::new(family, k, m).unwrap(), all_but(k + m, 3));
+        for (k, m) in narrow.into_iter().chain(widest) {
+            let codec = Codec::new(family, k, m).unwrap();
+            let available = shards_except(k + m, &[lost]);
             group.bench_function(codec.code().to_string(), |bencher| {
-                bencher.iter(|| codec.plan_repair(3, &available).unwrap())
+                bencher.iter(|| codec.plan_repair(lost, &available).unwrap())
             });
         }
     }
-    let (codec, available, search) = (
-        codec(),
-        Vec::from_iter(2..K + M),
-        PlanOptions::new().search(20_000, 0),
-    );
-    group.bench_function("20000 moves", |bencher| {
-        bencher.iter(|| codec.plan_repair_with(&[0], &available, &search).unwrap())
+}
+
+/// Shard 0 is lost, and shard 1 cannot help.
+fn plan_with_search(group: &mut BenchmarkGroup<'_, WallTime>) {
+    let codec = codec();
+    let available = shards_except(K + M, &[0, 1]);
+    let options = PlanOptions::new().search(SEARCH_MOVES, 0);
+    group.bench_function(format!("{SEARCH_MOVES} moves"), |bencher| {
+        bencher.iter(|| codec.plan_repair_with(&[0], &available, &options).unwrap())
     });
+}
+
+fn plan_for_hosts(group: &mut BenchmarkGroup<'_, WallTime>) {
     for (k, m, hosts, lost, moves) in [
         (10, 4, 7, &[0][..], 0),
         (10, 4, 7, &[0, 7], 0),
         (10, 10, 10, &[0], 0),
         (10, 10, 20, &[0, 1, 2], 0),
         (17, 3, 20, &[0], 0),
-        (10, 4, 7, &[0, 7], 20_000),
-        (10, 4, 14, &[0, 7], 20_000),
+        (10, 4, 7, &[0, 7], SEARCH_MOVES),
+        (10, 4, 14, &[0, 7], SEARCH_MOVES),
     ] {
-        let (codec, options) = (
-            Codec::new(Family::Vandermonde, k, m).unwrap(),
-            PlanOptions::new().search(moves, 0),
-        );
-        let layout = Layout::new(&Vec::from_iter((0..k + m).map(|shard| shard % hosts)), 0);
-        let available = Vec::from_iter((0..k + m).filter(|shard| !lost.contains(shard)));
-        group.bench_function(
-            format!(
-                "{k}+{m} on {hosts} hosts, {} lost, {moves} moves",
-                lost.len()
-            ),
-            |bencher| {
-                bencher.iter(|| {
-                    codec
-                        .plan_for_hosts(lost, &available, &layout, &options)
-                        .unwrap()
-                })
-            },
-        );
+        let codec = Codec::new(Family::Vandermonde, k, m).unwrap();
+        let options = PlanOptions::new().search(moves, 0);
+        let host_of_shard: Vec<usize> = (0..k + m).map(|shard| shard % hosts).collect();
+        let layout = Layout::new(&host_of_shard, 0);
+        let available = shards_except(k + m, lost);
+        let plan = || codec.plan_for_hosts(lost, &available, &layout, &options);
+
+        let lost_count = lost.len();
+        let name = format!("{k}+{m} on {hosts} hosts, {lost_count} lost, {moves} moves");
+        group.bench_function(name, |bencher| bencher.iter(|| plan().unwrap()));
     }
 }
 
 fn main() {
-    let quick = Criterion::default()
+    let mut criterion = Criterion::default()
         .sample_size(10)
         .nresamples(5000)
-        .warm_up_time(Duration::from_millis(150));
-    let criterion = &mut quick
+        .warm_up_time(Duration::from_millis(150))
         .measurement_time(Duration::from_millis(500))
         .configure_from_args();
-    at_each_len(criterion, "encode", K, encode);
-    at_each_len(criterion, "update", 1, update);
-    at_each_len(criterion, "reconstruct1", K, |group, shards| {
-        reconstruct(group, shards, 1)
-    });
-    at_each_len(criterion, "reconstruct4", K, |group, shards| {
-        reconstruct(group, shards, 4)
-    });
-    at_each_len(criterion, "query", 1, query);
-    at_each_len(criterion, "rebuild", K, rebuild);
-    at_each_len(criterion, "fingerprint", 1, fingerprint);
-    wide(criterion);
-    solving(criterion);
-    planning(criterion);
+    at_each_len(&mut criterion, "encode", K, encode);
+    at_each_len(&mut criterion, "update", 1, update);
+    for lost in [1, 4] {
+        let name = format!("reconstruct{lost}");
+        at_each_len(&mut criterion, &name, K, |group, shards| {
+            reconstruct(group, shards, lost)
+        });
+    }
+    at_each_len(&mut criterion, "query", 1, query);
+    at_each_len(&mut criterion, "rebuild", K, rebuild);
+    at_each_len(&mut criterion, "fingerprint", 1, fingerprint);
+    wide(&mut criterion);
+    solving(&mut criterion);
+    planning(&mut criterion);
     criterion.final_summary();
 }

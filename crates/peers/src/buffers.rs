@@ -2,7 +2,7 @@
 
 use aligned_vec::AVec;
 
-const PAGE: usize = 4096;
+pub const PAGE: usize = 4096;
 
 /// Bytes in an allocation of their own.
 pub struct Buffer {
@@ -18,20 +18,27 @@ impl Buffer {
         Self { bytes, offset }
     }
 
+    /// The same, filled with noise.
     pub fn noise(len: usize, offset: usize, seed: usize) -> Self {
         let mut buffer = Self::new(len, offset);
-        let mut state = (seed as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        let mut next = || {
-            state = (state ^ (state >> 29))
-                .wrapping_mul(0x5851_F42D_4C95_7F2D)
-                .wrapping_add(1);
-            state.to_be_bytes()
-        };
-        let (words, rest) = buffer.as_mut().as_chunks_mut();
-        words.fill_with(&mut next);
-        rest.copy_from_slice(&next()[..len % 8]);
+        fill_with_noise(buffer.as_mut(), seed);
         buffer
     }
+}
+
+/// Random bytes that depend only on the `seed`. The constants are arbitrary odd multipliers.
+pub fn fill_with_noise(bytes: &mut [u8], seed: usize) {
+    let mut state = (seed as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let mut next = || {
+        state = (state ^ (state >> 29))
+            .wrapping_mul(0x5851_F42D_4C95_7F2D)
+            .wrapping_add(1);
+        state.to_be_bytes()
+    };
+    let (words, rest) = bytes.as_chunks_mut();
+    words.fill_with(&mut next);
+    let last = next();
+    rest.copy_from_slice(&last[..rest.len()]);
 }
 
 impl AsRef<[u8]> for Buffer {

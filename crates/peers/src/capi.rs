@@ -9,31 +9,32 @@ use std::ptr::null_mut;
 use tracemend::Family;
 use tracemend_capi as _;
 
-type Handle = *mut c_void;
+type RawHandle = *mut c_void;
 
 unsafe extern "C" {
-    fn tracemend_codec_new(family: *const c_char, k: usize, m: usize, out: *mut Handle) -> c_int;
-    fn tracemend_codec_free(codec: Handle);
+    fn tracemend_codec_new(family: *const c_char, k: usize, m: usize, out: *mut RawHandle)
+    -> c_int;
+    fn tracemend_codec_free(codec: RawHandle);
     fn tracemend_decoder_new(
-        codec: Handle,
+        codec: RawHandle,
         wanted: *const usize,
         count: usize,
         sources: *const usize,
         k: usize,
-        out: *mut Handle,
+        out: *mut RawHandle,
     ) -> c_int;
-    fn tracemend_decoder_free(decoder: Handle);
+    fn tracemend_decoder_free(decoder: RawHandle);
     fn tracemend_plan_new(
-        codec: Handle,
+        codec: RawHandle,
         lost: *const usize,
         count: usize,
         available: *const usize,
         others: usize,
-        out: *mut Handle,
+        out: *mut RawHandle,
     ) -> c_int;
-    fn tracemend_plan_free(plan: Handle);
+    fn tracemend_plan_free(plan: RawHandle);
     fn tracemend_encode(
-        codec: Handle,
+        codec: RawHandle,
         data: *const *mut u8,
         k: usize,
         parity: *const *mut u8,
@@ -41,7 +42,7 @@ unsafe extern "C" {
         len: usize,
     ) -> c_int;
     fn tracemend_decode(
-        decoder: Handle,
+        decoder: RawHandle,
         sources: *const *mut u8,
         k: usize,
         outputs: *const *mut u8,
@@ -49,7 +50,7 @@ unsafe extern "C" {
         len: usize,
     ) -> c_int;
     fn tracemend_reconstruct(
-        codec: Handle,
+        codec: RawHandle,
         shards: *const *mut u8,
         n: usize,
         missing: *const usize,
@@ -57,7 +58,7 @@ unsafe extern "C" {
         len: usize,
     ) -> c_int;
     fn tracemend_rebuild(
-        plan: Handle,
+        plan: RawHandle,
         responses: *const *mut u8,
         lens: *const usize,
         count: usize,
@@ -67,28 +68,30 @@ unsafe extern "C" {
     ) -> c_int;
 }
 
-/// Lists of pointers that are filled once, as a C caller keeps them.
-pub struct Pointers<'a> {
+/// A list of pointers that is filled once, as a C caller keeps it.
+pub struct PointerList<'a> {
     pub(crate) starts: Vec<*mut u8>,
     lens: Vec<usize>,
-    /// The longest.
-    pub(crate) len: usize,
+    longest: usize,
+    /// Whether all buffers have that length. It is worked out once, so that a timed call need not.
     is_even: bool,
     borrowed: PhantomData<&'a mut [u8]>,
 }
 
-impl<'a> Pointers<'a> {
+impl<'a> PointerList<'a> {
     pub fn new(buffers: impl IntoIterator<Item = &'a mut [u8]>) -> Self {
-        let (starts, lens): (Vec<_>, Vec<_>) = buffers
-            .into_iter()
-            .map(|buffer| (buffer.as_mut_ptr(), buffer.len()))
-            .unzip();
-        let len = lens.iter().copied().max().unwrap_or(0);
+        let mut starts = Vec::new();
+        let mut lens = Vec::new();
+        for buffer in buffers {
+            starts.push(buffer.as_mut_ptr());
+            lens.push(buffer.len());
+        }
+        let longest = lens.iter().copied().max().unwrap_or(0);
         Self {
             starts,
-            is_even: lens.iter().all(|&other| other == len),
+            is_even: lens.iter().all(|&len| len == longest),
             lens,
-            len,
+            longest,
             borrowed: PhantomData,
         }
     }
@@ -103,75 +106,99 @@ impl<'a> Pointers<'a> {
     }
 
     /// The buffers at these places, which must differ, and then all others.
-    pub fn part(&mut self, places: &[usize]) -> [Pointers<'_>; 2] {
-        let others = Vec::from_iter((0..self.starts.len()).filter(|place| !places.contains(place)));
+    pub fn part(self, places: &[usize]) -> [Self; 2] {
+        let others: Vec<usize> = (0..self.starts.len())
+            .filter(|place| !places.contains(place))
+            .collect();
         assert!(places.len() + others.len() == self.starts.len());
-        [places, &others].map(|places| Pointers {
+        [self.pick(places), self.pick(&others)]
+    }
+
+    fn pick(&self, places: &[usize]) -> Self {
+        Self {
             starts: places.iter().map(|&place| self.starts[place]).collect(),
             lens: places.iter().map(|&place| self.lens[place]).collect(),
             ..*self
-        })
+        }
     }
 
-    /// Their one length.
+    /// The one length that every buffer of both lists must have.
     #[inline]
     pub(crate) fn shared_len(&self, others: &Self) -> usize {
-        assert!(self.is_even && others.is_even && self.len == others.len);
-        self.len
+        assert!(self.is_even && others.is_even && self.longest == others.longest);
+        self.longest
     }
 }
 
-pub struct Owned(Handle, unsafe extern "C" fn(Handle));
+/// A handle that is freed when it is dropped.
+struct OwnedHandle {
+    raw: RawHandle,
+    free: unsafe extern "C" fn(RawHandle),
+}
 
-impl Owned {
-    fn new(free: unsafe extern "C" fn(Handle), make: impl FnOnce(*mut Handle) -> c_int) -> Self {
+impl OwnedHandle {
+    /// `make` writes a handle, and returns a status.
+    fn new(
+        free: unsafe extern "C" fn(RawHandle),
+        make: impl FnOnce(*mut RawHandle) -> c_int,
+    ) -> Self {
         let mut handle = null_mut();
-        assert_eq!(make(&raw mut handle), 0);
-        Self(handle, free)
+        let status = make(&raw mut handle);
+        assert_eq!(status, 0);
+        Self { raw: handle, free }
     }
 }
 
-impl Drop for Owned {
+impl Drop for OwnedHandle {
     fn drop(&mut self) {
         // SAFETY: the handle came with this function, and is not used again.
-        unsafe { self.1(self.0) }
+        unsafe { (self.free)(self.raw) }
     }
 }
 
-pub struct Codec(Owned);
-pub struct Decoder(Owned);
-pub struct Plan(Owned);
+pub struct CCodec(OwnedHandle);
+pub struct CDecoder(OwnedHandle);
+pub struct CPlan(OwnedHandle);
 
-impl Codec {
+impl CCodec {
     pub fn new(family: Family, k: usize, m: usize) -> Self {
         let name = CString::new(family.name()).unwrap();
         // SAFETY: the name ends in a NUL.
-        Self(Owned::new(tracemend_codec_free, |out| unsafe {
+        Self(OwnedHandle::new(tracemend_codec_free, |out| unsafe {
             tracemend_codec_new(name.as_ptr(), k, m, out)
         }))
     }
 
-    pub fn decoder(&self, wanted: usize, sources: &[usize]) -> Decoder {
+    pub fn decoder(&self, wanted: usize, sources: &[usize]) -> CDecoder {
         // SAFETY: both lists have their counts.
-        Decoder(Owned::new(tracemend_decoder_free, |out| unsafe {
-            tracemend_decoder_new(self.0.0, &wanted, 1, sources.as_ptr(), sources.len(), out)
+        CDecoder(OwnedHandle::new(tracemend_decoder_free, |out| unsafe {
+            tracemend_decoder_new(self.0.raw, &wanted, 1, sources.as_ptr(), sources.len(), out)
         }))
     }
 
-    pub fn plan(&self, lost: usize, available: &[usize]) -> Plan {
+    pub fn plan(&self, lost: usize, available: &[usize]) -> CPlan {
         // SAFETY: both lists have their counts.
-        Plan(Owned::new(tracemend_plan_free, |out| unsafe {
-            tracemend_plan_new(self.0.0, &lost, 1, available.as_ptr(), available.len(), out)
+        CPlan(OwnedHandle::new(tracemend_plan_free, |out| unsafe {
+            tracemend_plan_new(
+                self.0.raw,
+                &lost,
+                1,
+                available.as_ptr(),
+                available.len(),
+                out,
+            )
         }))
     }
 
     #[inline]
-    pub fn encode<'a>(&self, data: &Pointers<'a>, parity: &mut Pointers<'a>) {
-        let (len, data, parity) = (data.shared_len(parity), &data.starts, &parity.starts);
+    pub fn encode<'a>(&self, data: &PointerList<'a>, parity: &mut PointerList<'a>) {
+        let len = data.shared_len(parity);
+        let data = &data.starts;
+        let parity = &parity.starts;
         // SAFETY: the lists have their counts, and every buffer has that length.
         let status = unsafe {
             tracemend_encode(
-                self.0.0,
+                self.0.raw,
                 data.as_ptr(),
                 data.len(),
                 parity.as_ptr(),
@@ -183,29 +210,28 @@ impl Codec {
     }
 
     #[inline]
-    pub fn reconstruct(&self, shards: &mut Pointers<'_>, missing: usize) {
-        let (len, shards) = (shards.shared_len(shards), &shards.starts);
+    pub fn reconstruct(&self, shards: &mut PointerList<'_>, missing: usize) {
+        let len = shards.shared_len(shards);
+        let shards = &shards.starts;
         // SAFETY: the lists have their counts, and every buffer has that length.
         let status = unsafe {
-            tracemend_reconstruct(self.0.0, shards.as_ptr(), shards.len(), &missing, 1, len)
+            tracemend_reconstruct(self.0.raw, shards.as_ptr(), shards.len(), &missing, 1, len)
         };
         assert_eq!(status, 0);
     }
 }
 
-impl Decoder {
+impl CDecoder {
     /// Reads the first `k` of the sources.
     #[inline]
-    pub fn decode<'a>(&self, sources: &Pointers<'a>, k: usize, output: &mut Pointers<'a>) {
-        let (len, sources, output) = (
-            sources.shared_len(output),
-            &sources.starts[..k],
-            &output.starts,
-        );
+    pub fn decode<'a>(&self, sources: &PointerList<'a>, k: usize, output: &mut PointerList<'a>) {
+        let len = sources.shared_len(output);
+        let sources = &sources.starts[..k];
+        let output = &output.starts;
         // SAFETY: the lists have their counts, and every buffer has that length.
         let status = unsafe {
             tracemend_decode(
-                self.0.0,
+                self.0.raw,
                 sources.as_ptr(),
                 k,
                 output.as_ptr(),
@@ -217,15 +243,16 @@ impl Decoder {
     }
 }
 
-impl Plan {
+impl CPlan {
     #[inline]
-    pub fn rebuild(&self, responses: &Pointers<'_>, output: &mut Pointers<'_>) {
-        let (len, Pointers { starts, lens, .. }, output) =
-            (output.shared_len(output), responses, &output.starts);
+    pub fn rebuild(&self, responses: &PointerList<'_>, output: &mut PointerList<'_>) {
+        let len = output.shared_len(output);
+        let PointerList { starts, lens, .. } = responses;
+        let output = &output.starts;
         // SAFETY: the lists have their counts, and every buffer has its length.
         let status = unsafe {
             tracemend_rebuild(
-                self.0.0,
+                self.0.raw,
                 starts.as_ptr(),
                 lens.as_ptr(),
                 starts.len(),

@@ -1,11 +1,15 @@
-//! Measures tracemend against ISA-L. `docs/performance.md` explains the method.
+//! Measures tracemend against other codecs. `docs/performance.md` explains the method.
+//!
+//! `tables` says what is measured, the `*_cases` modules do the work, and `race` times it. Only this
+//! file knows flags or prints.
 
-mod cases;
+mod c_cases;
 mod chart;
-mod crates;
-mod floors;
-mod grids;
+mod code_spec;
+mod crate_cases;
 mod race;
+mod rust_cases;
+mod table;
 mod tables;
 
 use std::ffi::OsString;
@@ -13,115 +17,102 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use tables::{Measured, Table};
+use tracemend::Backend;
 
-const USAGE: &str =
-    "usage: tracemend-peers [--csv | --all [CHART.svg] | --isal [ROW] | --rusty [ROW] | --wide [ROW]]
+use table::{MeasuredRow, Table};
 
-Prints our throughput over ISA-L's, as a table or as CSV. --all prints the tables for 10+4, odd
-sizes, other shapes, whole repairs, memory and threads, and can draw the first.
+const USAGE: &str = "\
+usage: tracemend-peers [--csv | --all [CHART.svg] | --isal [ROW] | --rusty [ROW] | --wide [ROW] | --losses [ROW]]
 
---isal compares the two C interfaces, --rusty compares with rusty_erasure, and --wide with
-reed-solomon-simd. They take only the rows whose names hold ROW, and follow TRACEMEND_BACKEND.";
+Prints our throughput over another codec's. A cell below 1, where we are slower, is bold.
+Wrong output from either side ends the run with an error.
+
+  (no flag)  a summary against ISA-L
+  --csv      the same as CSV
+  --isal     against ISA-L, with both sides called through C
+  --all      that table, which it can draw, and then other calls, shapes, alignments and sizes
+  --rusty    against rusty_erasure
+  --wide     against reed-solomon-simd, on wide codes
+  --losses   against tape-reed-solomon and reed-solomon-simd, where they are strongest
+
+ROW keeps only the rows whose names contain it. TRACEMEND_BACKEND forces our backend.
+With avx2, --isal and --rusty hold the other side to AVX2 too.";
 
 fn main() -> ExitCode {
-    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let result = match (
-        arguments.first().and_then(|flag| flag.to_str()),
-        arguments.len(),
-    ) {
-        (_, 0) => print(&tables::main_table()).map(drop),
-        (Some("--csv"), 1) => csv(),
-        (Some("--all"), 1 | 2) => all(arguments.get(1).map(Path::new)),
-        (Some("--isal"), 1 | 2) => print_grid(&grids::isal(), arguments.get(1)),
-        (Some("--rusty"), 1 | 2) => print_grid(&grids::rusty(), arguments.get(1)),
-        (Some("--wide"), 1 | 2) => print_grid(&grids::wide(), arguments.get(1)),
+    let arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
+    let flag = arguments.first().and_then(|flag| flag.to_str());
+    let value = arguments.get(1);
+    let result = match (flag, arguments.len()) {
+        (_, 0) => print_rows(tables::summary(), None),
+        (Some("--csv"), 1) => print_csv(),
+        (Some("--all"), 1 | 2) => print_all(value.map(Path::new)),
+        (Some("--isal"), 1 | 2) => print_rows(tables::isal(), value),
+        (Some("--rusty"), 1 | 2) => print_rows(tables::rusty(), value),
+        (Some("--wide"), 1 | 2) => print_rows(tables::wide(), value),
+        (Some("--losses"), 1 | 2) => print_rows(tables::losses(), value),
         _ => {
             eprintln!("{USAGE}");
             return ExitCode::from(2);
         }
     };
-    result.map_or_else(
-        |error| {
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
             eprintln!("error: {error}");
             ExitCode::FAILURE
-        },
-        |()| ExitCode::SUCCESS,
-    )
+        }
+    }
 }
 
-fn csv() -> io::Result<()> {
-    let table = tables::main_table();
-    writeln!(io::stdout(), "op,shape,shard_bytes,backend,ratio")?;
-    for Measured { case, outcomes } in table.measure() {
-        for (len, outcome) in table.lens.iter().zip(outcomes) {
-            writeln!(
-                io::stdout(),
-                "{},{}+{},{len},{},{:.3}",
-                case.op,
-                case.k,
-                case.m,
-                case.backend(),
-                outcome.ratio
-            )?;
+/// Measures a table and prints it as Markdown.
+fn print(table: &Table) -> io::Result<Vec<MeasuredRow>> {
+    let backend = Backend::selected().map_err(io::Error::other)?;
+    let mut out = io::stdout();
+    writeln!(out, "\n{}, on {backend}\n", table.heading())?;
+    let rows = table.measure();
+    write!(out, "{}", table.to_markdown(&rows))?;
+    Ok(rows)
+}
+
+/// Prints the rows whose names contain `wanted`, or all of them.
+fn print_rows(mut table: Table, wanted: Option<&OsString>) -> io::Result<()> {
+    if let Some(wanted) = wanted {
+        let wanted = wanted.to_string_lossy();
+        table.rows.retain(|row| row.name.contains(&*wanted));
+        if table.rows.is_empty() {
+            let message = format!("no row has {wanted:?} in its name");
+            return Err(io::Error::other(message));
+        }
+    }
+    print(&table)?;
+    Ok(())
+}
+
+fn print_all(chart_path: Option<&Path>) -> io::Result<()> {
+    let first = tables::isal();
+    let rows = print(&first)?;
+    if let Some(path) = chart_path {
+        std::fs::write(path, chart::draw(&first.lens, &rows))?;
+    }
+    for table in tables::through_rust() {
+        print(&table)?;
+    }
+    Ok(())
+}
+
+fn print_csv() -> io::Result<()> {
+    Backend::selected().map_err(io::Error::other)?;
+    let table = tables::summary();
+    let mut out = io::stdout();
+    writeln!(out, "op,shape,shard_bytes,backend,ratio")?;
+    for (case, row) in tables::summary_cases().iter().zip(table.measure()) {
+        let operation = case.operation.csv_name();
+        let shape = case.code.shape();
+        let backend = case.csv_backend();
+        for (len, timing) in table.lens.iter().zip(row.timings) {
+            let ratio = timing.ratio;
+            writeln!(out, "{operation},{shape},{len},{backend},{ratio:.3}")?;
         }
     }
     Ok(())
-}
-
-fn print_heading(title: &str, lens: &[usize]) -> io::Result<()> {
-    let headings: Vec<String> = lens.iter().map(|&len| tables::size_name(len)).collect();
-    writeln!(
-        io::stdout(),
-        "\n{title}\n\n| | {} |\n|---|{}",
-        headings.join(" | "),
-        "--:|".repeat(headings.len())
-    )
-}
-
-fn print_grid(grid: &grids::Grid, wanted: Option<&OsString>) -> io::Result<()> {
-    let backend = tracemend::Backend::selected().map_err(io::Error::other)?;
-    print_heading(&format!("{}, on {backend}", grid.title), &grid.lens)?;
-    let is_wanted =
-        |name: &str| wanted.is_none_or(|wanted| name.contains(&*wanted.to_string_lossy()));
-    for (name, outcomes) in grid.measure(is_wanted) {
-        let cells = Vec::from_iter(
-            outcomes
-                .iter()
-                .map(|outcome| format!("{:.2}", outcome.ratio)),
-        );
-        writeln!(io::stdout(), "| {name} | {} |", cells.join(" | "))?;
-    }
-    Ok(())
-}
-
-/// Prints a table as Markdown, row by row as it is measured.
-fn print(table: &Table) -> io::Result<Vec<Measured>> {
-    print_heading(table.title, &table.lens)?;
-    let print_row = |row: Measured| {
-        let cells: Vec<String> = table
-            .lens
-            .iter()
-            .zip(&row.outcomes)
-            .map(|(&len, outcome)| (table.cell)(row.case, len, outcome))
-            .collect();
-        writeln!(io::stdout(), "| {} | {} |", row.case, cells.join(" | ")).map(|()| row)
-    };
-    table.measure().map(print_row).collect()
-}
-
-fn all(chart_path: Option<&Path>) -> io::Result<()> {
-    writeln!(
-        io::stdout(),
-        "backend: {}",
-        tracemend::Backend::selected().map_err(io::Error::other)?
-    )?;
-    let main = tables::charted();
-    let rows = print(&main)?;
-    chart_path.map_or(Ok(()), |path| {
-        std::fs::write(path, chart::draw(&main.lens, &rows))
-    })?;
-    tables::other_tables()
-        .iter()
-        .try_for_each(|table| print(table).map(drop))
 }

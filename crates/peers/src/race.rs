@@ -1,4 +1,4 @@
-//! Times two pieces of work against each other. Absolute speed drifts, so they take turns.
+//! Times two pieces of work against each other. A machine's speed drifts, so they take turns.
 
 use std::time::{Duration, Instant};
 
@@ -7,72 +7,91 @@ pub const SHORT_TURN: Duration = Duration::from_millis(2);
 /// Long enough for a second core to wake and stay awake.
 pub const LONG_TURN: Duration = Duration::from_millis(150);
 const MIN_ROUNDS: usize = 5;
+/// A call that takes longer has outgrown the caches, so a call to warm them would only cost time.
+const MAX_SECONDS_IN_CACHE: f64 = 0.003;
 
-#[derive(Clone, Copy, PartialEq)]
+/// Outputs are filled with this before a check, so that a call that writes nothing fails it.
+pub const SCRIBBLE: u8 = 0xEE;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Side {
     Ours,
     Theirs,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Outcome {
+pub const BOTH_SIDES: [Side; 2] = [Side::Ours, Side::Theirs];
+
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
     /// The median, over the rounds, of their time over ours.
     pub ratio: f64,
-    /// Median seconds for one call of ours.
-    pub ours: f64,
+    /// The median time of one call of ours.
+    pub our_seconds: f64,
 }
 
-impl Outcome {
-    /// Of three tries, each on buffers of its own: where their pages happen to lie can halve a side's speed.
-    pub fn typical(measure: impl Fn() -> Self) -> Self {
-        Self::median([measure(), measure(), measure()])
-    }
-
-    pub fn median(mut tries: [Self; 3]) -> Self {
+impl Timing {
+    /// The try with the middle ratio.
+    pub fn median(mut tries: Vec<Self>) -> Self {
         tries.sort_by(|a, b| a.ratio.total_cmp(&b.ratio));
-        tries[1]
+        tries[tries.len() / 2]
     }
 
     pub fn mean(all: &[Self]) -> Self {
-        let mean = |field: fn(&Self) -> f64| all.iter().map(field).sum::<f64>() / all.len() as f64;
+        assert!(!all.is_empty(), "nothing was timed");
+        let count = all.len() as f64;
+        let ratios: f64 = all.iter().map(|one| one.ratio).sum();
+        let seconds: f64 = all.iter().map(|one| one.our_seconds).sum();
         Self {
-            ratio: mean(|one| one.ratio),
-            ours: mean(|one| one.ours),
+            ratio: ratios / count,
+            our_seconds: seconds / count,
         }
     }
 }
 
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
+fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
 
-pub fn race(budget: Duration, turn_len: Duration, mut work: impl FnMut(Side)) -> Outcome {
-    let began = Instant::now();
-    let mut turn = |side, calls: u32, warm_up: bool| {
-        // Each side finds the caches as its own last call left them.
-        if warm_up {
-            work(side);
-        }
-        let start = Instant::now();
-        (0..calls).for_each(|_| work(side));
-        start.elapsed().as_secs_f64() / f64::from(calls)
-    };
-    let once = turn(Side::Theirs, 1, true);
-    let calls = (turn_len.as_secs_f64() / once).max(1.0) as u32;
-    let fits_caches = once < 0.003;
-
-    let mut rounds = Vec::new();
-    while rounds.len() < MIN_ROUNDS || began.elapsed() < budget {
-        let mut times = [0.0; 2];
-        for place in [rounds.len() % 2, 1 - rounds.len() % 2] {
-            times[place] = turn([Side::Ours, Side::Theirs][place], calls, fits_caches);
-        }
-        rounds.push(times);
+/// One turn of one side.
+fn seconds_per_call(work: &mut impl FnMut(Side), side: Side, calls: u32) -> f64 {
+    let start = Instant::now();
+    for _ in 0..calls {
+        work(side);
     }
-    Outcome {
-        ratio: median(rounds.iter().map(|[ours, theirs]| theirs / ours)),
-        ours: median(rounds.iter().map(|times| times[0])),
+    start.elapsed().as_secs_f64() / f64::from(calls)
+}
+
+/// Gives each side a turn of about `turn_len`, round after round, until the `budget` is spent.
+pub fn race(budget: Duration, turn_len: Duration, mut work: impl FnMut(Side)) -> Timing {
+    let began = Instant::now();
+    work(Side::Theirs);
+    let once = seconds_per_call(&mut work, Side::Theirs, 1);
+    let calls = (turn_len.as_secs_f64() / once).max(1.0) as u32;
+
+    let mut ratios = Vec::new();
+    let mut our_times = Vec::new();
+    let mut order = BOTH_SIDES;
+    while ratios.len() < MIN_ROUNDS || began.elapsed() < budget {
+        let mut ours = 0.0;
+        let mut theirs = 0.0;
+        for side in order {
+            // An untimed call first, so that each side finds the caches as it leaves them.
+            if once < MAX_SECONDS_IN_CACHE {
+                work(side);
+            }
+            let seconds = seconds_per_call(&mut work, side, calls);
+            match side {
+                Side::Ours => ours = seconds,
+                Side::Theirs => theirs = seconds,
+            }
+        }
+        ratios.push(theirs / ours);
+        our_times.push(ours);
+        order.reverse();
+    }
+    Timing {
+        ratio: median(ratios),
+        our_seconds: median(our_times),
     }
 }
