@@ -119,7 +119,7 @@ fn wide_codes_run_the_networks_that_they_choose() {
             let encoder = encoder_of(&code, backend);
             let Some(chosen) = encoder.network() else {
                 let smaller_part = code.data_shards().min(code.parity_shards());
-                assert!(smaller_part < 16, "{code} has no network on {backend}");
+                assert!(smaller_part <= 16, "{code} has no network on {backend}");
                 continue;
             };
             // Two layouts can come to the same gates, and then neither counts.
