@@ -9,7 +9,7 @@ use super::attempt::{Advance, Attempt, Proved};
 use super::cluster::Cluster;
 use super::fetch::HostReply;
 use super::options::GRAIN;
-use super::outbox::{Awaited, Outbox};
+use super::outbox::{Outbox, PendingRequest};
 use super::plans::{PlanCache, Planning};
 use super::reply::Reply;
 use super::round::Round;
@@ -108,14 +108,14 @@ struct Slot {
     /// Its requests carry this, since its place in the queue changes.
     serial: u64,
     attempt: Attempt,
-    origin: Origin,
+    origin: SegmentOrigin,
     state: SlotState,
     /// The bytes of memory that its replies and its result take.
     memory: usize,
 }
 
 #[derive(PartialEq)]
-enum Origin {
+enum SegmentOrigin {
     Backlog,
     /// It is a part of a segment that failed, and is not split again.
     Split,
@@ -192,7 +192,7 @@ impl CheckedRepair {
             if self.has_room()
                 && let Some(stretch) = self.cut_segment()
             {
-                let slot = self.new_slot(stretch, Origin::Backlog);
+                let slot = self.new_slot(stretch, SegmentOrigin::Backlog);
                 self.under_way.push_back(slot);
                 self.advance(self.under_way.len() - 1);
             } else if let Some(place) = self.under_way.iter().position(Slot::is_ready) {
@@ -208,7 +208,7 @@ impl CheckedRepair {
     /// Hands in the bytes that came back, whatever they are. If they are not an unharmed reply, the
     /// host is asked again. An `id` that is no longer outstanding is ignored.
     pub fn reply(&mut self, id: u64, bytes: Vec<u8>) {
-        let Some(Awaited { serial, asked }) = self.outbox.take(id) else {
+        let Some(PendingRequest { serial, asked }) = self.outbox.take(id) else {
             return;
         };
         let host = asked.host;
@@ -281,7 +281,7 @@ impl CheckedRepair {
         Some(first)
     }
 
-    fn new_slot(&mut self, stretch: Stretch, origin: Origin) -> Slot {
+    fn new_slot(&mut self, stretch: Stretch, origin: SegmentOrigin) -> Slot {
         self.cluster.segments_begun += 1;
         let seed = self.seeds.next();
         Slot {
@@ -337,7 +337,7 @@ impl CheckedRepair {
                 lost: attempt.lost.clone(),
                 range: start..end,
             };
-            let mut slot = self.new_slot(part, Origin::Split);
+            let mut slot = self.new_slot(part, SegmentOrigin::Split);
             // The parts have asked for nothing yet, but must already hold new segments back.
             slot.memory = part_len as usize * self.cluster.codec.total_shards();
             self.under_way.insert(place + index, slot);
@@ -371,7 +371,7 @@ impl Slot {
     }
 
     fn is_worth_splitting(&self, error: &Error) -> bool {
-        self.origin == Origin::Backlog
+        self.origin == SegmentOrigin::Backlog
             && self.attempt.len() > GRAIN as u64
             && self.attempt.may_gain_from_splitting(error)
     }

@@ -6,7 +6,7 @@ use alloc::vec::Vec;
 use super::round::HostRequest;
 
 /// A request whose reply a segment waits for.
-pub(super) struct Awaited {
+pub(super) struct PendingRequest {
     /// The serial number of that segment.
     pub serial: u64,
     pub asked: HostRequest,
@@ -15,9 +15,9 @@ pub(super) struct Awaited {
 #[derive(Default)]
 pub(super) struct Outbox {
     /// Those that the caller has not been given yet, oldest first.
-    unsent: VecDeque<Awaited>,
+    unsent: VecDeque<PendingRequest>,
     /// Those that the caller has been given, by id.
-    sent: BTreeMap<u64, Awaited>,
+    sent: BTreeMap<u64, PendingRequest>,
     next_id: u64,
 }
 
@@ -26,7 +26,7 @@ impl Outbox {
     pub fn push(&mut self, serial: u64, mut asked: HostRequest) {
         asked.request.id = self.next_id;
         self.next_id += 1;
-        self.unsent.push_back(Awaited { serial, asked });
+        self.unsent.push_back(PendingRequest { serial, asked });
     }
 
     /// Marks the oldest unsent request as sent, and returns it.
@@ -42,13 +42,13 @@ impl Outbox {
     }
 
     /// Removes a request that was sent, if it is still outstanding.
-    pub fn take(&mut self, id: u64) -> Option<Awaited> {
+    pub fn take(&mut self, id: u64) -> Option<PendingRequest> {
         self.sent.remove(&id)
     }
 
     /// Removes all requests to these hosts, sent or not. Returns the segment's serial for each.
     pub fn cancel_all_to(&mut self, hosts: &[usize]) -> Vec<u64> {
-        let is_cancelled = |awaited: &Awaited| hosts.contains(&awaited.asked.host);
+        let is_cancelled = |awaited: &PendingRequest| hosts.contains(&awaited.asked.host);
         let mut serials = Vec::new();
         for awaited in self.sent.values().chain(&self.unsent) {
             if is_cancelled(awaited) {

@@ -35,7 +35,7 @@ pub(crate) enum Purpose {
 }
 
 #[derive(Clone)]
-enum Engine {
+enum Multiplier {
     /// Every input is a whole shard, so several outputs are made in one pass.
     Whole(Matrix),
     /// Some inputs are packed responses. There is one unpacker for each output.
@@ -54,7 +54,7 @@ pub(crate) struct Transform {
     /// The sum of the widths.
     pub bits: usize,
     purpose: Purpose,
-    engine: Engine,
+    multiplier: Multiplier,
 }
 
 impl Transform {
@@ -69,15 +69,15 @@ impl Transform {
     ) -> Self {
         let (inputs, widths): (Vec<usize>, Vec<usize>) =
             inputs.map(|input| (input.shard, input.bits)).unzip();
-        let engine = if widths.iter().all(|&bits| bits == 8) {
-            Engine::Whole(Matrix::new(backend, outputs.len(), inputs.len(), share))
+        let multiplier = if widths.iter().all(|&bits| bits == 8) {
+            Multiplier::Whole(Matrix::new(backend, outputs.len(), inputs.len(), share))
         } else {
             let mut unpackers = Vec::with_capacity(outputs.len());
             for output in 0..outputs.len() {
                 let share_of_output = |input| share(output, input);
                 unpackers.push(Unpacker::new(backend, &widths, share_of_output));
             }
-            Engine::Traces(unpackers)
+            Multiplier::Traces(unpackers)
         };
         Self {
             backend,
@@ -86,22 +86,22 @@ impl Transform {
             bits: widths.iter().sum(),
             widths,
             purpose,
-            engine,
+            multiplier,
         }
     }
 
     /// The matrix of a transform whose inputs are whole shards.
     pub fn matrix(&self) -> &Matrix {
-        match &self.engine {
-            Engine::Whole(matrix) => matrix,
-            Engine::Traces(_) => unreachable!("only repair plans take traces"),
+        match &self.multiplier {
+            Multiplier::Whole(matrix) => matrix,
+            Multiplier::Traces(_) => unreachable!("only repair plans take traces"),
         }
     }
 
     pub fn matrix_mut(&mut self) -> &mut Matrix {
-        match &mut self.engine {
-            Engine::Whole(matrix) => matrix,
-            Engine::Traces(_) => unreachable!("only repair plans take traces"),
+        match &mut self.multiplier {
+            Multiplier::Whole(matrix) => matrix,
+            Multiplier::Traces(_) => unreachable!("only repair plans take traces"),
         }
     }
 
@@ -196,9 +196,9 @@ impl Transform {
     /// nothing, and returns false.
     #[inline(always)]
     fn try_short(&self, inputs: &[impl AsRef<[u8]>], outputs: &mut [impl AsMut<[u8]>]) -> bool {
-        match &self.engine {
-            Engine::Whole(matrix) => matrix.try_short(inputs, outputs),
-            Engine::Traces(unpackers) => match (&unpackers[..], outputs) {
+        match &self.multiplier {
+            Multiplier::Whole(matrix) => matrix.try_short(inputs, outputs),
+            Multiplier::Traces(unpackers) => match (&unpackers[..], outputs) {
                 ([unpacker], [output]) => {
                     let response = |place: usize| inputs[place].as_ref();
                     unpacker.try_short(inputs.len(), response, output.as_mut())
@@ -211,12 +211,12 @@ impl Transform {
     /// As [`Self::try_short`], for the bare pointers of a call from C.
     #[inline(always)]
     pub fn try_raw(&self, raw: Raw<'_>) -> bool {
-        match &self.engine {
-            Engine::Whole(matrix) => match raw.whole() {
+        match &self.multiplier {
+            Multiplier::Whole(matrix) => match raw.whole() {
                 Some(buffers) => matrix.try_gathered(buffers),
                 None => false,
             },
-            Engine::Traces(unpackers) => match &unpackers[..] {
+            Multiplier::Traces(unpackers) => match &unpackers[..] {
                 [unpacker] => raw.try_unpack(unpacker),
                 _ => false,
             },
@@ -251,15 +251,15 @@ impl Transform {
 
     /// Applies the whole transform to checked buffers.
     pub fn apply(&self, inputs: &[&[u8]], outputs: &mut [&mut [u8]], write: Write) {
-        match &self.engine {
+        match &self.multiplier {
             // A plan reads nothing if the lost shards' rows of the parity matrix are all zeros.
-            Engine::Whole(_) if inputs.is_empty() => {
+            Multiplier::Whole(_) if inputs.is_empty() => {
                 for output in outputs {
                     output.fill(0);
                 }
             }
-            Engine::Whole(matrix) => matrix.apply(inputs, outputs, write),
-            Engine::Traces(unpackers) => {
+            Multiplier::Whole(matrix) => matrix.apply(inputs, outputs, write),
+            Multiplier::Traces(unpackers) => {
                 for (unpacker, output) in unpackers.iter().zip(outputs) {
                     unpacker.unpack(inputs, output, write);
                 }
@@ -269,9 +269,9 @@ impl Transform {
 
     /// Applies only the shares of the input at `place`.
     pub fn apply_one(&self, place: usize, input: &[u8], outputs: &mut [&mut [u8]], write: Write) {
-        match &self.engine {
-            Engine::Whole(matrix) => matrix.apply_column(place, input, outputs, write),
-            Engine::Traces(unpackers) => {
+        match &self.multiplier {
+            Multiplier::Whole(matrix) => matrix.apply_column(place, input, outputs, write),
+            Multiplier::Traces(unpackers) => {
                 for (unpacker, output) in unpackers.iter().zip(outputs) {
                     unpacker.unpack_one(place, input, output, write);
                 }

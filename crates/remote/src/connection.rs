@@ -31,11 +31,11 @@ use crate::watch::{WatchedPipe, wait_one_tick};
 pub struct Connection {
     /// The version of the protocol that both sides speak.
     version: u8,
-    outbox: Mutex<Outbox>,
+    outgoing: Mutex<Outgoing>,
     state: Arc<ConnectionState>,
 }
 
-struct Outbox {
+struct Outgoing {
     /// Leads to the speaker.
     frames: mpsc::Sender<Vec<u8>>,
     /// The path that the helper was last told to open.
@@ -76,13 +76,13 @@ impl Connection {
         thread::Builder::new()
             .spawn(move || listener.listen(shell.stdout, &shell.exit, timeout))?;
 
-        let outbox = Outbox {
+        let outgoing = Outgoing {
             frames,
             open_path: None,
         };
         Ok(Self {
             version,
-            outbox: Mutex::new(outbox),
+            outgoing: Mutex::new(outgoing),
             state,
         })
     }
@@ -99,27 +99,27 @@ impl Connection {
 
     /// Sends a request that does not depend on which file is open. It never waits.
     pub fn send(&self, request: &ClientFrame, awaited: Awaited) {
-        let mut outbox = lock(&self.outbox);
-        self.enqueue(&mut outbox, request, awaited);
+        let mut outgoing = lock(&self.outgoing);
+        self.enqueue(&mut outgoing, request, awaited);
     }
 
     /// Sends a reading of the file at `path`, and first has that opened if another is. It never waits.
     pub fn send_reading(&self, path: &[u8], reading: Reading, mut awaited: Awaited) {
         // The lock is held throughout, so that no other file is opened between the two requests.
-        let mut outbox = lock(&self.outbox);
-        if outbox.open_path.as_deref() != Some(path) {
+        let mut outgoing = lock(&self.outgoing);
+        if outgoing.open_path.as_deref() != Some(path) {
             // If the file cannot be opened, the reading fails only with "no file is open". The
             // caller gets the real cause in its place.
             let open_fault = Arc::new(OnceLock::new());
             let opening = Awaited::noting_fault_in(open_fault.clone());
-            self.enqueue(&mut outbox, &ClientFrame::Open(path.to_vec()), opening);
+            self.enqueue(&mut outgoing, &ClientFrame::Open(path.to_vec()), opening);
             awaited = awaited.preferring_fault_in(open_fault);
         }
-        self.enqueue(&mut outbox, &ClientFrame::Read(reading), awaited);
+        self.enqueue(&mut outgoing, &ClientFrame::Read(reading), awaited);
     }
 
-    /// Holding the `outbox` keeps the frames in the same order as the awaited requests.
-    fn enqueue(&self, outbox: &mut Outbox, request: &ClientFrame, awaited: Awaited) {
+    /// Holding the `outgoing` keeps the frames in the same order as the awaited requests.
+    fn enqueue(&self, outgoing: &mut Outgoing, request: &ClientFrame, awaited: Awaited) {
         let mut frame = Vec::new();
         if let Err(error) = request.write(&mut frame) {
             awaited.end(Err(error.into()));
@@ -133,11 +133,11 @@ impl Connection {
         }
         queue.push_back(awaited);
         if let ClientFrame::Open(path) = request {
-            outbox.open_path = Some(path.clone());
+            outgoing.open_path = Some(path.clone());
         }
         self.state.count_moved(frame.len());
         // If the speaker has ended, the listener learns why and fails the request.
-        let _ = outbox.frames.send(frame);
+        let _ = outgoing.frames.send(frame);
     }
 }
 
