@@ -8,7 +8,7 @@ use std::path::Path;
 
 use libfuzzer_sys::fuzz_target;
 use tracemend_fuzz::file_of;
-use tracemend_remote::internal::{LocalFile, Reading, Reply, Request, read_greeting};
+use tracemend_remote::internal::{ClientFrame, HelperFrame, LocalFile, Reading, read_greeting};
 use tracemend_remote::serve;
 
 /// The seeds name files in this folder. `serve` only reads, and opens nothing outside it.
@@ -28,7 +28,7 @@ fuzz_target!(|bytes: &[u8]| {
         let mut written = Vec::new();
         request.write(&mut written).unwrap();
         assert_eq!(requests_in(&written), std::slice::from_ref(request));
-        if let Request::Read(reading) = request {
+        if let ClientFrame::Read(reading) = request {
             check_response_len(reading, bytes);
         }
     }
@@ -41,18 +41,18 @@ fuzz_target!(|bytes: &[u8]| {
 });
 
 /// Those before the first frame that is none.
-fn requests_in(mut frames: &[u8]) -> Vec<Request> {
+fn requests_in(mut frames: &[u8]) -> Vec<ClientFrame> {
     let mut requests = Vec::new();
-    while let Ok(Some(request)) = Request::read(&mut frames) {
+    while let Ok(Some(request)) = ClientFrame::read(&mut frames) {
         requests.push(request);
     }
     requests
 }
 
 /// Those before the first frame that is none.
-fn replies_in(mut frames: &[u8]) -> Vec<Reply> {
+fn replies_in(mut frames: &[u8]) -> Vec<HelperFrame> {
     let mut replies = Vec::new();
-    while let Ok(reply) = Reply::read(&mut frames) {
+    while let Ok(reply) = HelperFrame::read(&mut frames) {
         replies.push(reply);
     }
     replies
@@ -90,7 +90,8 @@ fn check_serving(said: &[u8], request_count: usize) {
     let is_greeted = read_greeting(&mut heard).is_ok();
     assert_eq!(is_greeted, read_greeting(&mut &said[..]).is_ok());
 
-    let is_ending = |reply: &Reply| !matches!(reply, Reply::Data(_) | Reply::Progress(_));
+    let is_ending =
+        |reply: &HelperFrame| !matches!(reply, HelperFrame::Data(_) | HelperFrame::Progress(_));
     let ending_count = replies_in(heard).into_iter().filter(is_ending).count();
     if result.is_ok() {
         assert_eq!(ending_count, request_count);
