@@ -564,6 +564,122 @@ fn a_check_moves_only_fingerprints() {
 }
 
 #[test]
+fn a_check_hears_every_shard_however_dear() {
+    let mut case = Case::new(14, &[], 20_000);
+    case.disks[13][77] ^= 8;
+    let checksummed = case.run(Options::new().checksummed(true));
+    assert_eq!(checksummed.report.corrupt_shards, [13]);
+
+    case.layout = case.layout.bytes_only(&all_but(14, &[0]));
+    assert_eq!(case.run(Options::new()).report.corrupt_shards, [13]);
+}
+
+#[test]
+fn a_shard_is_not_read_where_it_is_lost() {
+    let case = Case::new(14, &[0], 20_000);
+    let every_shard = all_but(14, &[]);
+    let mut repair =
+        CheckedRepair::new(&case.codec, &case.layout, &every_shard, Options::new(), 1).unwrap();
+    repair.rebuild(&[3], 0..20_000).unwrap();
+    let asked = opening_requests(repair);
+    let mut hosts: Vec<usize> = asked.iter().map(|&(host, _)| host).collect();
+    hosts.sort_unstable();
+    assert_eq!(hosts, all_but(14, &[3]));
+}
+
+#[test]
+fn a_dear_witness_is_not_heard_while_cheap_ones_are_left() {
+    let mut case = Case::new(14, &[0], 200_000);
+    case.layout = case.layout.bytes_only(&[11]);
+    let mut hosts = Vec::new();
+    let run = case.run_with(Options::new().classical(true), |host, request| {
+        hosts.push(host);
+        Some(case.answer(request))
+    });
+    run.assert_all_checked();
+    hosts.sort_unstable();
+    assert_eq!(hosts, all_but(14, &[0, 11]));
+}
+
+#[test]
+fn a_failed_proof_calls_every_witness_and_blames_a_fault_once() {
+    // Host 2 gets its response wrong, and then the whole shard too.
+    let case = Case::new(14, &[0], 200_000);
+    let run = case.run_with(Options::new(), |host, request| {
+        let mut reply = case.answer(request);
+        if host == 2 {
+            miscompute(request, &mut reply, 9);
+        }
+        Some(reply)
+    });
+    run.assert_all_checked();
+    assert_eq!(run.report.corrupt_shards, [2]);
+    assert_eq!(run.report.garbling_hosts, []);
+
+    // With checksums, only a failed proof has more than `k` shards read.
+    let case = Case::new(2, &[0], 200_000);
+    let mut is_first = true;
+    let run = case.run_with(Options::new().checksummed(true), |_, request| {
+        let mut reply = case.answer(request);
+        if std::mem::take(&mut is_first) {
+            miscompute(request, &mut reply, 9);
+        }
+        Some(reply)
+    });
+    run.assert_all_checked();
+    assert_eq!(run.segments[0].fingerprints().iter().flatten().count(), 13);
+}
+
+#[test]
+fn damage_that_many_segments_meet_together_pauses_a_shard_once() {
+    // Each segment takes 11 shards' worth of memory, so four are under way at a time.
+    let options = Options::new().segment_len(16 * KIB).window(40 * 16 * KIB);
+    let options = options.checksummed(true).classical(true);
+    let case = Case::new(14, &[0], 64 * 16 * KIB);
+    let mut segments_that_read_it = Vec::new();
+    let run = case.run_with(options, |host, request| {
+        let segment = offsets(request.range()).start / (16 * KIB);
+        if host == 1 {
+            segments_that_read_it.push(segment);
+        }
+        let is_bad = host == 1 && segment < 4;
+        Some(answer(request, &case.disks, |_| !is_bad))
+    });
+    run.assert_all_checked();
+    assert_eq!(segments_that_read_it[..2], [0, 16]);
+}
+
+#[test]
+fn a_shard_that_reads_differently_twice_needs_no_spare_to_be_named() {
+    // Hosts 12 and 13 fail, which leaves one spare. When shard 1 is read again, it has changed.
+    let case = Case::new(14, &[0], 100_000);
+    let mut changed = case.disks.clone();
+    changed[1][5] ^= 1;
+    let mut reads = 0;
+    let run = case.run_with(Options::new(), |host, request| {
+        reads += usize::from(host == 1);
+        let disks = if reads == 2 { &changed } else { &case.disks };
+        (host < 12).then(|| answer(request, disks, |_| true))
+    });
+    assert_eq!(run.report.corrupt_shards, [1]);
+    // Without that shard none is spare, so the parts are tried anew.
+    run.assert_all_checked();
+    assert!(run.segments.len() > 1);
+}
+
+#[test]
+fn a_shard_that_was_corrupt_before_does_not_matter_once_it_is_gone() {
+    let mut case = Case::new(14, &[0, 1], 128 * KIB);
+    case.disks[5][0] ^= 1;
+    let run = case.run_with(one_at_a_time().allow_unchecked(true), |host, request| {
+        let is_alive = ![5, 13].contains(&host) || request.range().start == 0;
+        is_alive.then(|| case.answer(request))
+    });
+    assert_eq!(run.report.corrupt_shards, [5]);
+    assert_eq!(run.report.unchecked_len, 64 * KIB as u64);
+}
+
+#[test]
 fn crossed_replies_do_no_harm() {
     let case = Case::new(7, &[0], 128 * KIB);
     let mut previous = Vec::new();
