@@ -67,8 +67,7 @@ fn wide_codes() -> Vec<Code> {
         (251, 5),
         (127, 129),
         (33, 31),
-        (30, 34),
-        (63, 65),
+        (47, 20),
     ];
     let mut codes = Vec::new();
     for family in [Family::Vandermonde, Family::Cauchy] {

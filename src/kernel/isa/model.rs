@@ -138,7 +138,7 @@ mod against_the_cpu {
     use super::ModelVector;
     use crate::Backend;
     use crate::kernel::engine::Gfni;
-    use crate::kernel::tests::{SeededInputs, announce};
+    use crate::kernel::tests::support::{SeededInputs, announce};
     use crate::kernel::vector::Vector;
 
     fn assert_same_constants<Model: Gfni, Real: Gfni>() {

@@ -7,10 +7,10 @@ mod matrices;
 mod packing;
 mod programs;
 mod shortcuts;
-mod support;
+pub(crate) mod support;
 
 pub(crate) use shortcuts::{assert_shortcut_encodes, encoder_of};
-pub(crate) use support::{SeededInputs, announce, backends};
+pub(crate) use support::{announce, backends};
 
 #[test]
 fn the_backends_that_run_are_announced() {
