@@ -546,7 +546,7 @@ static uint8_t *make_reply(const tracemend_step *step) {
     enum { CUT = 700 };
     tracemend_responder *responder = NULL;
     FAILS(tracemend_responder_new(step->request, step->request_len - 1, &responder), TRACEMEND_ERROR_REQUEST,
-          "malformed");
+          "cut short");
     OK(tracemend_responder_new(step->request, step->request_len, &responder));
 
     tracemend_wanted wanted;
