@@ -141,6 +141,9 @@ pub enum Error {
     /// missing, as `reason` says.
     #[non_exhaustive]
     InvalidResponse { place: usize, reason: &'static str },
+    /// `shard` is given as a parity shard, but those start at the index `first`.
+    #[non_exhaustive]
+    NotParity { shard: usize, first: usize },
 }
 
 impl Error {
@@ -234,6 +237,9 @@ impl fmt::Display for Error {
                 "a rebuilt shard does not have the fingerprint that the others predict; suspect this machine's memory",
             ),
             Self::InvalidResponse { place, reason } => write!(f, "response {place} {reason}"),
+            Self::NotParity { shard, first } => {
+                write!(f, "shard {shard} is a data shard: the parity starts at shard {first}")
+            }
         }
     }
 }

@@ -40,6 +40,27 @@ impl ShardSet {
         self.0[shard / 64] |= 1 << (shard % 64);
     }
 
+    /// The members of either.
+    pub fn with(mut self, other: Self) -> Self {
+        for (word, other_word) in self.0.iter_mut().zip(other.0) {
+            *word |= other_word;
+        }
+        self
+    }
+
+    /// The members that are in `other` too.
+    pub fn within(self, other: Self) -> Self {
+        self.without(self.without(other))
+    }
+
+    /// The members that are not in `other`.
+    pub fn without(mut self, other: Self) -> Self {
+        for (word, other_word) in self.0.iter_mut().zip(other.0) {
+            *word &= !other_word;
+        }
+        self
+    }
+
     pub fn len(&self) -> usize {
         self.0.iter().map(|word| word.count_ones() as usize).sum()
     }

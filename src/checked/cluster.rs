@@ -1,11 +1,12 @@
 //! What has been learnt of the hosts and their shards, across segments.
 //!
-//! A host that fails is never asked again, and nor is one that has sent three wrong replies. A
-//! shard that was bad in one segment may be sound in the next, so it is only *paused*: for a while,
-//! plans go around it if they can.
+//! A host that fails is not asked again until the caller says that it is back, and nor is one that has
+//! sent three wrong replies. A shard that was bad in one segment may be sound in the next, so it is
+//! only *paused*: for a while, plans go around it if they can. They go around slow hosts likewise.
 
 use alloc::{collections::BTreeMap, vec, vec::Vec};
 
+use super::damage::Damage;
 use super::{Options, Report};
 use crate::hosts::Role;
 use crate::shard_set::ShardSet;
@@ -68,10 +69,18 @@ impl Cluster {
         !self.report.failed_hosts.contains(&host)
     }
 
+    pub fn is_slow(&self, host: usize) -> bool {
+        self.report.slow_hosts.contains(&host)
+    }
+
+    pub fn is_on_slow_host(&self, shard: usize) -> bool {
+        self.is_slow(self.host_of(shard))
+    }
+
     /// The available shards whose hosts have not failed.
-    pub fn reachable(&self) -> impl Iterator<Item = usize> {
-        let available = self.available.iter();
-        available.filter(|&shard| self.is_up(self.host_of(shard)))
+    pub fn reachable(&self) -> ShardSet {
+        let is_up = |&shard: &usize| self.is_up(self.host_of(shard));
+        self.available.iter().filter(is_up).collect()
     }
 
     pub fn is_paused(&self, shard: usize) -> bool {
@@ -80,6 +89,19 @@ impl Cluster {
 
     pub fn fail(&mut self, host: usize) {
         insert_sorted(&mut self.report.failed_hosts, host);
+    }
+
+    /// A host that holds no shard is passed over, so that the list stays short.
+    pub fn mark_slow(&mut self, host: usize) {
+        if self.layout.hosts().contains(&host) {
+            insert_sorted(&mut self.report.slow_hosts, host);
+        }
+    }
+
+    pub fn mark_back(&mut self, host: usize) {
+        self.report.failed_hosts.retain(|&other| other != host);
+        self.report.slow_hosts.retain(|&other| other != host);
+        self.strikes.remove(&host);
     }
 
     /// Counts one wrong reply against a host.
@@ -92,17 +114,24 @@ impl Cluster {
         }
     }
 
-    pub fn found_corrupt(&mut self, shard: usize) {
-        insert_sorted(&mut self.report.corrupt_shards, shard);
-        self.pause(shard);
+    /// Reports damage, and pauses its shards.
+    pub fn found(&mut self, damage: Damage) {
+        self.report_damage(damage);
+        for shard in damage.shards().iter() {
+            self.pause(shard);
+        }
     }
 
-    pub fn found_unreadable(&mut self, shard: usize) {
-        insert_sorted(&mut self.report.unreadable_shards, shard);
-        self.pause(shard);
+    pub fn report_damage(&mut self, damage: Damage) {
+        for shard in damage.corrupt.iter() {
+            insert_sorted(&mut self.report.corrupt_shards, shard);
+        }
+        for shard in damage.unreadable.iter() {
+            insert_sorted(&mut self.report.unreadable_shards, shard);
+        }
     }
 
-    fn pause(&mut self, shard: usize) {
+    pub fn pause(&mut self, shard: usize) {
         let now = self.segments_begun;
         let is_paused = self.is_paused(shard);
         let pause = &mut self.pauses[shard];

@@ -1,53 +1,86 @@
-//! One plan for one segment, and the replies to it that are in.
+//! One plan for one segment, and the sum of the replies to it that are in.
+//!
+//! Each reply is added to the lost shards as it arrives, so none need be kept.
 
-use alloc::{sync::Arc, vec::Vec};
+use alloc::{sync::Arc, vec, vec::Vec};
 
-use super::reply::Reply;
+use super::extents::Extents;
+use super::inquiry::Inquiry;
+use super::reply::{Checksum, Reply};
+use crate::kernel::Write;
 use crate::{HostHelper, HostPlan};
 
-/// A reply, and the host that sent it.
-pub(super) struct HostReply {
-    pub host: usize,
-    pub reply: Reply,
+/// Enough of a reply to tell later whether it was right.
+#[derive(Clone)]
+pub(super) struct Receipt {
+    pub inquiry: Inquiry,
+    pub checksum: Checksum,
 }
 
+#[derive(Clone)]
 pub(super) struct Fetch {
     pub plan: Arc<HostPlan>,
-    /// At most one from each of the plan's helpers.
-    pub replies: Vec<HostReply>,
+    /// The bytes of each lost shard. They mean something once every helper has answered.
+    pub draft: Vec<Vec<u8>>,
+    /// One for each of the plan's helpers.
+    pub receipts: Vec<Option<Receipt>>,
 }
 
 impl Fetch {
-    pub fn new(plan: Arc<HostPlan>) -> Self {
+    pub fn new(plan: Arc<HostPlan>, extents: &Extents) -> Self {
+        let zeros = |_| vec![0; extents.total_len()];
         Self {
+            draft: plan.lost().iter().map(zeros).collect(),
+            receipts: vec![None; plan.helpers().len()],
             plan,
-            replies: Vec::new(),
         }
     }
 
-    pub fn is_for(&self, plan: &Arc<HostPlan>) -> bool {
-        Arc::ptr_eq(&self.plan, plan)
-    }
+    /// The reply of a host that was asked only as a witness has nothing to add.
+    pub fn add_if_needed(&mut self, reply: &Reply<'_>) {
+        let first_shard = reply.inquiry.reads[0].shard;
+        let helpers = self.plan.helpers();
+        let is_sender = |helper: &HostHelper| helper.shards()[0] == first_shard;
+        let place = helpers.iter().position(is_sender);
+        let Some(place) = place.filter(|&place| self.receipts[place].is_none()) else {
+            return;
+        };
+        let earlier = helpers[..place].iter();
+        let first_input: usize = earlier.map(|helper| helper.queries().len()).sum();
 
-    /// Responses to different plans do not mix, so another plan starts with no replies.
-    pub fn switch_to(&mut self, plan: Arc<HostPlan>) {
-        if !self.is_for(&plan) {
-            *self = Self::new(plan);
+        let extents = &reply.inquiry.subject.extents;
+        let mut outputs = Vec::with_capacity(self.draft.len());
+        let mut unwritten: Vec<&mut [u8]> = self.draft.iter_mut().map(Vec::as_mut_slice).collect();
+        for extent in 0..extents.count() {
+            let len = extents.place_in_shard(extent).len();
+            outputs.clear();
+            outputs.extend(
+                unwritten
+                    .iter_mut()
+                    .filter_map(|rest| rest.split_off_mut(..len)),
+            );
+            for (response, query) in helpers[place].queries().iter().enumerate() {
+                let of_extent = extents.place_in_response(extent, query.bits());
+                let bytes = &reply.response(response)[of_extent];
+                let transform = &self.plan.transform;
+                transform.apply_one(
+                    first_input + response,
+                    bytes,
+                    &mut outputs,
+                    Write::Accumulate,
+                );
+            }
         }
-    }
-
-    /// The reply of a host that was asked only as a witness has no responses, and is dropped.
-    pub fn keep_if_needed(&mut self, answer: HostReply) {
-        let is_needed = self.unanswered().any(|helper| helper.host() == answer.host);
-        if is_needed {
-            self.replies.push(answer);
-        }
+        self.receipts[place] = Some(Receipt {
+            inquiry: reply.inquiry.clone(),
+            checksum: reply.checksum,
+        });
     }
 
     /// The plan's helpers whose replies are not in yet.
     pub fn unanswered(&self) -> impl Iterator<Item = &HostHelper> {
-        let helpers = self.plan.helpers().iter();
-        helpers.filter(|helper| self.reply_of(helper).is_none())
+        let helpers = self.plan.helpers().iter().zip(&self.receipts);
+        helpers.filter_map(|(helper, receipt)| receipt.is_none().then_some(helper))
     }
 
     pub fn is_complete(&self) -> bool {
@@ -58,25 +91,5 @@ impl Fetch {
     pub fn shards(&self) -> impl Iterator<Item = usize> {
         let helpers = self.plan.helpers().iter();
         helpers.flat_map(HostHelper::shards).copied()
-    }
-
-    /// The responses that are in, in the order in which the plan takes them.
-    pub fn responses(&self) -> Vec<&[u8]> {
-        let mut responses = Vec::new();
-        for helper in self.plan.helpers() {
-            let Some(reply) = self.reply_of(helper) else {
-                continue;
-            };
-            for place in 0..helper.queries().len() {
-                responses.push(reply.response(place));
-            }
-        }
-        responses
-    }
-
-    fn reply_of(&self, helper: &HostHelper) -> Option<&Reply> {
-        let mut replies = self.replies.iter();
-        let answer = replies.find(|answer| answer.host == helper.host())?;
-        Some(&answer.reply)
     }
 }

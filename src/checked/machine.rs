@@ -1,144 +1,79 @@
-//! Cuts the work into segments, keeps several under way, and matches replies to them.
+//! Keeps several segments under way, and matches replies to them. Both kinds of repair run on it.
 
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
-use core::fmt;
 use core::ops::Range;
 
-use super::attempt::{Advance, Attempt, Proved};
+use super::attempt::{Advance, Attempt};
+use super::backlog::{Backlog, Work};
 use super::cluster::Cluster;
-use super::fetch::HostReply;
+use super::damage::Damage;
+use super::extents::{Extent, Extents, MAX_TAG_LEN};
 use super::options::GRAIN;
 use super::outbox::{Outbox, PendingRequest};
-use super::plans::{PlanCache, Planning};
+use super::outcome::Outcome;
+use super::plans::Planning;
+use super::race::{Detour, Race, Runner, Turn};
 use super::reply::Reply;
-use super::round::Round;
-use super::{Options, Report, Request, Segment};
+use super::round::{HostRequest, Round};
+use super::subject::Version;
+use super::{Options, Report};
 use crate::random::Random;
 use crate::shard_set::ShardSet;
 use crate::{Codec, Error, Layout};
 
 const MAX_SEGMENTS_UNDER_WAY: usize = 64;
 
-/// A segment that fails because of damage is tried once more, in this many parts. Shards that are
+/// An extent that fails because of damage is tried once more, in this many parts. Shards that are
 /// damaged in different places can then each help where they are sound.
-const PARTS: u64 = 16;
+const PARTS: usize = 16;
 
-/// What the caller of [`CheckedRepair::poll`] is to do next.
-#[derive(Debug)]
-#[non_exhaustive]
-pub enum Step {
-    /// Have this host answer this request. Then call [`CheckedRepair::reply`] or
-    /// [`CheckedRepair::fail`].
-    ///
-    /// The rebuilding host is asked like any other. For a host that only returns bytes, fetch
-    /// them and run the [`Responder`](super::Responder) here.
-    Ask(usize, Request),
-    /// Store this segment. Segments come in the order of the ranges, and cover them exactly.
-    Store(Segment),
-    /// Wait until a request is answered or has failed. At least one is outstanding.
+#[allow(clippy::large_enum_variant, reason = "it is taken apart at once")]
+pub(super) enum MachineStep {
+    Ask(HostRequest),
+    Store(Outcome),
     Wait,
 }
 
-/// Rebuilds lost shards from hosts that may be dead or slow, hold corrupt shards, or garble their
-/// replies. It proves each segment by [fingerprint](crate::Fingerprint) before it hands it out.
-///
-/// A bad host or shard leads to a new plan without it. Like fingerprints, this guards against
-/// accidents and not against helpers that lie on purpose.
-///
-/// ```
-/// use tracemend::checked::{CheckedRepair, Options, Responder, Step};
-/// use tracemend::{Codec, Family, Layout};
-///
-/// let codec = Codec::new(Family::Cauchy, 4, 3)?;
-/// let mut stripe = codec.encode_bytes(&[7; 400_000])?;
-///
-/// // Shard 0 is lost, and host 0 rebuilds it. Unknown to anyone, shard 3 is corrupt.
-/// let layout = Layout::new(&[0, 1, 1, 2, 2, 3, 3], 0);
-/// let available = [1, 2, 3, 4, 5, 6];
-/// stripe[3][12_345] ^= 1;
-///
-/// let seed = 0x5EED; // Draw a new one for every repair.
-/// let mut repair = CheckedRepair::new(&codec, &layout, &available, Options::new(), seed)?;
-/// repair.rebuild(&[0], 0..100_000)?;
-///
-/// let mut rebuilt = Vec::new();
-/// while let Some(step) = repair.poll() {
-///     match step {
-///         Step::Ask(_host, request) => {
-///             // This part runs on that host.
-///             let start = request.range().start as usize;
-///             let end = request.range().end as usize;
-///             let mut responder = Responder::new(&request)?;
-///             for shard in request.shards() {
-///                 responder.feed(shard, &stripe[shard][start..end])?;
-///             }
-///             let reply = responder.finish();
-///
-///             repair.reply(request.id(), reply);
-///         }
-///         Step::Store(segment) => rebuilt.extend_from_slice(&segment.shards()?[0]),
-///         _ => unreachable!("every request was answered at once"),
-///     }
-/// }
-/// assert_eq!(rebuilt, stripe[0]);
-/// assert_eq!(repair.report().corrupt_shards, [3]);
-/// # Ok::<(), tracemend::Error>(())
-/// ```
-pub struct CheckedRepair {
+pub(super) struct Machine {
+    version: Version,
     cluster: Cluster,
-    plans: PlanCache,
-    /// Gives each segment the seed of its fingerprints.
+    planning: Planning,
+    /// Gives each segment the seed of its digests.
     seeds: Random,
-    /// The work that is not yet cut into segments.
-    backlog: VecDeque<Stretch>,
+    backlog: Backlog,
     /// The segments that are begun, in the order in which they will be handed out.
     under_way: VecDeque<Slot>,
     outbox: Outbox,
-}
-
-/// A range in which the same shards are lost.
-struct Stretch {
-    lost: Vec<usize>,
-    range: Range<u64>,
+    runners_begun: u64,
 }
 
 /// A segment that is under way.
 struct Slot {
-    /// Its requests carry this, since its place in the queue changes.
-    serial: u64,
-    attempt: Attempt,
     origin: SegmentOrigin,
     state: SlotState,
     /// The bytes of memory that its replies and its result take.
     memory: usize,
 }
 
-#[derive(PartialEq)]
+#[derive(Clone, Copy, PartialEq)]
 enum SegmentOrigin {
-    Backlog,
-    /// It is a part of a segment that failed, and is not split again.
+    /// Its extents are as the backlog cut them.
+    Uncut,
+    /// It is a part of an extent that failed, and is not split again.
     Split,
 }
 
+#[allow(clippy::large_enum_variant, reason = "both are large, and few")]
 enum SlotState {
-    /// Its attempt can advance.
-    Ready,
-    /// This many of its requests, at least one, are neither answered nor failed.
-    Waiting(usize),
+    Running(Race),
     /// It is handed out once the segments before it are.
-    Finished(Result<Proved, Error>),
+    Finished(Outcome),
 }
 
-impl CheckedRepair {
-    /// Prepares to ask for the `available` shards. The `seed` must be fresh and random: the
-    /// fingerprints' seeds are drawn from it.
-    ///
-    /// # Errors
-    ///
-    /// - [`Error::WrongCount`] if the layout does not have one host for each shard of the code.
-    /// - [`Error::ShardOutOfRange`] or [`Error::DuplicateShard`] for a bad entry of `available`.
+impl Machine {
     pub fn new(
+        version: Version,
         codec: &Codec,
         layout: &Layout,
         available: &[usize],
@@ -146,90 +81,97 @@ impl CheckedRepair {
         seed: u64,
     ) -> Result<Self, Error> {
         layout.check(codec.code())?;
-        let available = ShardSet::checked(available, codec.total_shards())?;
+        let total_shards = codec.total_shards();
+        let available = ShardSet::checked(available, total_shards)?;
+        let mut seeds = Random::new(seed);
+        let default_first_id = match version {
+            Version::One => 0,
+            Version::Two => seeds.next(),
+        };
         Ok(Self {
-            cluster: Cluster::new(codec, layout, available, options),
-            plans: PlanCache::default(),
-            seeds: Random::new(seed),
-            backlog: VecDeque::new(),
+            version,
+            planning: Planning::new(&options),
+            seeds,
+            backlog: Backlog::new(version, options.segment_len_for(total_shards)),
             under_way: VecDeque::new(),
-            outbox: Outbox::default(),
+            outbox: Outbox::new(options.first_id.unwrap_or(default_first_id)),
+            runners_begun: 0,
+            cluster: Cluster::new(codec, layout, available, options),
         })
     }
 
-    /// Adds a range of the `lost` shards to the work, usually `0..shard_len`. A shard may be lost in
-    /// one range and available in the others. With none lost, the range is only checked.
-    ///
-    /// # Errors
-    ///
-    /// - [`Error::ShardOutOfRange`] or [`Error::DuplicateShard`] for a bad entry of `lost`.
-    /// - [`Error::InvalidRequest`] if the range ends before it starts.
-    ///
-    /// That too few shards are left shows later, in each [`Segment`].
-    pub fn rebuild(&mut self, lost: &[usize], range: Range<u64>) -> Result<(), Error> {
+    pub fn add(&mut self, tag: &[u8], lost: &[usize], range: Range<u64>) -> Result<(), Error> {
         ShardSet::checked(lost, self.cluster.codec.total_shards())?;
         if range.start > range.end {
             let reason = "its range ends before it starts";
             return Err(Error::InvalidRequest { reason });
         }
-        let lost = lost.to_vec();
-        self.backlog.push_back(Stretch { lost, range });
+        if tag.len() > MAX_TAG_LEN {
+            let reason = "a tag is longer than 1024 bytes";
+            return Err(Error::InvalidRequest { reason });
+        }
+        self.backlog.push(tag, lost, range);
         Ok(())
     }
 
-    /// The next thing to do, or `None` when every segment has been handed out. Planning, searching
-    /// and rebuilding happen in this call.
-    pub fn poll(&mut self) -> Option<Step> {
+    pub fn waiting_count(&self) -> usize {
+        self.backlog.count()
+    }
+
+    pub fn poll(&mut self) -> Option<MachineStep> {
+        self.planning.begin_poll(&self.cluster);
         loop {
             if let Some(asked) = self.outbox.send_next() {
                 self.cluster.report.bytes_moved += asked.bytes_out(&self.cluster.layout);
-                return Some(Step::Ask(asked.host, asked.request.clone()));
+                return Some(MachineStep::Ask(asked.clone()));
             }
-            if let Some(segment) = self.take_first_if_finished() {
-                return Some(Step::Store(segment));
+            if let Some(outcome) = self.take_first_if_finished() {
+                outcome.count_in(&mut self.cluster.report);
+                return Some(MachineStep::Store(outcome));
             }
             // New requests go out before old replies are worked on, to keep the network busy.
             if self.has_room()
-                && let Some(stretch) = self.cut_segment()
+                && let Some(work) = self.backlog.cut()
             {
-                let slot = self.new_slot(stretch, SegmentOrigin::Backlog);
+                let slot = self.new_slot(work, SegmentOrigin::Uncut);
                 self.under_way.push_back(slot);
-                self.advance(self.under_way.len() - 1);
-            } else if let Some(place) = self.under_way.iter().position(Slot::is_ready) {
-                self.advance(place);
+                self.take_turn(self.under_way.len() - 1, Turn::Leader);
+            } else if let Some((place, turn)) = self.first_turn() {
+                self.take_turn(place, turn);
             } else if self.under_way.is_empty() {
                 return None;
             } else {
-                return Some(Step::Wait);
+                return Some(MachineStep::Wait);
             }
         }
     }
 
-    /// Hands in the bytes that came back, whatever they are. If they are not an unharmed reply, the
-    /// host is asked again. An `id` that is no longer outstanding is ignored.
-    pub fn reply(&mut self, id: u64, bytes: Vec<u8>) {
+    pub fn reply(&mut self, id: u64, bytes: &[u8]) {
         let Some(PendingRequest { serial, asked }) = self.outbox.take(id) else {
             return;
         };
         let host = asked.host;
         self.cluster.report.bytes_moved += asked.bytes_back(&self.cluster.layout);
 
-        let Some(reply) = Reply::open(&asked.request, bytes) else {
+        let Some(reply) = Reply::open(&asked.inquiry, bytes) else {
             self.outbox.push(serial, asked);
             self.cluster.strike(host);
             self.cancel_requests_to_failed_hosts();
             return;
         };
-        if let Some(slot) = find_slot(&mut self.under_way, serial) {
-            let answer = HostReply { host, reply };
-            slot.attempt.absorb(&mut self.cluster, answer);
-            slot.settle_one_request();
+        let mut runners = races(&mut self.under_way).flat_map(Race::runners_mut);
+        if let Some(runner) = runners.find(|runner| runner.serial == serial) {
+            runner.attempt.absorb(&mut self.cluster, &reply);
+            runner.awaited.retain(|&other| other != host);
         }
     }
 
-    /// Says that a request will not be answered: its host is down, or slower than you will wait.
-    /// That host is not asked again, and its other outstanding requests fail with this one. An `id`
-    /// that is no longer outstanding is ignored.
+    pub fn retry(&mut self, id: u64) {
+        if let Some(PendingRequest { serial, asked }) = self.outbox.take(id) {
+            self.outbox.push(serial, asked);
+        }
+    }
+
     pub fn fail(&mut self, id: u64) {
         if let Some(host) = self.outbox.host_of(id) {
             self.cluster.fail(host);
@@ -237,16 +179,30 @@ impl CheckedRepair {
         }
     }
 
-    /// What has been done and found so far.
+    pub fn host_is_slow(&mut self, host: usize) {
+        self.cluster.mark_slow(host);
+    }
+
+    pub fn host_is_back(&mut self, host: usize) {
+        self.cluster.mark_back(host);
+        for race in races(&mut self.under_way) {
+            race.detour = Detour::Untried;
+        }
+    }
+
+    pub fn is_outstanding(&self, id: u64) -> bool {
+        self.outbox.host_of(id).is_some()
+    }
+
     pub fn report(&self) -> &Report {
         &self.cluster.report
     }
 
-    fn take_first_if_finished(&mut self) -> Option<Segment> {
+    fn take_first_if_finished(&mut self) -> Option<Outcome> {
         let slot = self.under_way.pop_front()?;
         match slot.state {
-            SlotState::Finished(result) => Some(slot.attempt.finish(&mut self.cluster, result)),
-            SlotState::Ready | SlotState::Waiting(_) => {
+            SlotState::Finished(outcome) => Some(outcome),
+            SlotState::Running(_) => {
                 self.under_way.push_front(slot);
                 None
             }
@@ -265,137 +221,234 @@ impl CheckedRepair {
         self.under_way.len() < MAX_SEGMENTS_UNDER_WAY && memory < self.cluster.options.window
     }
 
-    /// Takes one segment off the front of the backlog.
-    fn cut_segment(&mut self) -> Option<Stretch> {
-        let total_shards = self.cluster.codec.total_shards();
-        let segment_len = self.cluster.options.segment_len_for(total_shards);
-        let mut first = self.backlog.pop_front()?;
-        let cut = first.range.start.saturating_add(segment_len as u64);
-        if cut < first.range.end {
-            self.backlog.push_front(Stretch {
-                lost: first.lost.clone(),
-                range: cut..first.range.end,
-            });
-            first.range.end = cut;
-        }
-        Some(first)
-    }
-
-    fn new_slot(&mut self, stretch: Stretch, origin: SegmentOrigin) -> Slot {
+    fn new_slot(&mut self, work: Work, origin: SegmentOrigin) -> Slot {
         self.cluster.segments_begun += 1;
-        let seed = self.seeds.next();
+        let attempt = Attempt::new(&self.cluster, self.version, work, self.seeds.next());
         Slot {
-            serial: self.cluster.segments_begun,
-            attempt: Attempt::new(&self.cluster, stretch.lost, stretch.range, seed),
             origin,
-            state: SlotState::Ready,
+            state: SlotState::Running(Race::new(self.new_runner(attempt))),
             memory: 0,
         }
     }
 
-    /// Lets the attempt at `place`, which is ready, go as far as it can.
-    fn advance(&mut self, place: usize) {
-        let slot = &mut self.under_way[place];
-        let lost = slot.attempt.lost.clone();
-        let len = slot.attempt.len();
-        let mut planning = Planning {
-            cache: &mut self.plans,
-            bytes_at_stake: &|| len.saturating_add(backlog_len(&self.backlog, &lost)),
+    fn new_runner(&mut self, attempt: Attempt) -> Runner {
+        self.runners_begun += 1;
+        Runner::new(self.runners_begun, attempt)
+    }
+
+    /// The place of the first segment that can do anything, and what that is.
+    fn first_turn(&self) -> Option<(usize, Turn)> {
+        let mut slots = self.under_way.iter().enumerate();
+        slots.find_map(|(place, slot)| match &slot.state {
+            SlotState::Running(race) => Some((place, race.next_turn(&self.cluster)?)),
+            SlotState::Finished(_) => None,
+        })
+    }
+
+    /// Takes the segment at `place` out, advances it, and puts what became of it in its stead.
+    fn take_turn(&mut self, place: usize, turn: Turn) {
+        let Some(Slot {
+            origin,
+            state: SlotState::Running(mut race),
+            mut memory,
+        }) = self.under_way.remove(place)
+        else {
+            unreachable!("only a segment that is running has a turn");
         };
-        match slot.attempt.advance(&mut self.cluster, &mut planning) {
-            Ok(Advance::Ask(round)) => self.ask(place, round),
-            Ok(Advance::Proved(proved)) => slot.state = SlotState::Finished(Ok(proved)),
-            Err(error) if slot.is_worth_splitting(&error) => self.split(place),
-            Err(error) => slot.state = SlotState::Finished(Err(error)),
+        let advance = match turn {
+            Turn::Leader => Some(self.advance(&mut race.leader.attempt)),
+            Turn::Overtaken(runner) => self.try_overtaken(&mut race, runner),
+            Turn::Detour => self.try_detour(&mut race),
+        };
+        let successors = match advance {
+            None => Vec::from([Slot::running(origin, race, memory)]),
+            Some(Advance::Ask(round)) => {
+                let attempt = &race.leader.attempt;
+                let drafts_len = (1 + race.overtaken.len()) * attempt.lost.len() * attempt.len();
+                memory = memory.max(round.replies_len() + drafts_len);
+                self.ask(&mut race, round);
+                Vec::from([Slot::running(origin, race, memory)])
+            }
+            Some(Advance::Proved(assurance)) => {
+                let outcome = self.end(race).into_outcome(Ok(assurance));
+                Vec::from([Slot::finished(outcome, memory)])
+            }
+            Some(Advance::ReadyToSift) => {
+                let attempt = self.end(race);
+                self.sift(attempt)
+            }
+            Some(Advance::Failed(error)) => {
+                let attempt = self.end(race);
+                self.split_or_give_up(attempt, origin, error)
+            }
+        };
+        for (index, slot) in successors.into_iter().enumerate() {
+            self.under_way.insert(place + index, slot);
         }
-        // The proof may have given a host its last strike.
+        // A proof may have given a host its last strike.
         self.cancel_requests_to_failed_hosts();
     }
 
-    fn ask(&mut self, place: usize, round: Round) {
-        let slot = &mut self.under_way[place];
-        let result_len = slot.attempt.lost.len() * slot.attempt.len() as usize;
-        slot.memory = slot.memory.max(round.replies_len() + result_len);
+    fn advance(&mut self, attempt: &mut Attempt) -> Advance {
+        attempt.advance(&mut self.cluster, &mut self.planning)
+    }
 
-        let requests = round.into_requests();
-        slot.state = SlotState::Waiting(requests.len());
-        for asked in requests {
-            self.outbox.push(slot.serial, asked);
+    /// An overtaken runner takes the lead again if it can prove its result. Otherwise it is dropped.
+    fn try_overtaken(&mut self, race: &mut Race, place: usize) -> Option<Advance> {
+        let mut runner = race.overtaken.remove(place);
+        let advance = self.advance(&mut runner.attempt);
+        let Advance::Proved(_) = advance else {
+            return None;
+        };
+        self.lead_with(race, runner);
+        Some(advance)
+    }
+
+    /// A copy of the leader takes the lead, if it can go on without slow hosts.
+    fn try_detour(&mut self, race: &mut Race) -> Option<Advance> {
+        let mut copy = race.leader.attempt.clone();
+        let advance = self.advance(&mut copy);
+        let goes_on = match &advance {
+            Advance::Ask(round) => !round.hosts().any(|host| self.cluster.is_slow(host)),
+            Advance::Proved(_) | Advance::ReadyToSift => true,
+            Advance::Failed(_) => false,
+        };
+        if !goes_on {
+            race.detour = Detour::Impossible;
+            return None;
+        }
+        let runner = self.new_runner(copy);
+        self.lead_with(race, runner);
+        Some(advance)
+    }
+
+    fn lead_with(&mut self, race: &mut Race, runner: Runner) {
+        if let Some(dropped) = race.overtake_with(runner) {
+            self.outbox
+                .cancel(|pending| pending.serial == dropped.serial);
         }
     }
 
-    /// Puts the parts of the segment at `place` in its stead.
-    fn split(&mut self, place: usize) {
-        let Some(Slot { attempt, .. }) = self.under_way.remove(place) else {
-            return;
-        };
-        let part_len = attempt.len().div_ceil(PARTS).next_multiple_of(GRAIN as u64);
-        let starts = attempt.range.clone().step_by(part_len as usize);
-        for (index, start) in starts.enumerate() {
-            let end = start.saturating_add(part_len).min(attempt.range.end);
-            let part = Stretch {
-                lost: attempt.lost.clone(),
-                range: start..end,
-            };
-            let mut slot = self.new_slot(part, SegmentOrigin::Split);
-            // The parts have asked for nothing yet, but must already hold new segments back.
-            slot.memory = part_len as usize * self.cluster.codec.total_shards();
-            self.under_way.insert(place + index, slot);
+    fn ask(&mut self, race: &mut Race, round: Round) {
+        race.detour = Detour::Untried;
+        race.leader.awaited = round.hosts().collect();
+        for asked in round.into_requests() {
+            self.outbox.push(race.leader.serial, asked);
+        }
+    }
+
+    /// Cancels what the overtaken runners wait for, and returns the leader's attempt.
+    fn end(&mut self, race: Race) -> Attempt {
+        for runner in race.overtaken {
+            self.outbox
+                .cancel(|pending| pending.serial == runner.serial);
+        }
+        race.leader.attempt
+    }
+
+    fn sift(&mut self, attempt: Attempt) -> Vec<Slot> {
+        let draft_len = attempt.lost.len() * attempt.len();
+        let sifted = attempt.sift(&mut self.cluster);
+        let mut slots = Vec::new();
+        if let Some(outcome) = sifted.proved {
+            slots.push(Slot::finished(outcome, draft_len));
+        }
+        for work in sifted.left {
+            slots.push(self.follow_up(work, SegmentOrigin::Uncut));
+        }
+        slots
+    }
+
+    /// Several extents are split into single ones, and a single one into parts.
+    fn split_or_give_up(
+        &mut self,
+        attempt: Attempt,
+        origin: SegmentOrigin,
+        error: Error,
+    ) -> Vec<Slot> {
+        let extents = attempt.subject.extents.clone();
+        let may_split = origin == SegmentOrigin::Uncut && attempt.may_gain_from_splitting(&error);
+        let has_long_extent = (0..extents.count()).any(|index| extents.get(index).len() > GRAIN);
+        if !may_split || !has_long_extent {
+            return Vec::from([Slot::finished(attempt.into_outcome(Err(error)), 0)]);
+        }
+        let mut slots = Vec::new();
+        for index in 0..extents.count() {
+            for part in parts_of(&extents.get(index)) {
+                let work = Work {
+                    lost: attempt.lost.clone(),
+                    extents: Extents::only(&part),
+                    damage: Damage::default(),
+                    bytes_ahead: 0,
+                };
+                slots.push(self.follow_up(work, SegmentOrigin::Split));
+            }
+        }
+        slots
+    }
+
+    /// A slot for work that another has left. It has asked for nothing yet, but must already hold new
+    /// segments back.
+    fn follow_up(&mut self, work: Work, origin: SegmentOrigin) -> Slot {
+        let memory = work.extents.total_len() * self.cluster.codec.total_shards();
+        Slot {
+            memory,
+            ..self.new_slot(work, origin)
         }
     }
 
     fn cancel_requests_to_failed_hosts(&mut self) {
         let failed_hosts = &self.cluster.report.failed_hosts;
-        for serial in self.outbox.cancel_all_to(failed_hosts) {
-            if let Some(slot) = find_slot(&mut self.under_way, serial) {
-                slot.settle_one_request();
-            }
+        if failed_hosts.is_empty() {
+            return;
+        }
+        self.outbox
+            .cancel(|pending| failed_hosts.contains(&pending.asked.host));
+        for runner in races(&mut self.under_way).flat_map(Race::runners_mut) {
+            runner.awaited.retain(|host| !failed_hosts.contains(host));
         }
     }
 }
 
 impl Slot {
-    fn is_ready(&self) -> bool {
-        matches!(self.state, SlotState::Ready)
-    }
-
-    /// Notes that one of its requests was answered, or has failed.
-    fn settle_one_request(&mut self) {
-        match &mut self.state {
-            SlotState::Waiting(1) => self.state = SlotState::Ready,
-            SlotState::Waiting(requests) => *requests -= 1,
-            SlotState::Ready | SlotState::Finished(_) => {
-                unreachable!("only a segment that waits has requests in the outbox")
-            }
+    fn running(origin: SegmentOrigin, race: Race, memory: usize) -> Self {
+        Self {
+            origin,
+            state: SlotState::Running(race),
+            memory,
         }
     }
 
-    fn is_worth_splitting(&self, error: &Error) -> bool {
-        self.origin == SegmentOrigin::Backlog
-            && self.attempt.len() > GRAIN as u64
-            && self.attempt.may_gain_from_splitting(error)
-    }
-}
-
-fn find_slot(slots: &mut VecDeque<Slot>, serial: u64) -> Option<&mut Slot> {
-    slots.iter_mut().find(|slot| slot.serial == serial)
-}
-
-/// The bytes of shard length in the backlog in which exactly these shards are lost.
-fn backlog_len(backlog: &VecDeque<Stretch>, lost: &[usize]) -> u64 {
-    let mut len: u64 = 0;
-    for stretch in backlog {
-        if stretch.lost == lost {
-            len = len.saturating_add(stretch.range.end - stretch.range.start);
+    fn finished(outcome: Outcome, memory: usize) -> Self {
+        Self {
+            origin: SegmentOrigin::Uncut,
+            state: SlotState::Finished(outcome),
+            memory,
         }
     }
-    len
 }
 
-impl fmt::Debug for CheckedRepair {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("CheckedRepair")
-            .field("report", self.report())
-            .finish_non_exhaustive()
+fn races(slots: &mut VecDeque<Slot>) -> impl Iterator<Item = &mut Race> {
+    slots.iter_mut().filter_map(|slot| match &mut slot.state {
+        SlotState::Running(race) => Some(race),
+        SlotState::Finished(_) => None,
+    })
+}
+
+/// Up to [`PARTS`] parts, which are cut at multiples of [`GRAIN`]. There is at least one.
+fn parts_of<'a>(extent: &Extent<'a>) -> Vec<Extent<'a>> {
+    let part_len = extent.len().div_ceil(PARTS).next_multiple_of(GRAIN) as u64;
+    let mut parts = Vec::new();
+    let mut rest = extent.clone();
+    while rest.len() as u64 > part_len {
+        let cut = rest.range.start + part_len;
+        parts.push(Extent {
+            tag: rest.tag,
+            range: rest.range.start..cut,
+            is_last: false,
+        });
+        rest.range.start = cut;
     }
+    parts.push(rest);
+    parts
 }

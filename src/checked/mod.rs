@@ -4,6 +4,10 @@
 //! request and the shards' bytes into a reply. Both travel as opaque bytes, so a storage system
 //! needs one new call between its servers. `examples/checked_repair.rs` is a whole program.
 //!
+//! A [`BatchRepair`] does the same for many stripes at once, with a [`BatchRequest`] and a
+//! [`BatchResponder`]. Take that if shards are smaller than a MiB. `examples/object_store` is a whole
+//! program. Repairs of both kinds can share a [`PlanCache`].
+//!
 //! The lost shards are rebuilt in *segments*: byte ranges of up to a few MiB, each of which
 //! succeeds or fails alone. Along with its data, each host sends a
 //! [fingerprint](crate::Fingerprint) of every shard that it read. Any `k` fingerprints predict all
@@ -12,36 +16,61 @@
 
 // From the top down:
 //
-// machine     keeps several segments under way, and matches replies to them
-// outbox      numbers the requests, and remembers those that are not answered yet
-// attempt     takes one segment from its first requests to its proof
-// evidence    what one segment's fingerprints show
-// fetch       one plan, and the replies to it that are in
-// round       the requests that go out together, and what they cost
-// plans       makes plans, and caches them
-// cluster     what has been learnt of hosts and shards, across segments
-// proof       rebuilds a segment, and holds it to its fingerprints
-// responder   the helper's side
-// request, request_bytes, reply     the two messages
+// repair, request, responder, segment    the public calls for one stripe, in version 1
+// batch        those for many stripes, in version 2
+// machine      keeps several segments under way, and matches replies to them
+// backlog      the work that is not begun, and how it is cut into segments
+// outbox       numbers the requests, and remembers those that are not answered yet
+// race         the attempts at one segment, of which slow hosts make several
+// attempt      takes one segment from its first requests to its proof
+// sieve        tells the sound stripes of a segment from the bad ones
+// blame        finds the host that computed wrongly
+// outcome      what came of a segment
+// evidence     what the digests show
+// witnesses    which shards are asked for their digests alone
+// fetch        one plan, and the sum of the replies to it
+// round        the requests that go out together, and what they cost
+// plans        makes plans, caches them, and searches for better ones
+// cluster      what has been learnt of hosts and shards, across segments
+// writer       computes a reply
+// inquiry, inquiry_bytes, reply          the two messages, in either version
+// subject, extents                       what they are about
 
 mod attempt;
+mod backlog;
+mod batch;
+mod blame;
 mod cluster;
+mod damage;
 mod evidence;
+mod extents;
 mod fetch;
+mod inquiry;
+mod inquiry_bytes;
 mod machine;
 mod options;
 mod outbox;
 mod outcome;
 mod plans;
-mod proof;
+mod race;
+mod repair;
 mod reply;
+mod report;
 mod request;
-mod request_bytes;
 mod responder;
 mod round;
+mod segment;
+mod sieve;
+mod subject;
+mod witnesses;
+mod writer;
 
-pub use machine::{CheckedRepair, Step};
+pub use batch::{BatchRepair, BatchRequest, BatchResponder, BatchStep, StripeSegment};
+pub use extents::Extent;
 pub use options::Options;
-pub use outcome::{Report, Segment};
+pub use plans::PlanCache;
+pub use repair::{CheckedRepair, Step};
+pub use report::Report;
 pub use request::Request;
 pub use responder::Responder;
+pub use segment::Segment;

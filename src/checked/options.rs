@@ -1,6 +1,9 @@
 //! Choices for a checked repair.
 
-use super::request::MAX_RANGE_LEN;
+use alloc::sync::Arc;
+
+use super::PlanCache;
+use super::extents::MAX_TOTAL_LEN;
 use crate::scheme::SchemeSet;
 
 /// Segments are cut at multiples of this, counted from the start of their range.
@@ -16,8 +19,12 @@ const MAX_BYTES_OF_ALL_SHARDS: usize = 60 << 20;
 
 const DEFAULT_WINDOW: usize = 32 << 20;
 
-/// Choices for a [`CheckedRepair`](super::CheckedRepair). The defaults suit shards that have no
-/// checksums of their own, across a network.
+/// A move takes time in proportion to the number of shards. So by default, a poll makes this many
+/// over that number.
+const DEFAULT_SHARD_MOVES_PER_POLL: u64 = 56_000;
+
+/// Choices for a [`CheckedRepair`](super::CheckedRepair) or a [`BatchRepair`](super::BatchRepair).
+/// The defaults suit shards that have no checksums of their own, across a network.
 ///
 /// ```
 /// use tracemend::checked::{CheckedRepair, Options};
@@ -35,7 +42,10 @@ const DEFAULT_WINDOW: usize = 32 << 20;
 pub struct Options {
     pub(super) classical: bool,
     pub(super) moves: Option<u64>,
-    pub(super) schemes: SchemeSet,
+    moves_per_poll: Option<u64>,
+    pub(super) schemes: Arc<SchemeSet>,
+    pub(super) plans: Option<PlanCache>,
+    pub(super) first_id: Option<u64>,
     pub(super) checksummed: bool,
     pub(super) allow_unchecked: bool,
     segment_len: Option<usize>,
@@ -47,7 +57,10 @@ impl Default for Options {
         Self {
             classical: false,
             moves: None,
-            schemes: SchemeSet::new(),
+            moves_per_poll: None,
+            schemes: Arc::default(),
+            plans: None,
+            first_id: None,
             checksummed: false,
             allow_unchecked: false,
             segment_len: None,
@@ -68,8 +81,9 @@ impl Options {
         Self { classical, ..self }
     }
 
-    /// How long to search for each plan, in moves of a few microseconds each. By default it is one
-    /// move for every 1600 bytes of shard length that are still to be rebuilt, and at most 300,000.
+    /// How long to search for each plan, in moves of a few microseconds each. By default it
+    /// grows with the bytes that the plan serves: 20,000 moves for 30 MB of shard length, and at most
+    /// 300,000. The repair does not wait for a search, but uses the best plan so far.
     #[must_use]
     pub fn search(self, moves: u64) -> Self {
         Self {
@@ -78,10 +92,46 @@ impl Options {
         }
     }
 
+    /// The most moves that one call of `poll` searches for. The default is `56,000 / n`, which takes
+    /// 10 to 40 ms. With 0, all searching is left to [`PlanCache::search`] and
+    /// [`PlanCache::prepare`]. With `u64::MAX`, each search is finished before its plan is used.
+    #[must_use]
+    pub fn moves_per_poll(self, moves: u64) -> Self {
+        Self {
+            moves_per_poll: Some(moves),
+            ..self
+        }
+    }
+
+    /// Keeps plans in this cache, which other repairs may share. By default each has its own.
+    #[must_use]
+    pub fn plans(self, cache: &PlanCache) -> Self {
+        Self {
+            plans: Some(cache.clone()),
+            ..self
+        }
+    }
+
     /// Considers these saved repair schemes too, beside the built-in ones.
     #[must_use]
     pub fn schemes(self, schemes: SchemeSet) -> Self {
-        Self { schemes, ..self }
+        Self {
+            schemes: Arc::new(schemes),
+            ..self
+        }
+    }
+
+    /// The id of the first request. Later ones count up from it, and wrap around.
+    ///
+    /// Repairs that share a transport should have ids that lie far apart, so that one ignores what
+    /// comes late for another. The default is drawn from the seed for a
+    /// [`BatchRepair`](super::BatchRepair), and is 0 for a [`CheckedRepair`](super::CheckedRepair).
+    #[must_use]
+    pub fn first_id(self, id: u64) -> Self {
+        Self {
+            first_id: Some(id),
+            ..self
+        }
     }
 
     /// Says that helpers feed only bytes that have passed checksums of their own. Then `k` shards
@@ -104,9 +154,9 @@ impl Options {
         }
     }
 
-    /// How much of each shard one request covers. It is rounded down to a multiple of 16 KiB, and
-    /// held between that and the lesser of 16 MiB and `60 MiB / n`. The default is `16 MiB / n`,
-    /// held between 64 KiB and 2 MiB.
+    /// How much of each shard one request covers, over all of its stripes. It is rounded down to a
+    /// multiple of 16 KiB, and held between that and the lesser of 16 MiB and `60 MiB / n`. The
+    /// default is `16 MiB / n`, held between 64 KiB and 2 MiB.
     #[must_use]
     pub fn segment_len(self, bytes: usize) -> Self {
         Self {
@@ -125,11 +175,16 @@ impl Options {
         }
     }
 
+    pub(super) fn moves_per_poll_for(&self, shards: usize) -> u64 {
+        let default = DEFAULT_SHARD_MOVES_PER_POLL / shards as u64;
+        self.moves_per_poll.unwrap_or(default)
+    }
+
     /// The length of a segment, for a code of this many shards.
     pub(super) fn segment_len_for(&self, shards: usize) -> usize {
         let default = DEFAULT_BYTES_OF_ALL_SHARDS / shards;
         let default = default.clamp(MIN_DEFAULT_SEGMENT_LEN, MAX_DEFAULT_SEGMENT_LEN);
-        let longest = MAX_RANGE_LEN.min(MAX_BYTES_OF_ALL_SHARDS / shards);
+        let longest = MAX_TOTAL_LEN.min(MAX_BYTES_OF_ALL_SHARDS / shards);
         let len = self.segment_len.unwrap_or(default).clamp(GRAIN, longest);
         len / GRAIN * GRAIN
     }

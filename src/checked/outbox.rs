@@ -1,18 +1,16 @@
 //! Numbers the requests, and remembers each until it is answered or has failed.
 
 use alloc::collections::{BTreeMap, VecDeque};
-use alloc::vec::Vec;
 
 use super::round::HostRequest;
 
-/// A request whose reply a segment waits for.
+/// A request whose reply an attempt waits for.
 pub(super) struct PendingRequest {
-    /// The serial number of that segment.
+    /// The serial number of that attempt.
     pub serial: u64,
     pub asked: HostRequest,
 }
 
-#[derive(Default)]
 pub(super) struct Outbox {
     /// Those that the caller has not been given yet, oldest first.
     unsent: VecDeque<PendingRequest>,
@@ -22,17 +20,25 @@ pub(super) struct Outbox {
 }
 
 impl Outbox {
+    pub fn new(first_id: u64) -> Self {
+        Self {
+            unsent: VecDeque::new(),
+            sent: BTreeMap::new(),
+            next_id: first_id,
+        }
+    }
+
     /// Queues a request under a new id.
     pub fn push(&mut self, serial: u64, mut asked: HostRequest) {
-        asked.request.id = self.next_id;
-        self.next_id += 1;
+        asked.inquiry.id = self.next_id;
+        self.next_id = self.next_id.wrapping_add(1);
         self.unsent.push_back(PendingRequest { serial, asked });
     }
 
     /// Marks the oldest unsent request as sent, and returns it.
     pub fn send_next(&mut self) -> Option<&HostRequest> {
         let awaited = self.unsent.pop_front()?;
-        let sent = self.sent.entry(awaited.asked.request.id).or_insert(awaited);
+        let sent = self.sent.entry(awaited.asked.inquiry.id).or_insert(awaited);
         Some(&sent.asked)
     }
 
@@ -46,17 +52,9 @@ impl Outbox {
         self.sent.remove(&id)
     }
 
-    /// Removes all requests to these hosts, sent or not. Returns the segment's serial for each.
-    pub fn cancel_all_to(&mut self, hosts: &[usize]) -> Vec<u64> {
-        let is_cancelled = |awaited: &PendingRequest| hosts.contains(&awaited.asked.host);
-        let mut serials = Vec::new();
-        for awaited in self.sent.values().chain(&self.unsent) {
-            if is_cancelled(awaited) {
-                serials.push(awaited.serial);
-            }
-        }
+    /// Removes all requests that `is_cancelled` picks, sent or not.
+    pub fn cancel(&mut self, is_cancelled: impl Fn(&PendingRequest) -> bool) {
         self.sent.retain(|_, awaited| !is_cancelled(awaited));
         self.unsent.retain(|awaited| !is_cancelled(awaited));
-        serials
     }
 }

@@ -1,164 +1,228 @@
-//! The bytes that answer a request. `docs/formats.md` specifies them.
+//! The bytes that answer an inquiry. `docs/formats.md` specifies them.
 //!
-//! A reply has no lengths or names of its own: its request tells where everything lies.
+//! A reply has no lengths or names of its own: its inquiry tells where everything lies. Responses and
+//! shards go by their places in that.
 
-use alloc::{vec, vec::Vec};
+use alloc::vec::Vec;
+use core::ops::Range;
 
-use twox_hash::XxHash64;
+use twox_hash::{XxHash3_64, XxHash64};
 
-use super::request::{REPLY_CHECKSUM_LEN, REPLY_MAGIC, ReplyMap, Request};
-use crate::{Backend, Error, Fingerprint, Fingerprinter};
+use super::inquiry::{Inquiry, ShardRead};
+use super::subject::Version;
+use crate::Backend;
 
-/// The values of a shard's status byte.
-const NOT_READ: u8 = 0;
-const READ: u8 = 1;
+const HEADER_LEN: usize = 4;
+const CHECKSUM_LEN: usize = 8;
 
-/// A reply, with the request that it answers. Responses and shards go by their places in that.
-pub(super) struct Reply {
-    pub request: Request,
-    map: ReplyMap,
-    bytes: Vec<u8>,
+pub(super) type Checksum = [u8; CHECKSUM_LEN];
+
+/// How much of a shard's group of extents was read.
+#[derive(Clone, Copy)]
+pub(super) enum Status {
+    NotRead = 0,
+    Read = 1,
+    PartlyRead = 2,
 }
 
-impl Reply {
-    /// A reply in which no shard was read, and all responses are zeros.
-    pub fn blank(request: Request) -> Self {
-        let map = ReplyMap::of(&request);
-        let mut bytes = vec![0; map.len];
-        bytes[..REPLY_MAGIC.len()].copy_from_slice(REPLY_MAGIC);
+/// What a reply says of one group of a shard's extents.
+#[derive(PartialEq)]
+pub(super) enum Finding {
+    Unreadable,
+    Digest(Vec<u8>),
+    /// Some of the extents could not be read.
+    Gaps,
+}
+
+/// Where each part lies in the reply to an inquiry.
+pub(super) struct ReplyMap {
+    responses: Vec<Range<usize>>,
+    /// For each shard, where its first finding lies: a status byte, and then the digest if that was
+    /// asked for. Those of its other groups follow.
+    first_findings: Vec<Range<usize>>,
+}
+
+impl ReplyMap {
+    /// The length of the whole reply. For an inquiry that asks too much, it may be `usize::MAX`.
+    pub fn len_of(inquiry: &Inquiry) -> usize {
+        let subject = &inquiry.subject;
+        let mut len = HEADER_LEN + CHECKSUM_LEN;
+        for &bits in &inquiry.widths {
+            len = len.saturating_add(subject.extents.response_len(bits));
+        }
+        for read in &inquiry.reads {
+            len = len.saturating_add(subject.group_count() * finding_len(inquiry, read));
+        }
+        len
+    }
+
+    fn of(inquiry: &Inquiry) -> Self {
+        let subject = &inquiry.subject;
+        let mut offset = HEADER_LEN;
+        let mut responses = Vec::with_capacity(inquiry.widths.len());
+        for &bits in &inquiry.widths {
+            let end = offset + subject.extents.response_len(bits);
+            responses.push(offset..end);
+            offset = end;
+        }
+        let mut first_findings = Vec::with_capacity(inquiry.reads.len());
+        for read in &inquiry.reads {
+            let len = finding_len(inquiry, read);
+            first_findings.push(offset..offset + len);
+            offset += subject.group_count() * len;
+        }
         Self {
-            request,
-            map,
-            bytes,
+            responses,
+            first_findings,
         }
     }
 
-    /// `None` if the bytes are not an unharmed reply to this very request.
-    pub fn open(request: &Request, bytes: Vec<u8>) -> Option<Self> {
-        let reply = Self {
-            request: request.clone(),
-            map: ReplyMap::of(request),
-            bytes,
-        };
-        let is_unharmed = reply.bytes.len() == reply.map.len
-            && reply.bytes.starts_with(REPLY_MAGIC)
-            && reply.bytes.ends_with(&reply.checksum())
-            && reply.has_valid_statuses();
-        is_unharmed.then_some(reply)
+    fn finding(&self, place: usize, group: usize) -> Range<usize> {
+        let first = &self.first_findings[place];
+        let start = first.start + group * first.len();
+        start..start + first.len()
+    }
+}
+
+fn finding_len(inquiry: &Inquiry, read: &ShardRead) -> usize {
+    if read.wants_digest {
+        1 + inquiry.subject.digest_len()
+    } else {
+        1
+    }
+}
+
+fn header(inquiry: &Inquiry) -> [u8; HEADER_LEN] {
+    [b'T', b'M', b'R', inquiry.subject.version as u8]
+}
+
+/// The hash is seeded with that of the inquiry, so a reply to any other fails it.
+fn checksum(inquiry: &Inquiry, body: &[u8]) -> Checksum {
+    let hash = match inquiry.subject.version {
+        Version::One => XxHash64::oneshot,
+        Version::Two => XxHash3_64::oneshot_with_seed,
+    };
+    let seed = hash(0, &inquiry.to_bytes());
+    hash(seed, body).to_le_bytes()
+}
+
+/// A reply that is being written. At first no shard is read, and all responses are zeros.
+pub(super) struct ReplyBuffer {
+    pub inquiry: Inquiry,
+    map: ReplyMap,
+    /// All but the checksum.
+    body: Vec<u8>,
+}
+
+impl ReplyBuffer {
+    /// The `buffer` gives its memory.
+    pub fn new(inquiry: Inquiry, mut buffer: Vec<u8>) -> Self {
+        let len = ReplyMap::len_of(&inquiry);
+        buffer.clear();
+        buffer.reserve_exact(len);
+        buffer.extend(header(&inquiry));
+        buffer.resize(len - CHECKSUM_LEN, 0);
+        Self {
+            map: ReplyMap::of(&inquiry),
+            inquiry,
+            body: buffer,
+        }
+    }
+
+    pub fn response_mut(&mut self, place: usize) -> &mut [u8] {
+        &mut self.body[self.map.responses[place].clone()]
+    }
+
+    pub fn set_status(&mut self, place: usize, group: usize, status: Status) {
+        self.body[self.map.finding(place, group).start] = status as u8;
+    }
+
+    /// The digest must have been asked for.
+    pub fn set_digest(&mut self, place: usize, group: usize, digest: &[u8]) {
+        let finding = &mut self.body[self.map.finding(place, group)];
+        finding[1..].copy_from_slice(digest);
     }
 
     /// The wire form.
     pub fn seal(mut self) -> Vec<u8> {
-        let checksum = self.checksum();
-        let body_len = self.body_len();
-        self.bytes[body_len..].copy_from_slice(&checksum);
-        self.bytes
+        let checksum = checksum(&self.inquiry, &self.body);
+        self.body.extend(checksum);
+        self.body
+    }
+}
+
+/// A reply that arrived unharmed.
+pub(super) struct Reply<'a> {
+    pub inquiry: &'a Inquiry,
+    pub checksum: Checksum,
+    map: ReplyMap,
+    body: &'a [u8],
+}
+
+impl<'a> Reply<'a> {
+    /// `None` if the bytes are not an unharmed reply to this very inquiry.
+    pub fn open(inquiry: &'a Inquiry, bytes: &'a [u8]) -> Option<Self> {
+        let (body, &stated_checksum) = bytes.split_last_chunk()?;
+        let reply = Self {
+            inquiry,
+            checksum: stated_checksum,
+            map: ReplyMap::of(inquiry),
+            body,
+        };
+        let is_unharmed = bytes.len() == ReplyMap::len_of(inquiry)
+            && body.starts_with(&header(inquiry))
+            && stated_checksum == checksum(inquiry, body)
+            && reply.has_valid_statuses();
+        is_unharmed.then_some(reply)
     }
 
-    pub fn response(&self, place: usize) -> &[u8] {
-        &self.bytes[self.map.responses[place].clone()]
-    }
-
-    pub fn response_mut(&mut self, place: usize) -> &mut [u8] {
-        &mut self.bytes[self.map.responses[place].clone()]
-    }
-
-    /// Says that the shard at `place` was read. The fingerprint is left out unless it was asked for.
-    pub fn mark_read(&mut self, place: usize, fingerprint: Option<&Fingerprint>) {
-        let finding = &mut self.bytes[self.map.findings[place].clone()];
-        finding[0] = READ;
-        if self.request.reads[place].wants_fingerprint
-            && let Some(fingerprint) = fingerprint
-        {
-            finding[1..].copy_from_slice(fingerprint.digest());
-        }
+    pub fn response(&self, place: usize) -> &'a [u8] {
+        &self.body[self.map.responses[place].clone()]
     }
 
     /// The bytes of the shard at `place`, if they are among the responses.
-    pub fn whole_shard(&self, place: usize) -> Option<&[u8]> {
-        let response = self.request.whole_response(place)?;
+    pub fn whole_shard(&self, place: usize) -> Option<&'a [u8]> {
+        let response = self.inquiry.whole_response(place)?;
         Some(self.response(response))
     }
 
-    /// The fingerprint of the shard at `place`, or `None` if it could not be read.
-    pub fn fingerprint(&self, place: usize, backend: Backend) -> Option<Fingerprint> {
-        let finding = &self.bytes[self.map.findings[place].clone()];
-        if finding[0] != READ {
-            return None;
+    /// The digest of a shard that was sent whole is computed here.
+    pub fn finding(&self, place: usize, group: usize, backend: Backend) -> Finding {
+        match self.status(place, group) {
+            None | Some(Status::NotRead) => Finding::Unreadable,
+            Some(Status::PartlyRead) => Finding::Gaps,
+            Some(Status::Read) => Finding::Digest(self.digest(place, group, backend)),
         }
-        let seed = self.request.seed;
-        if self.request.reads[place].wants_fingerprint {
-            let digest = finding[1..].try_into().ok()?;
-            let shard_len = self.request.len as u64;
-            Some(Fingerprint::from_digest(seed, shard_len, digest))
-        } else {
-            let shard = self.whole_shard(place)?;
-            Some(Fingerprinter::on(backend, seed).of(shard))
+    }
+
+    fn digest(&self, place: usize, group: usize, backend: Backend) -> Vec<u8> {
+        if !self.inquiry.reads[place].wants_digest
+            && let Some(shard) = self.whole_shard(place)
+        {
+            return self.inquiry.subject.digest(backend, group, shard);
+        }
+        let finding = &self.body[self.map.finding(place, group)];
+        finding[1..].to_vec()
+    }
+
+    /// `None` if the byte is no status that this group can have.
+    fn status(&self, place: usize, group: usize) -> Option<Status> {
+        let has_several_extents = self.inquiry.subject.extents_in(group).len() > 1;
+        match self.body[self.map.finding(place, group).start] {
+            0 => Some(Status::NotRead),
+            1 => Some(Status::Read),
+            2 if has_several_extents => Some(Status::PartlyRead),
+            _ => None,
         }
     }
 
     fn has_valid_statuses(&self) -> bool {
-        let mut findings = self.map.findings.iter();
-        findings.all(|finding| matches!(self.bytes[finding.start], NOT_READ | READ))
-    }
-
-    /// The length of all that comes before the checksum.
-    fn body_len(&self) -> usize {
-        self.map.len - REPLY_CHECKSUM_LEN
-    }
-
-    /// The hash is seeded with that of the request, so a reply to any other request fails it.
-    fn checksum(&self) -> [u8; REPLY_CHECKSUM_LEN] {
-        let seed = XxHash64::oneshot(0, &self.request.to_bytes());
-        let body = &self.bytes[..self.body_len()];
-        XxHash64::oneshot(seed, body).to_le_bytes()
-    }
-}
-
-impl Request {
-    /// Turns the answer of a [plain helper](Request::for_plain_helper) into a reply.
-    ///
-    /// `response` is empty if none was wanted. `fingerprint` is that of the range, or `None` if the
-    /// helper could not read it.
-    ///
-    /// # Errors
-    ///
-    /// - The errors of [`Request::for_plain_helper`] and of [`Backend::selected`].
-    /// - [`Error::ResponseLength`] if the response does not have the length that the query gives.
-    /// - [`Error::InvalidFingerprint`] if the fingerprint is for another seed or length, or if the
-    ///   response is the whole range and does not have that fingerprint.
-    pub fn relay(
-        &self,
-        response: &[u8],
-        fingerprint: Option<&Fingerprint>,
-    ) -> Result<Vec<u8>, Error> {
-        let (query, _seed) = self.for_plain_helper()?;
-        let mut reply = Reply::blank(self.clone());
-        let Some(fingerprint) = fingerprint else {
-            return Ok(reply.seal());
+        let groups = 0..self.inquiry.subject.group_count();
+        let are_valid = |place| {
+            groups
+                .clone()
+                .all(|group| self.status(place, group).is_some())
         };
-
-        let expected = match &query {
-            Some(query) => query.response_len(self.len),
-            None => 0,
-        };
-        if response.len() != expected {
-            return Err(Error::ResponseLength {
-                shard: Some(self.reads[0].shard),
-                expected,
-                actual: response.len(),
-            });
-        }
-        if query.is_some() {
-            reply.response_mut(0).copy_from_slice(response);
-        }
-        reply.mark_read(0, Some(fingerprint));
-
-        let as_received = reply.fingerprint(0, Backend::selected()?);
-        if as_received.as_ref() != Some(fingerprint) {
-            let reason = "it is not that of the seed, the range and the response";
-            return Err(Error::InvalidFingerprint { reason });
-        }
-        Ok(reply.seal())
+        (0..self.inquiry.reads.len()).all(are_valid)
     }
 }

@@ -1,26 +1,12 @@
-//! What one host is asked about one segment. `request_bytes` has its wire form.
-//!
-//! A request lists the responses that are wanted, and the shards to read. Each response is the XOR
-//! of its *terms*, and a term is what one shard gives for some masks. So a host that holds two
-//! shards can send their sum, and needs to know nothing of the code.
+//! The request of a [`CheckedRepair`](super::CheckedRepair): an inquiry in version 1.
 
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use arrayvec::ArrayVec;
-
-use crate::field::ByteMap;
-use crate::kernel::packed_len;
-use crate::repair::DIGEST_LEN;
-use crate::{Error, HostHelper, Query};
-
-pub(super) const MAX_RANGE_LEN: usize = 16 << 20;
-
-/// The masks with which a response is the shard's very bytes.
-const WHOLE_BYTE_MASKS: [u8; 8] = ByteMap::IDENTITY.0;
-
-pub(super) const REPLY_MAGIC: &[u8; 4] = b"TMR\x01";
-pub(super) const REPLY_CHECKSUM_LEN: usize = 8;
+use super::inquiry::{Inquiry, MAX_REPLY_LEN, MAX_REQUEST_LEN};
+use super::reply::{Finding, Reply, ReplyBuffer, ReplyMap, Status};
+use super::subject::Version;
+use crate::{Backend, Error, Fingerprint, Query};
 
 /// What one host is asked about one range of its shards.
 ///
@@ -47,59 +33,48 @@ pub(super) const REPLY_CHECKSUM_LEN: usize = 8;
 /// # Ok::<(), tracemend::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Request {
-    pub(super) id: u64,
-    /// The seed of the fingerprints.
-    pub(super) seed: u64,
-    pub(super) start: u64,
-    pub(super) len: usize,
-    /// For each response, the bits that it has for each byte of the range.
-    pub(super) widths: Vec<usize>,
-    pub(super) reads: Vec<ShardRead>,
-}
-
-/// One shard to read, and what to do with its bytes.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct ShardRead {
-    pub shard: usize,
-    pub wants_fingerprint: bool,
-    pub terms: Vec<Term>,
-}
-
-/// A shard's part in one response.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Term {
-    /// The response's place in the request.
-    pub response: usize,
-    /// One for each bit of that response's width.
-    pub masks: ArrayVec<u8, 8>,
-}
+pub struct Request(pub(super) Inquiry);
 
 impl Request {
     /// The most bytes that a request can have.
-    pub const MAX_LEN: usize = 256 << 10;
+    pub const MAX_LEN: usize = MAX_REQUEST_LEN;
 
     /// The most bytes that a request can ask for.
-    pub const MAX_REPLY_LEN: usize = 64 << 20;
+    pub const MAX_REPLY_LEN: usize = MAX_REPLY_LEN;
 
     /// The number under which to hand in the reply, or the failure.
     pub fn id(&self) -> u64 {
-        self.id
+        self.0.id
     }
 
     /// The shards to read.
     pub fn shards(&self) -> impl ExactSizeIterator<Item = usize> + Clone {
-        self.reads.iter().map(|read| read.shard)
+        self.0.shards()
     }
 
     /// The bytes to read of each shard: at most 16 MiB.
     pub fn range(&self) -> Range<u64> {
-        self.start..self.start + self.len as u64
+        self.0.subject.extents.get(0).range()
     }
 
     /// The exact length of the reply.
     pub fn reply_len(&self) -> usize {
-        ReplyMap::of(self).len
+        ReplyMap::len_of(&self.0)
+    }
+
+    /// The wire form, of at most [`Request::MAX_LEN`] bytes.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.0.to_bytes()
+    }
+
+    /// Reads the wire form, which may come from anyone.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidRequest`] if the bytes are malformed or of another version, or if they ask
+    /// for a range of over 16 MiB or a reply of over [`Request::MAX_REPLY_LEN`] bytes.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        Inquiry::from_bytes(Version::One, bytes).map(Self)
     }
 
     /// Translates the request for a helper that has no [`Responder`](super::Responder), and knows
@@ -115,121 +90,66 @@ impl Request {
         let too_complex = Error::InvalidRequest {
             reason: "it is for more than one shard or response",
         };
-        let [read] = &self.reads[..] else {
+        let [read] = &self.0.reads[..] else {
             return Err(too_complex);
         };
-        let query = match (&read.terms[..], self.widths.len()) {
+        let query = match (&read.terms[..], self.0.widths.len()) {
             ([], 0) => None,
             ([term], 1) => Some(Query::new(&term.masks)?),
             _ => return Err(too_complex),
         };
-        Ok((query, self.seed))
+        Ok((query, self.0.subject.seed))
     }
 
-    /// A request for nothing yet. It gets its id when it is queued.
-    pub(super) fn new(seed: u64, range: &Range<u64>) -> Self {
-        Self {
-            id: 0,
-            seed,
-            start: range.start,
-            len: (range.end - range.start) as usize,
-            widths: Vec::new(),
-            reads: Vec::new(),
-        }
-    }
+    /// Turns the answer of a [plain helper](Request::for_plain_helper) into a reply.
+    ///
+    /// `response` is empty if none was wanted. `fingerprint` is that of the range, or `None` if the
+    /// helper could not read it.
+    ///
+    /// # Errors
+    ///
+    /// - The errors of [`Request::for_plain_helper`] and of [`Backend::selected`].
+    /// - [`Error::ResponseLength`] if the response does not have the length that the query gives.
+    /// - [`Error::InvalidFingerprint`] if the fingerprint is for another seed or length, or if the
+    ///   response is the whole range and does not have that fingerprint.
+    pub fn relay(
+        &self,
+        response: &[u8],
+        fingerprint: Option<&Fingerprint>,
+    ) -> Result<Vec<u8>, Error> {
+        let (query, seed) = self.for_plain_helper()?;
+        let mut reply = ReplyBuffer::new(self.0.clone(), Vec::new());
+        let Some(fingerprint) = fingerprint else {
+            return Ok(reply.seal());
+        };
 
-    /// Asks for a helper's responses, and for its shards' fingerprints. Call it on a new request,
-    /// so that responses and shards have the same places here as in the helper.
-    pub(super) fn ask_helper(&mut self, helper: &HostHelper) {
-        for &shard in helper.shards() {
-            self.reads.push(ShardRead {
-                shard,
-                wants_fingerprint: true,
-                terms: Vec::new(),
+        let len = self.0.subject.extents.total_len();
+        let expected = query.as_ref().map_or(0, |query| query.response_len(len));
+        if response.len() != expected {
+            return Err(Error::ResponseLength {
+                shard: Some(self.0.reads[0].shard),
+                expected,
+                actual: response.len(),
             });
         }
-        for (response, query) in helper.queries().iter().enumerate() {
-            self.widths.push(query.bits());
-            for (read, masks) in self.reads.iter_mut().zip(query.masks()) {
-                if masks.iter().any(|&mask| mask != 0) {
-                    let masks = masks.iter().copied().collect();
-                    read.terms.push(Term { response, masks });
-                }
-            }
-            // The rebuilding host can fingerprint a shard that it gets whole.
-            if let Some(place) = query.whole_shard() {
-                self.reads[place].wants_fingerprint = false;
-            }
+        if query.is_some() {
+            reply.response_mut(0).copy_from_slice(response);
         }
-    }
+        reply.set_status(0, 0, Status::Read);
+        if self.0.reads[0].wants_digest {
+            reply.set_digest(0, 0, fingerprint.digest());
+        }
+        let bytes = reply.seal();
 
-    /// Asks for a shard's fingerprint, or for its bytes if they are no longer than that.
-    pub(super) fn ask_witness(&mut self, shard: usize) {
-        let wants_fingerprint = self.len > DIGEST_LEN;
-        let mut terms = Vec::new();
-        if !wants_fingerprint {
-            terms.push(Term {
-                response: self.widths.len(),
-                masks: WHOLE_BYTE_MASKS.into(),
-            });
-            self.widths.push(WHOLE_BYTE_MASKS.len());
+        let backend = Backend::selected()?;
+        let as_received = Reply::open(&self.0, &bytes).map(|reply| reply.finding(0, 0, backend));
+        let is_as_sent = fingerprint.seed() == seed
+            && fingerprint.shard_len() == len as u64
+            && as_received == Some(Finding::Digest(fingerprint.digest().to_vec()));
+        if !is_as_sent {
+            let reason = "it is not that of the seed, the range and the response";
+            return Err(Error::InvalidFingerprint { reason });
         }
-        self.reads.push(ShardRead {
-            shard,
-            wants_fingerprint,
-            terms,
-        });
-    }
-
-    /// The response that is the very bytes of the shard at `place`, if there is one.
-    pub(super) fn whole_response(&self, place: usize) -> Option<usize> {
-        for term in &self.reads[place].terms {
-            if term.masks[..] == WHOLE_BYTE_MASKS && self.count_terms(term.response) == 1 {
-                return Some(term.response);
-            }
-        }
-        None
-    }
-
-    fn count_terms(&self, response: usize) -> usize {
-        let terms = self.reads.iter().flat_map(|read| &read.terms);
-        terms.filter(|term| term.response == response).count()
-    }
-}
-
-/// Where each part lies in the reply to a request.
-pub(super) struct ReplyMap {
-    pub responses: Vec<Range<usize>>,
-    /// For each shard a status byte, and then its fingerprint's digest if that was asked for.
-    pub findings: Vec<Range<usize>>,
-    /// The length of the whole reply, with its magic and its checksum.
-    pub len: usize,
-}
-
-impl ReplyMap {
-    pub fn of(request: &Request) -> Self {
-        let mut offset = REPLY_MAGIC.len();
-        let mut responses = Vec::with_capacity(request.widths.len());
-        for &bits in &request.widths {
-            let end = offset + packed_len(request.len, bits);
-            responses.push(offset..end);
-            offset = end;
-        }
-        let mut findings = Vec::with_capacity(request.reads.len());
-        for read in &request.reads {
-            let digest_len = if read.wants_fingerprint {
-                DIGEST_LEN
-            } else {
-                0
-            };
-            let end = offset + 1 + digest_len;
-            findings.push(offset..end);
-            offset = end;
-        }
-        Self {
-            responses,
-            findings,
-            len: offset + REPLY_CHECKSUM_LEN,
-        }
+        Ok(bytes)
     }
 }

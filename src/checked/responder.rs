@@ -1,16 +1,12 @@
-//! The helper's side: a request and its shards' bytes make a reply.
+//! The helper's side of version 1, which takes each shard in pieces of any size.
 
-use alloc::vec::Vec;
+use alloc::{vec, vec::Vec};
 use core::{fmt, mem};
 
-use super::reply::Reply;
-use super::request::{Request, ShardRead};
-use crate::field::ByteMap;
-use crate::kernel::{BLOCK_LEN, Packer, Write, packed_len};
-use crate::{Backend, Error, Fingerprinter};
-
-/// This much of a shard stays in the cache until every response has had it.
-const PIECE_LEN: usize = 16 * BLOCK_LEN;
+use super::Request;
+use super::writer::ReplyWriter;
+use crate::kernel::BLOCK_LEN;
+use crate::{Backend, Error};
 
 /// Makes the reply to a [`Request`]. It needs to know neither the code nor the plan.
 ///
@@ -47,9 +43,19 @@ const PIECE_LEN: usize = 16 * BLOCK_LEN;
 /// # Ok::<(), tracemend::Error>(())
 /// ```
 pub struct Responder {
-    reply: Reply,
+    writer: ReplyWriter,
     /// One for each shard of the request.
     intakes: Vec<Intake>,
+}
+
+/// How far one shard has come. Responses are made a block at a time, so bytes that come in smaller
+/// pieces wait here.
+#[derive(Clone, Default)]
+struct Intake {
+    /// How many bytes are in the responses.
+    done: usize,
+    /// The bytes that came since, which are less than a block.
+    pending: Vec<u8>,
 }
 
 impl Responder {
@@ -60,18 +66,10 @@ impl Responder {
     ///
     /// Those of [`Backend::selected`].
     pub fn new(request: &Request) -> Result<Self, Error> {
-        Ok(Self::on(Backend::selected()?, request))
-    }
-
-    fn on(backend: Backend, request: &Request) -> Self {
-        let mut intakes = Vec::with_capacity(request.reads.len());
-        for read in &request.reads {
-            intakes.push(Intake::new(backend, request.seed, read));
-        }
-        Self {
-            reply: Reply::blank(request.clone()),
-            intakes,
-        }
+        Ok(Self {
+            writer: ReplyWriter::new(Backend::selected()?, &request.0, Vec::new()),
+            intakes: vec![Intake::default(); request.shards().len()],
+        })
     }
 
     /// Takes the next bytes of one shard's range. Multiples of 512 bytes need no copying.
@@ -81,140 +79,75 @@ impl Responder {
     /// - [`Error::UnexpectedShard`] if the request does not name the shard.
     /// - [`Error::OutOfBounds`] if the bytes go past the end of the range. None is taken.
     pub fn feed(&mut self, shard: usize, bytes: &[u8]) -> Result<(), Error> {
-        let request = &self.reply.request;
-        let Some(place) = request.shards().position(|asked| asked == shard) else {
-            return Err(Error::UnexpectedShard { shard });
-        };
-        let intake = &mut self.intakes[place];
+        let place = self.writer.place_of(shard)?;
+        let intake = &self.intakes[place];
         let offset = intake.done + intake.pending.len();
-        if bytes.len() > request.len - offset {
-            return Err(Error::OutOfBounds {
-                offset,
-                len: bytes.len(),
-                size: request.len,
-            });
+        let size = self.range_len();
+        if bytes.len() > size - offset {
+            let len = bytes.len();
+            return Err(Error::OutOfBounds { offset, len, size });
         }
-        intake.feed(bytes, &mut self.reply);
+        self.take(place, bytes);
         Ok(())
     }
 
     /// The reply, to be handed to [`CheckedRepair::reply`](super::CheckedRepair::reply).
-    pub fn finish(self) -> Vec<u8> {
-        self.into_reply().seal()
-    }
-
-    fn into_reply(mut self) -> Reply {
+    pub fn finish(mut self) -> Vec<u8> {
+        let range_len = self.range_len();
         for (place, intake) in self.intakes.iter().enumerate() {
-            if intake.done == self.reply.request.len {
-                let fingerprint = intake.fingerprinter.as_ref().map(Fingerprinter::finish);
-                self.reply.mark_read(place, fingerprint.as_ref());
+            if intake.done == range_len {
+                self.writer.end_extent(place, 0);
             }
         }
-        self.reply
+        self.writer.finish()
     }
 
-    /// The right reply to a request, given its range of every shard of the code.
-    pub(super) fn answer_from(backend: Backend, request: &Request, stripe: &[Vec<u8>]) -> Reply {
-        let mut responder = Self::on(backend, request);
-        for (intake, shard) in responder.intakes.iter_mut().zip(request.shards()) {
-            intake.feed(&stripe[shard], &mut responder.reply);
-        }
-        responder.into_reply()
-    }
-}
-
-/// Adds one shard's bytes to the reply. Responses are made a block at a time, so bytes that come
-/// in smaller pieces wait here.
-struct Intake {
-    terms: Vec<PreparedTerm>,
-    fingerprinter: Option<Fingerprinter>,
-    /// How many bytes are in the responses.
-    done: usize,
-    /// The bytes that came since, which are less than a block.
-    pending: Vec<u8>,
-}
-
-/// A shard's part in one response, ready to be computed.
-struct PreparedTerm {
-    response: usize,
-    bits: usize,
-    packer: Packer,
-}
-
-impl Intake {
-    fn new(backend: Backend, seed: u64, read: &ShardRead) -> Self {
-        let mut terms = Vec::with_capacity(read.terms.len());
-        for term in &read.terms {
-            let bits = term.masks.len();
-            let symbol = ByteMap::from_masks(&term.masks);
-            terms.push(PreparedTerm {
-                response: term.response,
-                bits,
-                packer: Packer::new(backend, symbol, bits),
-            });
-        }
-        let mut fingerprinter = None;
-        if read.wants_fingerprint {
-            fingerprinter = Some(Fingerprinter::on(backend, seed));
-        }
-        Self {
-            terms,
-            fingerprinter,
-            done: 0,
-            pending: Vec::new(),
-        }
+    fn range_len(&self) -> usize {
+        self.writer.inquiry().subject.extents.total_len()
     }
 
     /// The bytes do not go past the end of the range.
-    fn feed(&mut self, mut bytes: &[u8], reply: &mut Reply) {
-        let range_len = reply.request.len;
+    fn take(&mut self, place: usize, mut bytes: &[u8]) {
+        let range_len = self.range_len();
 
         // Fill up the block that was begun. The range's last one may be short.
-        if !self.pending.is_empty() {
-            let block_len = BLOCK_LEN.min(range_len - self.done);
-            let lacking = block_len - self.pending.len();
+        let intake = &mut self.intakes[place];
+        if !intake.pending.is_empty() {
+            let block_len = BLOCK_LEN.min(range_len - intake.done);
+            let lacking = block_len - intake.pending.len();
             let (head, rest) = bytes.split_at(lacking.min(bytes.len()));
-            self.pending.extend(head);
-            if self.pending.len() < block_len {
+            intake.pending.extend(head);
+            if intake.pending.len() < block_len {
                 return;
             }
-            let block = mem::take(&mut self.pending);
-            self.add(&block, reply);
+            let block = mem::take(&mut intake.pending);
+            self.add(place, &block);
             bytes = rest;
         }
 
-        let ends_the_range = self.done + bytes.len() == range_len;
+        let ends_the_range = self.intakes[place].done + bytes.len() == range_len;
         let usable_len = if ends_the_range {
             bytes.len()
         } else {
             bytes.len() / BLOCK_LEN * BLOCK_LEN
         };
         let (blocks, rest) = bytes.split_at(usable_len);
-        for piece in blocks.chunks(PIECE_LEN) {
-            self.add(piece, reply);
-        }
-        self.pending.extend(rest);
+        self.add(place, blocks);
+        self.intakes[place].pending.extend(rest);
     }
 
     /// Adds whole blocks, or the end of the range.
-    fn add(&mut self, piece: &[u8], reply: &mut Reply) {
-        if let Some(fingerprinter) = &mut self.fingerprinter {
-            fingerprinter.update(piece);
-        }
-        for term in &self.terms {
-            let start = packed_len(self.done, term.bits);
-            let end = packed_len(self.done + piece.len(), term.bits);
-            let part = &mut reply.response_mut(term.response)[start..end];
-            term.packer.pack(piece, part, Write::Accumulate);
-        }
-        self.done += piece.len();
+    fn add(&mut self, place: usize, bytes: &[u8]) {
+        let intake = &mut self.intakes[place];
+        self.writer.add(place, 0, intake.done, bytes);
+        intake.done += bytes.len();
     }
 }
 
 impl fmt::Debug for Responder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Responder")
-            .field("request", &self.reply.request)
+            .field("request", self.writer.inquiry())
             .finish_non_exhaustive()
     }
 }

@@ -41,13 +41,24 @@ impl Code {
     /// Solves for as many of the missing data shards as the `available` shards allow.
     pub(crate) fn checks(&self, available: ShardSet) -> Checks<'_> {
         let k = self.data_shards();
+        let parity = available.iter().filter(|&shard| shard >= k);
+        self.checks_in_order(available, parity)
+    }
+
+    /// As [`Self::checks`], but takes the available parity shards in this order.
+    pub(super) fn checks_in_order(
+        &self,
+        available: ShardSet,
+        parity_order: impl IntoIterator<Item = usize>,
+    ) -> Checks<'_> {
+        let k = self.data_shards();
         let available_data = available.iter().take_while(|&shard| shard < k);
         let mut checks = Checks {
             code: self,
             sources: available_data.collect(),
             solved: Vec::new(),
         };
-        for parity in available.iter().filter(|&shard| shard >= k) {
+        for parity in parity_order {
             if checks.sources.len() == k {
                 break;
             }

@@ -2,11 +2,13 @@
 //!
 //! Every code has a parity matrix, from which [`checks`] works out how to rebuild any shard. A
 //! Reed-Solomon code also has a [`geometry`] of points and multipliers, from which [`solver`] gets
-//! the same answer in far fewer steps. [`family`] has the codes of other libraries.
+//! the same answer in far fewer steps. [`family`] has the codes of other libraries, and
+//! [`locality`] finds the local groups of a user's own matrix.
 
 mod checks;
 mod family;
 mod geometry;
+mod locality;
 mod point;
 mod solver;
 
@@ -16,6 +18,7 @@ use core::fmt;
 pub(crate) use checks::Checks;
 pub use family::Family;
 pub(crate) use geometry::Geometry;
+pub(crate) use locality::Effort;
 pub use point::Point;
 pub(crate) use point::Ratio;
 pub(crate) use solver::Solver;
@@ -132,6 +135,21 @@ impl Code {
     /// Proving a matrix MDS takes exponential time, so it is not tried here. A loss that the
     /// matrix cannot recover gets [`Error::NotMds`] when it is met.
     ///
+    /// The matrix may have *local groups*, as a locally repairable code (LRC) has. Wherever a call
+    /// asks for `k` shards, any that determine the wanted ones will then do. Given more, it reads as
+    /// few as it can find.
+    ///
+    /// ```
+    /// use tracemend::{Code, Codec};
+    ///
+    /// // Shards 4 and 5 each cover two data shards, and shard 6 covers all.
+    /// let rows = [[1, 1, 0, 0], [0, 0, 1, 1], [1, 2, 4, 8]];
+    /// let codec = Codec::from_code(Code::from_parity_matrix(4, &rows)?)?;
+    /// let decoder = codec.decoder(&[0], &[1, 2, 3, 4, 5, 6])?;
+    /// assert_eq!(decoder.sources(), [1, 4]);
+    /// # Ok::<(), tracemend::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// - [`Error::InvalidShape`] if `k` is 0, or there are more than 256 shards in all.
@@ -218,16 +236,45 @@ impl Code {
         Ok(survivors)
     }
 
-    /// As [`Self::disjoint`], where at least `k` shards must be available.
+    /// As [`Self::disjoint`], where at least `k` shards must be available, or else some that determine
+    /// the lost ones.
     pub(crate) fn survivors(&self, lost: &[usize], available: &[usize]) -> Result<ShardSet, Error> {
         let survivors = self.disjoint(lost, available)?;
+        match self.check_enough(survivors) {
+            Err(error) if !self.are_determined(lost, survivors) => Err(error),
+            _ => Ok(survivors),
+        }
+    }
+
+    /// Checks that at least `k` shards are available.
+    pub(crate) fn check_enough(&self, available: ShardSet) -> Result<(), Error> {
         if available.len() < self.data_shards() {
             return Err(Error::TooFewShards {
                 needed: self.data_shards(),
                 available: available.len(),
             });
         }
-        Ok(survivors)
+        Ok(())
+    }
+
+    /// Whether the `available` shards determine the `lost` ones, in a code that is not known to be MDS.
+    pub(crate) fn are_determined(&self, lost: &[usize], available: ShardSet) -> bool {
+        if self.is_known_mds() {
+            return false;
+        }
+        let checks = self.checks(available);
+        lost.iter().all(|&shard| checks.for_shard(shard).is_ok())
+    }
+
+    /// A user's own matrix may be MDS too, but that would take too long to prove.
+    pub(crate) fn is_known_mds(&self) -> bool {
+        self.0.family.is_some() || self.0.geometry.is_some()
+    }
+
+    /// Whether each data shard has a part in some parity shard.
+    pub(crate) fn covers_all_data(&self) -> bool {
+        let is_covered = |shard: usize| self.parity_rows().any(|row| row[shard] != 0);
+        (0..self.data_shards()).all(is_covered)
     }
 }
 

@@ -7,8 +7,9 @@ use super::buffers::with_picked;
 use super::transform::{Input, Purpose, Transform};
 use super::{Codec, PartialSum};
 use crate::Error;
-use crate::code::Checks;
+use crate::code::{Checks, Effort};
 use crate::field::ByteMap;
+use crate::shard_set::ShardSet;
 
 /// A reconstruction that is prepared for one pattern of losses. Its calls allocate nothing.
 ///
@@ -36,20 +37,38 @@ pub struct Decoder {
 impl Codec {
     /// Prepares to rebuild the `wanted` shards, data or parity, from `k` of the `available` ones.
     ///
+    /// With a [matrix that has local groups](crate::Code::from_parity_matrix), it reads fewer where
+    /// it can. A list of exactly `k` is taken as your own choice, and is not cut down.
+    ///
     /// # Errors
     ///
     /// - [`Error::ShardOutOfRange`] or [`Error::DuplicateShard`] for a bad entry of either list,
     ///   and [`Error::LostAndAvailable`] for one that is in both.
-    /// - [`Error::TooFewShards`] if fewer than `k` are available.
-    /// - [`Error::NotMds`] if, with a matrix of your own, they do not determine a wanted shard.
+    /// - [`Error::TooFewShards`] if fewer than `k` are available, and they will not do.
+    /// - [`Error::NotMds`] if, with a matrix of your own, `k` or more do not determine a wanted shard.
     pub fn decoder(&self, wanted: &[usize], available: &[usize]) -> Result<Decoder, Error> {
-        let survivors = self.code.survivors(wanted, available)?;
-        let checks = self.code.checks(survivors);
-        self.decoder_from(&checks, wanted, available)
+        let mut usable = self.code.survivors(wanted, available)?;
+        // A caller that lists `k` shards may pass their `k` buffers without asking for the sources.
+        if available.len() != self.data_shards() {
+            usable = self.code.fewest_sources(wanted, usable, Effort::Thorough);
+        }
+        self.decoder_from(&self.code.checks(usable), wanted, available)
     }
 
-    /// `checks` are solved for the `available` shards, and none of their sources is wanted.
-    pub(crate) fn decoder_from(
+    /// A decoder that is used once, so that little time goes into making it.
+    pub(crate) fn quick_decoder(
+        &self,
+        wanted: &[usize],
+        available: ShardSet,
+    ) -> Result<Decoder, Error> {
+        let listed: Vec<usize> = available.iter().collect();
+        self.code.survivors(wanted, &listed)?;
+        let usable = self.code.fewest_sources(wanted, available, Effort::Quick);
+        self.decoder_from(&self.code.checks(usable), wanted, &listed)
+    }
+
+    /// The sources of the `checks` are among the `available` shards, and none is wanted.
+    fn decoder_from(
         &self,
         checks: &Checks<'_>,
         wanted: &[usize],
@@ -74,8 +93,8 @@ impl Codec {
 }
 
 impl Decoder {
-    /// The shards that are read: `k` of the available ones, with data preferred to parity. They
-    /// are listed in the order in which they were given.
+    /// The shards that are read: `k` of the available ones, with data preferred to parity, or fewer
+    /// from a local group. They are listed in the order in which they were given.
     #[inline]
     pub fn sources(&self) -> &[usize] {
         &self.transform.inputs

@@ -1,6 +1,7 @@
-//! A code applied to buffers: encode, update, verify and reconstruct.
+//! A code applied to buffers: encode, update, verify, reconstruct and correct.
 
 pub(crate) mod buffers;
+pub(crate) mod correct;
 mod decoder;
 mod fft;
 mod partial_sum;
@@ -8,8 +9,9 @@ mod reconstruct;
 mod split;
 mod stripe;
 pub(crate) mod transform;
+mod update;
 
-use core::{fmt, mem};
+use core::fmt;
 
 pub use decoder::Decoder;
 pub use partial_sum::PartialSum;
@@ -17,7 +19,7 @@ pub use stripe::Stripe;
 
 use crate::field::ByteMap;
 use crate::{Backend, Code, Error, Family};
-use buffers::{Inputs, Outputs, common_len, lens};
+use buffers::{Inputs, common_len, lens};
 use transform::{Input, Purpose, Transform};
 
 /// Encodes, verifies and reconstructs the shards of one [`Code`], and plans their repair.
@@ -148,62 +150,6 @@ impl Codec {
         parity: impl IntoIterator<Item = &'a mut B>,
     ) -> Result<PartialSum<'a>, Error> {
         PartialSum::new(&self.encoder, parity)
-    }
-
-    /// Brings parity up to date after the bytes of data shard `shard` at `offset` changed from
-    /// `old` to `new`. The other data shards are not needed.
-    ///
-    /// `offset` counts from the start of the parity buffers: pass 0 if they hold just that range.
-    ///
-    /// ```
-    /// use tracemend::{Codec, Family};
-    ///
-    /// let codec = Codec::new(Family::Cauchy, 2, 2)?;
-    /// let mut parity = [[0; 5]; 2];
-    /// codec.encode(&[b"hello", b"world"], &mut parity)?;
-    ///
-    /// // In shard 1, the two bytes at offset 1 change.
-    /// codec.update(1, 1, b"or", b"ie", &mut parity)?;
-    /// assert!(codec.verify(&[b"hello", b"wield"], &parity)?);
-    /// # Ok::<(), tracemend::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// - [`Error::ShardOutOfRange`] if `shard` is not a data shard.
-    /// - [`Error::WrongCount`] if there are not `m` parity shards.
-    /// - [`Error::ShardLength`] if `old` and `new` differ in length, or the parity shards do.
-    /// - [`Error::OutOfBounds`] if the range does not lie within the parity shards.
-    pub fn update(
-        &self,
-        shard: usize,
-        offset: usize,
-        old: &[u8],
-        new: &[u8],
-        parity: &mut [impl AsMut<[u8]>],
-    ) -> Result<(), Error> {
-        let count = self.data_shards();
-        if shard >= count {
-            return Err(Error::ShardOutOfRange { shard, count });
-        }
-        let versions = [old, new];
-        let len = common_len(lens([shard, shard], &versions))?;
-        self.encoder.check_output_count(parity.len())?;
-        let mut outputs = Outputs::new();
-        outputs.extend(parity.iter_mut().map(AsMut::as_mut));
-        let size = common_len(self.encoder.output_lens(&outputs))?;
-
-        // Only the changed range of each parity shard is touched.
-        let range = offset..offset.saturating_add(len);
-        for output in &mut outputs {
-            let Some(part) = mem::take(output).get_mut(range.clone()) else {
-                return Err(Error::OutOfBounds { offset, len, size });
-            };
-            *output = part;
-        }
-        let matrix = self.encoder.matrix();
-        matrix.add_difference(shard, versions, &mut outputs);
-        Ok(())
     }
 
     /// Whether `parity` is the parity of `data`.

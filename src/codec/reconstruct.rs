@@ -3,8 +3,6 @@
 //! A Reed-Solomon code has a formula for every coefficient, which the [`Solver`] evaluates, so
 //! nothing is inverted or allocated. For any other code, a [`Decoder`] is made and thrown away.
 
-use alloc::vec::Vec;
-
 use arrayvec::ArrayVec;
 
 use super::buffers::{Inputs, Outputs, common_len, lens, with_picked};
@@ -24,7 +22,7 @@ impl Codec {
     /// # Errors
     ///
     /// - [`Error::ShardOutOfRange`] or [`Error::DuplicateShard`] for a bad entry of `missing`.
-    /// - [`Error::TooFewShards`] if more than `m` are missing.
+    /// - [`Error::TooFewShards`] if more than `m` are missing, unless local groups make up for it.
     /// - [`Error::NotMds`] if, with a matrix of your own, the others do not determine one of them.
     /// - [`Error::WrongCount`] if there are not `n` buffers.
     /// - [`Error::ShardLength`] if those that are read or written differ in length.
@@ -137,8 +135,8 @@ impl Codec {
         is_available: impl Fn(usize) -> bool,
     ) -> Result<Decoder, Error> {
         let shards = 0..self.total_shards();
-        let available: Vec<usize> = shards.filter(|&shard| is_available(shard)).collect();
-        self.decoder(wanted, &available)
+        let available = shards.filter(|&shard| is_available(shard)).collect();
+        self.quick_decoder(wanted, available)
     }
 
     /// `inputs` are the pattern's sources, and `outputs` the `wanted` shards.

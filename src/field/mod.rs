@@ -24,6 +24,8 @@ mod byte_map;
 mod span;
 mod subfield;
 
+use alloc::vec::Vec;
+
 pub(crate) use byte_map::{ByteMap, parity};
 pub(crate) use span::Span;
 pub use subfield::Subfield;
@@ -131,5 +133,27 @@ pub(crate) fn normalise(row: &mut [u8], pivot: usize) {
     let divisor = row[pivot];
     for entry in row {
         *entry = div(*entry, divisor);
+    }
+}
+
+/// The sum of the products of two rows' entries.
+pub(crate) fn dot(row: &[u8], other: &[u8]) -> u8 {
+    let mut sum = 0;
+    for (&a, &b) in row.iter().zip(other) {
+        sum ^= mul(a, b);
+    }
+    sum
+}
+
+/// Replaces the rows by a basis of their combinations that are zero in one column. That loses one
+/// row, unless all were zero there already.
+pub(crate) fn eliminate(rows: &mut Vec<Vec<u8>>, column: usize) {
+    let Some(place) = rows.iter().position(|row| row[column] != 0) else {
+        return;
+    };
+    let pivot = rows.remove(place);
+    for row in rows {
+        let factor = div(row[column], pivot[column]);
+        add_multiple(row, factor, &pivot);
     }
 }

@@ -6,52 +6,82 @@ use super::layout::{Holding, Role};
 use crate::field::ByteMap;
 use crate::random::Random;
 use crate::repair::Shares;
-use crate::scheme::walk::{MAX_CHECKS, SurvivingBit, walk};
+use crate::scheme::walk::{MAX_CHECKS, SurvivingBit, Walk};
 use crate::shard_set::ShardSet;
 use crate::{Code, Error};
 
 /// The most lost shards that a walk handles. A bit's share is a `u64`, with a byte for each.
 pub(super) const MAX_LOST: usize = 8;
 
-/// The best shares met in `moves` moves from `start`, which uses only `helpers`. Those of the
-/// helpers that are not on a host that computes count as free.
-pub(super) fn anneal(
-    code: &Code,
-    holdings: &[Holding],
-    start: &Shares,
+/// A walk under way, with what it takes to turn its result into shares.
+pub(super) struct HostWalk {
+    start: Shares,
     helpers: ShardSet,
-    moves: u64,
-    random: &mut Random,
-) -> Result<Shares, Error> {
-    let checks = code.checks(helpers).among(helpers, MAX_CHECKS)?;
-    let mut sites = Vec::new();
-    for holding in holdings {
-        if holding.role != Role::Computes {
-            continue;
-        }
-        let mut site = Vec::new();
-        for &shard in &holding.shards {
-            if helpers.contains(shard) {
-                site.extend(bits_of(start, &checks, shard));
+    checks: Vec<Vec<u8>>,
+    sites: Vec<Vec<SurvivingBit>>,
+    walk: Walk<SitesCost>,
+}
+
+impl HostWalk {
+    /// A walk of `length` moves from `start`, which uses only `helpers`. Those of the helpers that
+    /// are not on a host that computes count as free.
+    pub fn new(
+        code: &Code,
+        holdings: &[Holding],
+        start: Shares,
+        helpers: ShardSet,
+        length: u64,
+    ) -> Result<Self, Error> {
+        let checks = code.checks(helpers).among(helpers, MAX_CHECKS)?;
+        let mut sites = Vec::new();
+        for holding in holdings {
+            if holding.role != Role::Computes {
+                continue;
+            }
+            let mut site = Vec::new();
+            for &shard in &holding.shards {
+                if helpers.contains(shard) {
+                    site.extend(bits_of(&start, &checks, shard));
+                }
+            }
+            if !site.is_empty() {
+                sites.push(site);
             }
         }
-        if !site.is_empty() {
-            sites.push(site);
-        }
+        let cost_of = |widths: &[usize]| SitesCost::of(&sites, widths);
+        let walk = Walk::new(&sites, checks.len(), length, cost_of);
+        Ok(Self {
+            start,
+            helpers,
+            checks,
+            sites,
+            walk,
+        })
     }
 
-    let cost_of = |widths: &[usize]| SitesCost::of(&sites, widths);
-    let change = walk(&sites, checks.len(), moves, random, cost_of);
-
-    let mut shares = start.clone();
-    for shard in helpers.iter() {
-        let bits = bits_of(start, &checks, shard);
-        let bit_shares = bits.map(|bit| change.share_of(bit).to_le_bytes());
-        for (lost, of_lost) in shares.iter_mut().enumerate() {
-            of_lost[shard] = ByteMap(bit_shares.map(|share| share[lost]));
-        }
+    pub fn moves_left(&self) -> u64 {
+        self.walk.moves_left()
     }
-    Ok(shares)
+
+    /// Makes up to `limit` more moves.
+    pub fn advance(&mut self, limit: u64, random: &mut Random) {
+        let cost_of = |widths: &[usize]| SitesCost::of(&self.sites, widths);
+        self.walk.advance(limit, random, cost_of);
+    }
+
+    /// The best shares that it has met.
+    pub fn into_best(self) -> Shares {
+        let change = self.walk.into_best();
+        let mut shares = self.start.clone();
+        for shard in self.helpers.iter() {
+            let bits = bits_of(&self.start, &self.checks, shard);
+            let bit_shares = bits.map(|bit| change.share_of(bit).to_le_bytes());
+            for (lost, of_lost) in shares.iter_mut().enumerate() {
+                of_lost[shard] = ByteMap(bit_shares.map(|share| share[lost]));
+            }
+        }
+        shares
+    }
 }
 
 /// The eight bits of a shard's byte, as the walk sees them.

@@ -40,7 +40,7 @@ pub(super) trait Engine {
     unsafe fn apply(table: Self::Vector, digit: Self::Vector) -> Self::Vector;
 
     /// The tables with which [`Self::map`] multiplies by `factor`.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn multiplier(factor: u8) -> [Self::Vector; 2] {
         let multiples = Self::FORMAT.multiples().as_ptr();
         // SAFETY: the caller vouches for the CPU, and there are tables for every factor.
@@ -52,7 +52,7 @@ pub(super) trait Engine {
     }
 
     /// Maps whole bytes, with a table for each digit. If a byte is one digit, `last` is not used.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn map([first, last]: [Self::Vector; 2], bytes: Self::Vector) -> Self::Vector {
         // SAFETY: the caller vouches for the CPU.
         unsafe {
@@ -94,7 +94,7 @@ impl<V: Shuffle> Engine for Nibbles<V> {
     type Narrow = Nibbles<V::Narrow>;
     const FORMAT: TableFormat = TableFormat::Nibbles;
 
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn digit(bytes: V, index: usize) -> V {
         // SAFETY: the caller vouches for the CPU.
         unsafe {
@@ -106,13 +106,13 @@ impl<V: Shuffle> Engine for Nibbles<V> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn table(from: *const u64) -> V {
         // SAFETY: the caller vouches for the CPU and for two words, which are 16 bytes.
         unsafe { V::repeat16(from.cast()) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn apply(table: V, digit: V) -> V {
         // SAFETY: the caller vouches for the CPU.
         unsafe { table.look_up(digit) }
@@ -146,18 +146,18 @@ impl<V: Gfni> Engine for Affine<V> {
     type Narrow = Affine<V::Narrow>;
     const FORMAT: TableFormat = TableFormat::Affine;
 
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn digit(bytes: V, _index: usize) -> V {
         bytes
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn table(from: *const u64) -> V {
         // SAFETY: the caller vouches for the CPU and for one word.
         unsafe { V::repeat8(from.read()) }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn apply(table: V, digit: V) -> V {
         // SAFETY: the caller vouches for the CPU.
         unsafe { digit.affine(table) }

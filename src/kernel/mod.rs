@@ -14,7 +14,7 @@
 //! | `loops` | each loop, written once for all instruction sets |
 //! | `isa`, `backend` | the instruction sets, and the choice among them |
 //! | `buffers`, `pacing`, `passes` | how one call is cut into runs of a loop |
-//! | `matrix`, `multiples`, `packing`, `wiring` | what the rest of the library calls |
+//! | `matrix`, `multiples`, `packing`, `digest`, `wiring` | what the rest of the library calls |
 //!
 //! What is exported here is safe to call with any arguments: it asserts what the loops rely on.
 //! Callers turn bad input into errors before that, so an assertion that fails is a bug.
@@ -26,6 +26,7 @@ mod unroll;
 
 mod backend;
 mod buffers;
+mod digest;
 mod engine;
 mod isa;
 mod loops;
@@ -45,6 +46,8 @@ mod wiring;
 
 pub use backend::Backend;
 pub use buffers::Raw;
+pub(crate) use digest::add_to_digest;
+pub(crate) use loops::digest::DIGEST_ROWS;
 pub(crate) use loops::network::GateOperation;
 pub(crate) use matrix::Matrix;
 pub(crate) use multiples::multiply_once;

@@ -60,7 +60,7 @@ pub(super) unsafe fn write_short(number: u64, to: *mut u8, count: usize) {
 ///
 /// # Safety
 /// As for [`Vector::load_partial`] on the wider vector.
-#[inline(always)]
+#[cfg_attr(not(outlined), inline(always))]
 #[allow(dead_code, reason = "some targets have only the scalar backend")]
 pub(super) unsafe fn read_halves<Half: Vector>(from: *const u8, count: usize) -> [Half; 2] {
     // SAFETY: the caller vouches for the CPU. The loads cover the first `count` bytes and no more.
@@ -83,7 +83,7 @@ pub(super) unsafe fn read_halves<Half: Vector>(from: *const u8, count: usize) ->
 ///
 /// # Safety
 /// As for [`Vector::store_partial`] on the wider vector.
-#[inline(always)]
+#[cfg_attr(not(outlined), inline(always))]
 #[allow(dead_code, reason = "some targets have only the scalar backend")]
 pub(super) unsafe fn write_halves<Half: Vector>([low, high]: [Half; 2], to: *mut u8, count: usize) {
     let mut rest = low;

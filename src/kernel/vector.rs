@@ -5,7 +5,7 @@
 /// # Safety
 ///
 /// Every method may be called only if the CPU has this vector's instructions. Those that take a
-/// pointer say what else they need. Implementations are `#[inline(always)]`, so that they take on
+/// pointer say what else they need. Implementations are `#[cfg_attr(not(outlined), inline(always))]`, so that they take on
 /// the target features of the entry point that they end up in.
 pub(super) trait Vector: Copy {
     /// The bytes in one vector.
@@ -36,7 +36,7 @@ pub(super) trait Vector: Copy {
 
     unsafe fn is_zero(self) -> bool;
 
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn xor3(self, second: Self, third: Self) -> Self {
         // SAFETY: the caller vouches for the CPU.
         unsafe { self.xor(second).xor(third) }
@@ -44,24 +44,24 @@ pub(super) trait Vector: Copy {
 
     /// The same value. The compiler must compute pinned values in the order in which they are
     /// written. Left alone, it regroups long sums until their terms do not fit the registers.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn pinned(self) -> Self {
         self
     }
 
     /// A store that goes straight to memory, past the caches. `to` must be writable for `LANES`
     /// bytes and aligned to as many, and [`Self::fence`] must follow before anything touches them.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn stream(self, to: *mut u8) {
         // SAFETY: the caller's contract includes that of `store`.
         unsafe { self.store(to) }
     }
 
     /// Orders the streamed stores before every later store.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn fence() {}
 
     /// Asks for a cache line to be fetched. It is only a hint, so any address will do.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     unsafe fn prefetch(_at: *const u8) {}
 }

@@ -1,36 +1,16 @@
-//! A seeded linear digest of a shard. `docs/formats.md` specifies it.
-//!
-//! The shard is cut into blocks of 512 bytes. Each block is multiplied by a random byte that comes
-//! from the seed, and the products are XORed into one row of 512 bytes. The digest is five such
-//! rows, each with factors of its own.
-//!
-//! Every shard of a stripe gets the same factors, and a code works on each offset alone. So if
-//! `P = A + 2·B` holds for the shards, it holds for their digests too, and the digests can be checked
-//! and decoded as if they were short shards. An ordinary checksum does not allow that.
-//!
-//! Damage to a block changes a row by the damage times that block's factor. Whatever the other
-//! blocks add, at most one of the factor's 256 values leaves the row as it was. All five rows miss
-//! the damage with a chance of at most 256^-5, which is 2^-40.
+//! The public form of a [digest](super::digest), with its seed and its shard's length.
+//! `docs/formats.md` specifies it.
 
-use alloc::{boxed::Box, vec::Vec};
+use alloc::vec::Vec;
 use core::fmt;
 
-use arrayvec::ArrayVec;
-
-use crate::kernel::{Write, multiply_once};
-use crate::random::Random;
+use super::digest::{Digester, MAX_WIDTH, ROWS};
 use crate::{Backend, Error};
 
-const ROWS: usize = 5;
-/// The length of a row, and of a block of the shard.
-const WIDTH: usize = 512;
-pub(crate) const DIGEST_LEN: usize = ROWS * WIDTH;
+const DIGEST_LEN: usize = ROWS * MAX_WIDTH;
 
 /// The start of the wire form.
 const MAGIC: [u8; 4] = *b"TMF1";
-
-/// The most blocks that go to the kernel in one call.
-const MAX_BATCH: usize = 16;
 
 /// A digest of a shard, by which the shards of a stripe can check one another without being sent.
 ///
@@ -66,7 +46,8 @@ const MAX_BATCH: usize = 16;
 pub struct Fingerprint {
     seed: u64,
     shard_len: u64,
-    digest: Box<[u8; DIGEST_LEN]>,
+    /// It has [`DIGEST_LEN`] bytes.
+    digest: Vec<u8>,
 }
 
 impl Fingerprint {
@@ -80,21 +61,22 @@ impl Fingerprint {
     /// [`Error::UnknownBackend`] or [`Error::UnsupportedBackend`] if `TRACEMEND_BACKEND` names no
     /// backend of this CPU.
     pub fn of(seed: u64, shard: &[u8]) -> Result<Self, Error> {
-        let fingerprinter = Fingerprinter::new(seed)?;
-        Ok(fingerprinter.of(shard))
+        let mut fingerprinter = Fingerprinter::new(seed)?;
+        fingerprinter.update(shard);
+        Ok(fingerprinter.finish())
     }
 
-    pub(crate) fn from_digest(seed: u64, shard_len: u64, digest: [u8; DIGEST_LEN]) -> Self {
+    pub(crate) fn from_digest(seed: u64, shard_len: u64, digest: Vec<u8>) -> Self {
         Self {
             seed,
             shard_len,
-            digest: Box::new(digest),
+            digest,
         }
     }
 
     /// The rows, one after another.
     pub(crate) fn digest(&self) -> &[u8] {
-        &self.digest[..]
+        &self.digest
     }
 
     /// The seed that it was made with.
@@ -138,11 +120,11 @@ impl Fingerprint {
     fn from_fields(fields: &[u8]) -> Option<Self> {
         let (seed, rest) = fields.split_first_chunk()?;
         let (shard_len, digest) = rest.split_first_chunk()?;
-        let digest = digest.try_into().ok()?;
+        let digest: &[u8; DIGEST_LEN] = digest.try_into().ok()?;
         Some(Self {
             seed: u64::from_le_bytes(*seed),
             shard_len: u64::from_le_bytes(*shard_len),
-            digest: Box::new(digest),
+            digest: digest.to_vec(),
         })
     }
 }
@@ -172,18 +154,7 @@ impl fmt::Debug for Fingerprint {
 /// # Ok::<(), tracemend::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Fingerprinter {
-    backend: Backend,
-    seed: u64,
-    /// How many bytes of the shard have been taken.
-    len: u64,
-    rows: Box<DigestRows>,
-}
-
-/// The rows so far. They are aligned so that no vector store straddles two cache lines.
-#[derive(Clone)]
-#[repr(align(64))]
-struct DigestRows([[u8; WIDTH]; ROWS]);
+pub struct Fingerprinter(Digester);
 
 impl Fingerprinter {
     /// Starts an empty shard, on the [selected](Backend::selected) backend.
@@ -193,93 +164,32 @@ impl Fingerprinter {
     /// [`Error::UnknownBackend`] or [`Error::UnsupportedBackend`] if `TRACEMEND_BACKEND` names no
     /// backend of this CPU.
     pub fn new(seed: u64) -> Result<Self, Error> {
-        Ok(Self::on(Backend::selected()?, seed))
-    }
-
-    /// Starts an empty shard, on the given backend.
-    pub(crate) fn on(backend: Backend, seed: u64) -> Self {
-        Self {
-            backend,
-            seed,
-            len: 0,
-            rows: Box::new(DigestRows([[0; WIDTH]; ROWS])),
-        }
-    }
-
-    /// Takes a whole shard, and finishes.
-    pub(crate) fn of(mut self, shard: &[u8]) -> Fingerprint {
-        self.update(shard);
-        self.finish()
+        Ok(Self(Digester::new(Backend::selected()?, seed, MAX_WIDTH)))
     }
 
     /// Carries on with another backend.
     #[must_use]
-    pub fn with_backend(self, backend: Backend) -> Self {
-        Self { backend, ..self }
+    pub fn with_backend(mut self, backend: Backend) -> Self {
+        self.0.backend = backend;
+        self
     }
 
     /// Takes the next bytes of the shard. Nothing is allocated.
-    pub fn update(&mut self, mut bytes: &[u8]) {
-        while !bytes.is_empty() {
-            let (batch, rest) = bytes.split_at(self.batch_len(bytes.len()));
-            self.add_batch(batch);
-            bytes = rest;
-        }
+    pub fn update(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
     }
 
     /// The fingerprint of the bytes so far.
     pub fn finish(&self) -> Fingerprint {
-        Fingerprint {
-            seed: self.seed,
-            shard_len: self.len,
-            digest: Box::new(bytemuck::cast(self.rows.0)),
-        }
-    }
-
-    /// Where the next byte lies within its block.
-    fn column(&self) -> usize {
-        (self.len % WIDTH as u64) as usize
-    }
-
-    /// How many of the `offered` bytes make the next batch: whole blocks, or else a part of one.
-    fn batch_len(&self, offered: usize) -> usize {
-        let whole_blocks = offered / WIDTH;
-        if self.column() == 0 && whole_blocks > 0 {
-            whole_blocks.min(MAX_BATCH) * WIDTH
-        } else {
-            offered.min(WIDTH - self.column())
-        }
-    }
-
-    /// Adds each block of a batch to each row, times its factor for that row.
-    fn add_batch(&mut self, batch: &[u8]) {
-        let width = batch.len().min(WIDTH);
-        let mut blocks = ArrayVec::<&[u8], MAX_BATCH>::new();
-        blocks.extend(batch.chunks_exact(width));
-
-        // Block `i` of the shard takes its factors from the generator's output `i`.
-        let first_block = self.len / WIDTH as u64;
-        let mut random = Random::skipping(self.seed, first_block);
-        let mut factors = [[0; ROWS]; MAX_BATCH];
-        for of_block in &mut factors[..blocks.len()] {
-            let drawn = random.next().to_le_bytes();
-            of_block.copy_from_slice(&drawn[..ROWS]);
-        }
-
-        let start = self.column();
-        let whole_rows = self.rows.0.each_mut();
-        let mut rows = whole_rows.map(|row| &mut row[start..start + width]);
-        let factor = |row: usize, block: usize| factors[block][row];
-        multiply_once(self.backend, factor, &blocks, &mut rows, Write::Accumulate);
-        self.len += batch.len() as u64;
+        Fingerprint::from_digest(self.0.seed, self.0.len, self.0.rows().to_vec())
     }
 }
 
 impl fmt::Debug for Fingerprinter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Fingerprinter")
-            .field("seed", &self.seed)
-            .field("len", &self.len)
+            .field("seed", &self.0.seed)
+            .field("len", &self.0.len)
             .finish_non_exhaustive()
     }
 }

@@ -5,12 +5,12 @@
 //! [`restore`] goes the other way, from saved queries back to a plan.
 //!
 //! Responses have no redundancy of their own. A [`fingerprint`] of each shard supplies that: the
-//! fingerprints of a stripe give a [`verdict`] on it, and can [`locate`] the shards that are corrupt.
+//! fingerprints of a stripe give a [`verdict`] on it. [`digest`] computes them.
 
 pub(crate) mod arguments;
+pub(crate) mod digest;
 mod fingerprint;
 mod known_bits;
-mod locate;
 mod options;
 mod plan;
 mod planner;
@@ -19,7 +19,6 @@ mod restore;
 mod shares;
 mod verdict;
 
-pub(crate) use fingerprint::DIGEST_LEN;
 pub use fingerprint::{Fingerprint, Fingerprinter};
 pub(crate) use known_bits::{KnownBits, MaskedShard};
 pub use options::PlanOptions;

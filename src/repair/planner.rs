@@ -19,7 +19,7 @@ impl Codec {
     ///
     /// - [`Error::ShardOutOfRange`], [`Error::DuplicateShard`] or [`Error::LostAndAvailable`] if a
     ///   shard is not of this code, or is named twice.
-    /// - [`Error::TooFewShards`] if fewer than `k` shards are available.
+    /// - [`Error::TooFewShards`] if fewer than `k` shards are available, and they will not do.
     /// - [`Error::NotMds`] if the code has a matrix of your own, with which the available shards do
     ///   not determine the lost one.
     pub fn plan_repair(&self, lost: usize, available: &[usize]) -> Result<RepairPlan, Error> {

@@ -13,6 +13,7 @@
 use alloc::vec::Vec;
 
 use super::PlanOptions;
+use crate::code::Effort;
 use crate::field::{ByteMap, Span};
 use crate::shard_set::ShardSet;
 use crate::{Code, Error};
@@ -32,13 +33,14 @@ pub(super) fn needed_masks(shard: usize, shares: &Shares) -> Span {
     Span::of(masks)
 }
 
-/// The shares of classical repair, which reads the same `k` shards for all of the lost ones.
+/// The shares of classical repair, which reads the same `k` shards for all of the lost ones, or fewer
+/// from local groups.
 pub(crate) fn classical_shares(
     code: &Code,
     lost: &[usize],
     available: ShardSet,
 ) -> Result<Shares, Error> {
-    let checks = code.checks(available);
+    let checks = code.checks(code.fewest_sources(lost, available, Effort::Thorough));
     let mut shares = Shares::with_capacity(lost.len());
     for &shard in lost {
         let mut coefficients = checks.for_shard(shard)?;
@@ -57,7 +59,8 @@ pub(crate) fn trace_shares(
     mut available: ShardSet,
     options: &PlanOptions<'_>,
 ) -> Result<Option<Shares>, Error> {
-    let classical_bits = 8 * code.data_shards();
+    let sources = code.fewest_sources(lost, available, Effort::Thorough);
+    let classical_bits = 8 * sources.len().min(code.data_shards());
     let mut shares = Shares::new();
     for &shard in lost {
         let scheme = options.best_scheme(code, shard, available)?;

@@ -1,20 +1,20 @@
 //! What the fingerprints of a stripe say about it.
 //!
-//! The digests of a stripe are a stripe themselves. So `k` of them are decoded, as if they were
-//! short shards, to predict the others. Each spare shard whose digest differs from its prediction
-//! is a parity check that fails, and [`super::locate`] works out from those which shards to blame.
+//! The digests of a stripe are a stripe themselves. So they are [examined](crate::codec::correct)
+//! and decoded as if they were short shards.
 
 use alloc::{vec, vec::Vec};
 
-use super::locate::Syndromes;
-use super::{DIGEST_LEN, Fingerprint};
-use crate::field::bit_row;
-use crate::{Codec, Decoder, Error};
+use super::Fingerprint;
+use crate::codec::correct::{Diagnosis, Examiner};
+use crate::shard_set::ShardSet;
+use crate::{Codec, Error};
 
 /// The result of [`Codec::check_fingerprints`].
 ///
 /// Any `k` shards determine a stripe, and the shards that are present beyond `k` are *spare*. One
-/// spare shard shows that something is corrupt. Naming the corrupt shards takes two for each.
+/// spare shard shows that something is corrupt. Naming the corrupt shards takes one for each, and
+/// one more. If the errors of several shards lie at the same few offsets, it takes two for each.
 ///
 /// ```
 /// use tracemend::{Codec, Family, Fingerprint, Verdict};
@@ -53,7 +53,8 @@ pub enum Verdict {
     ///
     /// The names are certain to be right if the corrupt shards number at most half of the spare
     /// ones, and the code is *MDS*: any `k` of its shards give back the others. The codes of every
-    /// [`Family`](crate::Family) are.
+    /// [`Family`](crate::Family) are. Beyond that, errors that are not independent can pass for
+    /// others, as in [`Codec::correct`].
     Corrupt(Vec<usize>),
     /// The shards disagree, and too few are spare to say which are at fault. A wrong code or a
     /// wrong order of shards usually looks like this.
@@ -68,33 +69,13 @@ impl Codec {
     ///
     /// - [`Error::WrongCount`] unless the list has `n` entries.
     /// - [`Error::FingerprintMismatch`] if the fingerprints differ in their seed or shard length.
-    /// - [`Error::TooFewShards`] if fewer than `k` are present.
+    /// - [`Error::TooFewShards`] if fewer than `k` are present, unless those are a local group.
     pub fn check_fingerprints(
         &self,
         fingerprints: &[Option<Fingerprint>],
     ) -> Result<Verdict, Error> {
-        let mut present = self.comparable_shards(fingerprints)?;
-        self.code().survivors(&[], &present)?;
-
-        let syndromes = self.syndromes(fingerprints, &present)?;
-        if syndromes.is_empty() {
-            return Ok(Verdict::Unchecked);
-        }
-        if syndromes.all_pass() {
-            return Ok(Verdict::Consistent);
-        }
-        let Some(corrupt) = syndromes.locate_corrupt(&present) else {
-            return Ok(Verdict::Inconsistent);
-        };
-
-        // Locating counts on the code being MDS, which a user's matrix need not be.
-        present.retain(|shard| !corrupt.contains(shard));
-        let of_the_rest = self.syndromes(fingerprints, &present)?;
-        if of_the_rest.all_pass() {
-            Ok(Verdict::Corrupt(corrupt))
-        } else {
-            Ok(Verdict::Inconsistent)
-        }
+        let digests = self.comparable_digests(fingerprints)?;
+        self.check_digests(&digests)
     }
 
     /// The fingerprints that the `wanted` shards must have, going by `k` of the others.
@@ -117,59 +98,79 @@ impl Codec {
         wanted: &[usize],
         fingerprints: &[Option<Fingerprint>],
     ) -> Result<Vec<Fingerprint>, Error> {
-        let mut others = self.comparable_shards(fingerprints)?;
-        others.retain(|other| !wanted.contains(other));
-        let decoder = self.decoder(wanted, &others)?;
-        let digests = decode_digests(&decoder, fingerprints)?;
-
-        let model = fingerprint_of(others[0], fingerprints);
+        let digests = self.comparable_digests(fingerprints)?;
+        let predictions = self.predict_digests(wanted, &digests)?;
+        let Some(model) = most_usual(fingerprints) else {
+            let needed = self.data_shards();
+            return Err(Error::TooFewShards {
+                needed,
+                available: 0,
+            });
+        };
         let with_digest =
             |digest| Fingerprint::from_digest(model.seed(), model.shard_len(), digest);
-        Ok(digests.into_iter().map(with_digest).collect())
+        Ok(predictions.into_iter().map(with_digest).collect())
     }
 
-    /// The shards that have a fingerprint, once it is clear that those can be compared.
-    fn comparable_shards(&self, fingerprints: &[Option<Fingerprint>]) -> Result<Vec<usize>, Error> {
-        Error::check_count("fingerprints", self.total_shards(), fingerprints.len())?;
-        let Some(usual) = most_usual(fingerprints) else {
-            return Ok(Vec::new());
+    /// As [`Codec::check_fingerprints`], for `n` digests of one seed, width and shard length.
+    pub(crate) fn check_digests(&self, digests: &[Option<&[u8]>]) -> Result<Verdict, Error> {
+        let examiner = Examiner::new(self, present_shards(digests))?;
+        if examiner.check_count() == 0 {
+            return Ok(Verdict::Unchecked);
+        }
+        let stripe: Vec<&[u8]> = digests.iter().map(|digest| digest.unwrap_or(&[])).collect();
+        let corrupt = match examiner.diagnose(&stripe) {
+            Diagnosis::Sound => return Ok(Verdict::Consistent),
+            Diagnosis::Unclear => return Ok(Verdict::Inconsistent),
+            Diagnosis::Confined(shards) | Diagnosis::Scattered(shards) => shards,
         };
-        let mut present = Vec::with_capacity(fingerprints.len());
+        // Digests cannot mend shards. So names are of use only if the others still check out.
+        if corrupt.len() < examiner.check_count() {
+            Ok(Verdict::Corrupt(corrupt.iter().collect()))
+        } else {
+            Ok(Verdict::Inconsistent)
+        }
+    }
+
+    /// As [`Codec::predict_fingerprints`], for `n` digests of one seed, width and shard length.
+    pub(crate) fn predict_digests(
+        &self,
+        wanted: &[usize],
+        digests: &[Option<&[u8]>],
+    ) -> Result<Vec<Vec<u8>>, Error> {
+        let mut others = digests.to_vec();
+        for shard in ShardSet::checked(wanted, digests.len())?.iter() {
+            others[shard] = None;
+        }
+        let len = digests.iter().flatten().next().map_or(0, |one| one.len());
+        let mut predictions = vec![vec![0; len]; wanted.len()];
+        self.reconstruct_into(&others, wanted, &mut predictions)?;
+        Ok(predictions)
+    }
+
+    /// The fingerprints' digests, once it is clear that those can be compared.
+    fn comparable_digests<'a>(
+        &self,
+        fingerprints: &'a [Option<Fingerprint>],
+    ) -> Result<Vec<Option<&'a [u8]>>, Error> {
+        Error::check_count("fingerprints", self.total_shards(), fingerprints.len())?;
+        let usual = most_usual(fingerprints);
+        let mut digests = Vec::with_capacity(fingerprints.len());
         for (shard, fingerprint) in fingerprints.iter().enumerate() {
-            let Some(fingerprint) = fingerprint else {
-                continue;
-            };
-            if let Some(what) = mismatch(fingerprint, usual) {
+            if let (Some(fingerprint), Some(usual)) = (fingerprint, usual)
+                && let Some(what) = mismatch(fingerprint, usual)
+            {
                 return Err(Error::FingerprintMismatch { shard, what });
             }
-            present.push(shard);
+            digests.push(fingerprint.as_ref().map(Fingerprint::digest));
         }
-        Ok(present)
+        Ok(digests)
     }
+}
 
-    /// Applies one parity check for each spare shard: the one that compares it with its prediction.
-    ///
-    /// With a matrix that is not MDS, fewer than `k` shards may be needed to predict the rest.
-    fn syndromes(
-        &self,
-        fingerprints: &[Option<Fingerprint>],
-        present: &[usize],
-    ) -> Result<Syndromes, Error> {
-        let checks = self.code().checks(present.iter().copied().collect());
-        let is_spare = |&shard: &usize| !checks.sources.contains(shard);
-        let spare: Vec<usize> = present.iter().copied().filter(is_spare).collect();
-        let decoder = self.decoder_from(&checks, &spare, present)?;
-        let mut predictions = decode_digests(&decoder, fingerprints)?;
-
-        let mut syndromes = Syndromes::default();
-        for (&shard, syndrome) in spare.iter().zip(&mut predictions) {
-            // XORing the real digest into its prediction leaves their difference.
-            bit_row::add(syndrome, fingerprint_of(shard, fingerprints).digest());
-            let coefficients = checks.for_shard(shard)?;
-            syndromes.push(syndrome, &coefficients);
-        }
-        Ok(syndromes)
-    }
+fn present_shards(digests: &[Option<&[u8]>]) -> ShardSet {
+    let shards = 0..digests.len();
+    shards.filter(|&shard| digests[shard].is_some()).collect()
 }
 
 /// What keeps two fingerprints from being compared, if anything does.
@@ -192,23 +193,4 @@ fn most_usual(fingerprints: &[Option<Fingerprint>]) -> Option<&Fingerprint> {
         present.clone().filter(differs).count()
     };
     present.clone().min_by_key(mismatch_count)
-}
-
-/// The digests of the decoder's wanted shards, from those of its sources.
-fn decode_digests(
-    decoder: &Decoder,
-    fingerprints: &[Option<Fingerprint>],
-) -> Result<Vec<[u8; DIGEST_LEN]>, Error> {
-    let digest_of = |&shard: &usize| fingerprint_of(shard, fingerprints).digest();
-    let sources: Vec<&[u8]> = decoder.sources().iter().map(digest_of).collect();
-    let mut digests = vec![[0; DIGEST_LEN]; decoder.wanted().len()];
-    decoder.decode(&sources, &mut digests)?;
-    Ok(digests)
-}
-
-/// The fingerprint of a shard that is known to have one.
-fn fingerprint_of(shard: usize, fingerprints: &[Option<Fingerprint>]) -> &Fingerprint {
-    fingerprints[shard]
-        .as_ref()
-        .expect("the shard was found present")
 }

@@ -7,7 +7,7 @@
 
 use alloc::vec::Vec;
 
-use super::walk::{MAX_CHECKS, SurvivingBit, walk};
+use super::walk::{MAX_CHECKS, SurvivingBit, Walk};
 use super::{Cost, Scheme};
 use crate::Error;
 use crate::field::ByteMap;
@@ -27,7 +27,9 @@ pub(super) fn anneal(
         .iter()
         .map(|shard| bits_of(start, &checks, shard).to_vec())
         .collect();
-    let change = walk(&sites, checks.len(), moves, random, cost_of);
+    let mut walk = Walk::new(&sites, checks.len(), moves, cost_of);
+    walk.advance(moves, random, cost_of);
+    let change = walk.into_best();
 
     let mut at_parity = Vec::with_capacity(code.parity_shards());
     for shard in code.data_shards()..code.total_shards() {

@@ -5,6 +5,7 @@
 use alloc::{vec, vec::Vec};
 
 use super::Scheme;
+use crate::code::Effort;
 use crate::code::Geometry;
 use crate::field::{ByteMap, Span, Subfield, mul, product};
 use crate::shard_set::ShardSet;
@@ -113,9 +114,10 @@ impl Scheme {
         Self::from_dual_codewords(code, lost, subfield, &words)
     }
 
-    /// Classical repair, which reads `k` whole shards.
+    /// Classical repair, which reads `k` whole shards, or fewer from a local group.
     pub(super) fn classical(code: &Code, lost: usize, available: ShardSet) -> Result<Self, Error> {
-        let check = code.checks(available).for_shard(lost)?;
+        let sources = code.fewest_sources(&[lost], available, Effort::Thorough);
+        let check = code.checks(sources).for_shard(lost)?;
         // The eight codewords are that one check times 1, 2, 4, … 128.
         let at_parity: Vec<[u8; 8]> = check[code.data_shards()..]
             .iter()

@@ -29,7 +29,7 @@ impl Scheme {
     /// - [`Error::ShardOutOfRange`] if an index is not that of a shard.
     /// - [`Error::DuplicateShard`] if `available` names a shard twice.
     /// - [`Error::LostAndAvailable`] if it names `lost`.
-    /// - [`Error::TooFewShards`] if it names fewer than `k`.
+    /// - [`Error::TooFewShards`] if it names fewer than `k`, and they will not do.
     /// - [`Error::NotMds`] if the code's matrix is your own, and the available shards do not
     ///   determine the lost one.
     pub fn best_known(code: &Code, lost: usize, available: &[usize]) -> Result<Self, Error> {

@@ -41,6 +41,10 @@ fn prepared_operations_allocate_nothing() {
             codec.encode(data, parity).unwrap();
             assert!(codec.verify(data, parity).unwrap());
             codec.update(0, 0, &data[0], &data[1], parity).unwrap();
+            codec.update_by_delta(0, 0, &data[0], parity).unwrap();
+            codec
+                .update_one_by_delta(0, 0, &data[0], k, &mut parity[0])
+                .unwrap();
             let mut sum = codec.begin_encode(parity).unwrap();
             sum.add(0, &data[0]).unwrap();
             sum.merge(&[1], &partial).unwrap();

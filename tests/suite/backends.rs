@@ -119,7 +119,17 @@ proptest! {
             assert!(parity.contents() == shards[k..]);
 
             codec.update(changed, offset, old, &new, &mut parity.slices()).unwrap();
-            parity.contents()
+            let updated = parity.contents();
+
+            // The same change takes it back, and then forth again.
+            let delta: Vec<u8> = old.iter().zip(&new).map(|(old, new)| old ^ new).collect();
+            codec.update_by_delta(changed, offset, &delta, &mut parity.slices()).unwrap();
+            assert!(parity.contents() == shards[k..]);
+            for (index, one) in (k..).zip(parity.slices()) {
+                codec.update_one_by_delta(changed, offset, &delta, index, one).unwrap();
+            }
+            assert!(parity.contents() == updated);
+            updated
         });
         let mut data = shards[..k].to_vec();
         data[changed][range].copy_from_slice(&new);

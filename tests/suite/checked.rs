@@ -416,16 +416,30 @@ fn an_unreadable_range_rules_a_shard_out_there_only() {
 
 #[test]
 fn shards_that_were_corrupt_before_take_one_spare_each() {
-    // Three spare shards name one corrupt shard at a time, but two that are both known.
+    // Three spare shards cannot name two with errors at one offset, unless both are known.
     let mut case = Case::new(14, &[0], 256 * KIB);
     case.disks[5][0] ^= 1;
     case.disks[6][64 * KIB] ^= 1;
     case.disks[5][128 * KIB] ^= 1;
-    case.disks[6][128 * KIB + 1] ^= 1;
+    case.disks[6][128 * KIB] ^= 1;
     let run = case.run(one_at_a_time());
     run.assert_all_checked();
     let corrupt: Vec<&[usize]> = run.segments.iter().map(Segment::corrupt_shards).collect();
     assert_eq!(corrupt, [&[5][..], &[6], &[5, 6], &[]]);
+}
+
+#[test]
+fn two_flipped_bits_far_apart_take_three_spares() {
+    let mut case = Case::new(14, &[0], 4096);
+    case.disks[3][100] ^= 1;
+    case.disks[8][3000] ^= 0x40;
+    let run = case.run(Options::new());
+    run.assert_all_checked();
+    assert_eq!(run.report.corrupt_shards, [3, 8]);
+
+    let mut buffers = [vec![0; 4096]];
+    run.segments[0].copy_into(&mut buffers).unwrap();
+    assert_eq!(buffers[0], case.stripe[0]);
 }
 
 #[test]

@@ -96,6 +96,29 @@ fn encode_update_and_verify() {
         untouched(&[10, 10], &message, |parity| {
             codec.update(0, offset, b"ab", b"cd", parity)
         });
+        untouched(&[10, 10], &message, |parity| {
+            codec.update_by_delta(0, offset, b"ab", parity)
+        });
+        untouched(&[10], &message, |parity| {
+            codec.update_one_by_delta(0, offset, b"ab", 4, &mut parity[0])
+        });
+    }
+    untouched(&[10, 10], out_of_range, |parity| {
+        codec.update_by_delta(3, 0, b"a", parity)
+    });
+    let wrong_indices = [
+        (3, 3, out_of_range),
+        (
+            0,
+            2,
+            "shard 2 is a data shard: the parity starts at shard 3",
+        ),
+        (0, 5, "shard 5 is out of range: expected an index below 5"),
+    ];
+    for (shard, parity_shard, message) in wrong_indices {
+        untouched(&[10], message, |parity| {
+            codec.update_one_by_delta(shard, 0, b"a", parity_shard, &mut parity[0])
+        });
     }
 }
 

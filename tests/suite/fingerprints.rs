@@ -15,7 +15,7 @@ fn fingerprints(seed: u64, shards: &[Vec<u8>]) -> Vec<Option<Fingerprint>> {
 /// Where each corrupt shard has a bit flipped.
 #[derive(Clone, Copy, Debug)]
 enum FlippedAt {
-    /// The flips can cancel in a check, so locating them takes guessing.
+    /// The flips can cancel in a check, so they are not independent.
     OneOffset,
     DifferentOffsets,
 }
@@ -59,6 +59,9 @@ fn assert_verdict(verdict: Verdict, spare: usize, corrupt: &[usize], flipped_at:
                     verdict,
                     Verdict::Corrupt(_) | Verdict::Inconsistent
                 ));
+            }
+            FlippedAt::DifferentOffsets if corrupt.len() < spare => {
+                assert_eq!(verdict, Verdict::Corrupt(corrupt.to_vec()));
             }
             FlippedAt::DifferentOffsets => assert_eq!(verdict, Verdict::Inconsistent),
         }
@@ -104,22 +107,14 @@ proptest! {
 }
 
 #[test]
-fn guessing_finds_shards_with_the_same_damage() {
-    let codec = codec(Family::Cauchy, 10, 8);
-    let corrupt = vec![3, 9, 12, 17];
+fn shards_with_the_same_damage_are_named_in_a_wide_code_too() {
+    let codec = codec(Family::Cauchy, 60, 8);
+    let corrupt = vec![50, 51, 52, 66];
     let seen = damaged_fingerprints(&codec, &corrupt, FlippedAt::OneOffset, 1);
     assert_eq!(
         codec.check_fingerprints(&seen),
         Ok(Verdict::Corrupt(corrupt))
     );
-}
-
-/// The spare shards would do to name these four, but only after more guesses than are allowed.
-#[test]
-fn guessing_gives_up_on_a_wide_code() {
-    let codec = codec(Family::Cauchy, 60, 8);
-    let seen = damaged_fingerprints(&codec, &[50, 51, 52, 53], FlippedAt::OneOffset, 1);
-    assert_eq!(codec.check_fingerprints(&seen), Ok(Verdict::Inconsistent));
 }
 
 #[test]

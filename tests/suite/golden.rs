@@ -1,9 +1,10 @@
 //! What earlier releases stored must open for good. Files in `tests/golden` are added, never changed.
 
-use tracemend::checked::Request;
+use tracemend::checked::{BatchRequest, BatchResponder, Request};
 use tracemend::scheme::{Scheme, SchemeSet};
 use tracemend::{Codec, Fingerprint, Query};
 
+use crate::checked::offsets;
 use crate::support::{self, from_hex};
 
 /// The shard of the published test vectors.
@@ -67,4 +68,34 @@ fn a_request_and_its_reply() {
     let shards: Vec<Vec<u8>> = (0..9).map(bytes_of).collect();
     let reply = crate::checked::answer(&request, &shards, |shard| shard != 3);
     assert!(reply == include_bytes!("../golden/reply-1.bin"));
+}
+
+#[test]
+fn requests_of_version_2_and_their_replies() {
+    let together = include_bytes!("../golden/request-2-together.bin");
+    let apart = include_bytes!("../golden/request-2-apart.bin");
+    let vectors = [
+        (
+            together,
+            &include_bytes!("../golden/reply-2-together.bin")[..],
+        ),
+        (apart, include_bytes!("../golden/reply-2-apart.bin")),
+    ];
+    for (stored_request, stored_reply) in vectors {
+        let request = BatchRequest::from_bytes(stored_request).unwrap();
+        assert_eq!(request.to_bytes(), stored_request);
+        assert_eq!(Vec::from_iter(request.shards()), [1, 8, 3]);
+
+        // Shard `i` of each stripe is the sample from byte `i` on. Shard 3 of `two` cannot be read.
+        let mut responder = BatchResponder::new(&request).unwrap();
+        for (index, extent) in request.extents().enumerate() {
+            for shard in request.shards() {
+                if shard != 3 || extent.tag() != b"two" {
+                    let bytes = &sample(2000)[shard..][offsets(extent.range())];
+                    responder.feed(index, shard, bytes).unwrap();
+                }
+            }
+        }
+        assert!(responder.finish() == stored_reply);
+    }
 }

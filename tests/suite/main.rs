@@ -2,18 +2,23 @@
 
 mod allocation;
 mod backends;
+mod batch_requests;
+mod batches;
 mod catalogue;
 mod checked;
 mod codec;
+mod correct;
 mod docs;
 mod errors;
 mod families;
 mod fingerprints;
 mod golden;
 mod hosts;
+mod local_groups;
 mod paper;
 #[cfg(feature = "rayon")]
 mod parallel;
+mod plan_cache;
 mod planner;
 mod programs;
 mod reference;
@@ -21,4 +26,5 @@ mod repair;
 mod requests;
 mod scheme_text;
 mod simulation;
+mod slow_hosts;
 mod support;

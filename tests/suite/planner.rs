@@ -157,7 +157,11 @@ fn a_set_keeps_only_schemes_that_can_be_of_use() {
 
 #[test]
 fn own_schemes_are_used_only_where_they_apply() {
-    let matrix = support::noises(9, 3, 6);
+    // A zero would make a local group.
+    let mut matrix = support::noises(9, 3, 6);
+    for entry in matrix.iter_mut().flatten() {
+        *entry = u8::max(*entry, 1);
+    }
     let code = Code::from_parity_matrix(6, &matrix).unwrap();
     let own_codec = Codec::from_code(code).unwrap();
     let found = Scheme::search(own_codec.code(), 1, &all_but(9, &[1]), 5000, 0).unwrap();

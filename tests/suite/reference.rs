@@ -44,7 +44,7 @@ pub fn inverse(a: u8) -> u8 {
 }
 
 /// `row += factor · other`.
-fn add_multiple(row: &mut [u8], factor: u8, other: &[u8]) {
+pub fn add_multiple(row: &mut [u8], factor: u8, other: &[u8]) {
     for (entry, &addend) in row.iter_mut().zip(other) {
         *entry ^= mul(factor, addend);
     }
@@ -224,18 +224,23 @@ fn symbol(masks: &[u8], byte: u8) -> u64 {
 
 /// The fingerprint format, as `docs/formats.md` gives it.
 pub fn fingerprint(seed: u64, shard: &[u8]) -> Vec<u8> {
-    let mut rows = [[0; 512]; 5];
-    for (index, block) in shard.chunks(512).enumerate() {
-        let factors = split_mix_64(seed, index as u64).to_le_bytes();
+    let mut bytes = b"TMF1".to_vec();
+    bytes.extend(seed.to_le_bytes());
+    bytes.extend((shard.len() as u64).to_le_bytes());
+    bytes.extend(digest(seed, 512, 0, shard));
+    bytes
+}
+
+/// Five rows of this width, for a shard whose blocks are numbered from `first_block`.
+pub fn digest(seed: u64, width: usize, first_block: u64, shard: &[u8]) -> Vec<u8> {
+    let mut rows = vec![vec![0; width]; 5];
+    for (number, block) in (first_block..).zip(shard.chunks(width)) {
+        let factors = split_mix_64(seed, number).to_le_bytes();
         for (row, factor) in rows.iter_mut().zip(factors) {
             add_multiple(row, factor, block);
         }
     }
-    let mut bytes = b"TMF1".to_vec();
-    bytes.extend(seed.to_le_bytes());
-    bytes.extend((shard.len() as u64).to_le_bytes());
-    bytes.extend(rows.as_flattened());
-    bytes
+    rows.concat()
 }
 
 /// The generator's output at `index`, counted from 0.

@@ -73,7 +73,7 @@ fn each_fault_of_a_request_is_named() {
 fn a_request_is_read_only_whole() {
     let mut bytes = Case::new(7, &[0], 9000).first_request().to_bytes();
     for len in 4..bytes.len() {
-        refused(&bytes[..len], "it is cut short");
+        refused(&bytes[..len], "it is malformed: it ends too soon");
     }
     assert_eq!(Request::from_bytes(&bytes).unwrap().to_bytes(), bytes);
     bytes.push(0);

@@ -18,7 +18,7 @@ backend!(
 const XOR3: i32 = 0x96;
 
 /// The mask of the first `count` lanes. Lanes outside a mask are not accessed, and cannot fault.
-#[inline(always)]
+#[cfg_attr(not(outlined), inline(always))]
 fn first_lanes(count: usize) -> __mmask64 {
     !u64::MAX.unbounded_shl(count as u32)
 }

@@ -9,6 +9,7 @@ macro_rules! backend {
         pub(in crate::kernel) static $static: $crate::kernel::loops::Routines = {
             use $crate::kernel::engine::Engine;
             use $crate::kernel::loops::combine::{self, DIFFERENCE, ONES, PAIRED, PLAIN};
+            use $crate::kernel::loops::digest::{self, DigestPass};
             use $crate::kernel::loops::matrix_pass::MatrixPass;
             use $crate::kernel::loops::network::{self, NetworkPass};
             use $crate::kernel::loops::pack::{self, PackPass};
@@ -36,6 +37,12 @@ macro_rules! backend {
             unsafe fn unpack(pass: &UnpackPass<'_>) {
                 // SAFETY: the caller vouches for the CPU and the pass.
                 unsafe { unpack::run::<$engine>(pass) }
+            }
+
+            $(#[target_feature(enable = $feature)])*
+            unsafe fn digest(pass: &DigestPass<'_>) {
+                // SAFETY: the caller vouches for the CPU and the pass.
+                unsafe { digest::run::<$engine>(pass) }
             }
 
             $(#[target_feature(enable = $feature)])*
@@ -94,6 +101,7 @@ macro_rules! backend {
                     pack::<5>, pack::<6>, pack::<7>, pack::<8>,
                 ],
                 unpack,
+                digest,
                 network,
                 programs: &program::map_programs!(program_if_it_suits),
             }
@@ -109,10 +117,10 @@ macro_rules! backend {
 }
 
 /// Writes trait methods that are one expression of intrinsics each. It makes each of them `unsafe`
-/// and `#[inline(always)]`.
+/// and inlined.
 macro_rules! intrinsics {
     ($(fn $name:ident($($parameters:tt)*) $(-> $output:ty)? { $body:expr })*) => {$(
-        #[inline(always)]
+        #[cfg_attr(not(outlined), inline(always))]
         #[allow(unused_unsafe, reason = "which intrinsics are safe depends on the build")]
         unsafe fn $name($($parameters)*) $(-> $output)? {
             // SAFETY: the trait's contract is the intrinsics' own: the CPU has them, and pointers
@@ -129,7 +137,7 @@ macro_rules! intrinsics {
 #[allow(unused_macros, reason = "some targets have only the scalar backend")]
 macro_rules! partial_by_halves {
     (half: $half:ty, feature: $feature:literal, wrap: $wrap:expr, unwrap: $unwrap:expr) => {
-        #[inline(always)]
+        #[cfg_attr(not(outlined), inline(always))]
         unsafe fn load_partial(from: *const u8, count: usize) -> Self {
             #[cold]
             #[inline(never)]
@@ -149,7 +157,7 @@ macro_rules! partial_by_halves {
             }
         }
 
-        #[inline(always)]
+        #[cfg_attr(not(outlined), inline(always))]
         unsafe fn store_partial(self, to: *mut u8, count: usize) {
             #[cold]
             #[inline(never)]

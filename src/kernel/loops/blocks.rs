@@ -44,7 +44,7 @@ pub const SHIFTS: Range<isize> = -(MAX_SHIFT as isize)..MAX_SHIFT as isize + 1;
 pub const SHIFT_COUNT: usize = 2 * MAX_SHIFT + 1;
 
 /// Whether the symbol of `row` has a bit in the digit `digit` of its column's packed number.
-#[inline(always)]
+#[cfg_attr(not(outlined), inline(always))]
 pub const fn overlaps(bits: usize, row: usize, digit_bits: usize, digit: usize) -> bool {
     let symbol_start = row * bits;
     let digit_start = digit * digit_bits;
@@ -52,7 +52,7 @@ pub const fn overlaps(bits: usize, row: usize, digit_bits: usize, digit: usize) 
 }
 
 /// The place in [`SHIFTS`] for a symbol and a digit that overlap.
-#[inline(always)]
+#[cfg_attr(not(outlined), inline(always))]
 pub const fn shift_index(bits: usize, row: usize, digit_bits: usize, digit: usize) -> usize {
     let symbol_start = row * bits;
     let digit_start = digit * digit_bits;
@@ -86,7 +86,7 @@ pub struct RowBytes {
 impl BlockColumns {
     /// The columns of the full block at `index`, from `first` on. A tile that is not partial takes
     /// as many of them as it has lanes, and ignores `count`.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     pub fn of_full_block(index: usize, first: usize) -> Self {
         Self {
             columns_before: index * LINE,
@@ -98,7 +98,7 @@ impl BlockColumns {
     }
 
     /// The columns after the last full block of a shard of `len` bytes, `lanes` at a time.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     pub fn tail(len: usize, lanes: usize) -> TailColumns {
         TailColumns {
             whole_columns: len / BLOCK_ROWS,
@@ -109,7 +109,7 @@ impl BlockColumns {
     }
 
     /// Where a row lies in a buffer whose symbols have `bits` bits.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     pub fn row(self, bits: usize, row: usize) -> RowBytes {
         let exists = 8 * row < bits * self.rows;
         RowBytes {

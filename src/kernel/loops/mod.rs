@@ -11,6 +11,7 @@
 
 pub(super) mod blocks;
 pub(super) mod combine;
+pub(super) mod digest;
 pub(super) mod matrix_pass;
 pub(super) mod network;
 pub(super) mod pack;
@@ -22,6 +23,7 @@ mod unrolled;
 use super::engine::Engine;
 use super::tables::TableFormat;
 use super::vector::Vector;
+use digest::DigestPass;
 use matrix_pass::MatrixPass;
 use network::NetworkPass;
 use pack::PackPass;
@@ -61,6 +63,7 @@ pub(super) struct Routines {
     /// The loop for symbols of one bit, the loop for two, and so on.
     pub pack: [unsafe fn(&PackPass<'_>); 8],
     pub unpack: unsafe fn(&UnpackPass<'_>),
+    pub digest: unsafe fn(&DigestPass<'_>),
     pub network: unsafe fn(&NetworkPass<'_>) -> bool,
     /// For each of [`program::CODES`], its program, if that beats the plain loop on this backend.
     pub programs: &'static [Option<MatrixLoop>],
@@ -96,13 +99,13 @@ pub(super) enum Finish {
 impl Finish {
     /// Whether finishing the same bytes twice does no harm, and a tile may start at any address.
     /// If so, tiles may overlap.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     fn allows_overlap(self) -> bool {
         matches!(self, Self::Store | Self::Compare)
     }
 
     /// How a loop that never compares finishes a tail, which is too short to stream.
-    #[inline(always)]
+    #[cfg_attr(not(outlined), inline(always))]
     fn for_tail(self) -> Self {
         if self == Self::Accumulate {
             Self::Accumulate
@@ -116,7 +119,7 @@ impl Finish {
 ///
 /// # Safety
 /// The CPU has `V`, and those bytes are readable.
-#[inline(always)]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn load<V: Vector, const PARTIAL: bool>(from: *const u8, count: usize) -> V {
     // SAFETY: the caller vouches for the CPU and the bytes.
     unsafe {
@@ -132,7 +135,7 @@ unsafe fn load<V: Vector, const PARTIAL: bool>(from: *const u8, count: usize) ->
 ///
 /// # Safety
 /// The CPU has `V`, and those bytes are writable.
-#[inline(always)]
+#[cfg_attr(not(outlined), inline(always))]
 unsafe fn store<V: Vector, const PARTIAL: bool>(value: V, to: *mut u8, count: usize) {
     // SAFETY: the caller vouches for the CPU and the bytes.
     unsafe {

@@ -93,7 +93,9 @@ pub struct NetworkPass<'a> {
 }
 
 #[repr(align(64))]
-struct SlotMemory([MaybeUninit<u8>; SCRATCH_LEN]);
+struct SlotMemory {
+    _bytes: [u8; SCRATCH_LEN],
+}
 
 /// The address of each place, for the current strip.
 type Addresses = [MaybeUninit<*mut u8>; MAX_SHARDS + MAX_SLOTS];
@@ -109,9 +111,10 @@ type Addresses = [MaybeUninit<*mut u8>; MAX_SHARDS + MAX_SLOTS];
 ///   earlier gates wrote. They write only outputs, and slots other than the zero slot.
 #[inline(always)]
 pub unsafe fn run<E: Engine>(pass: &NetworkPass<'_>) -> bool {
-    let mut memory = SlotMemory([MaybeUninit::uninit(); SCRATCH_LEN]);
+    // Made in one step, since an unoptimised build keeps a copy of each on the stack.
+    let mut memory = MaybeUninit::<SlotMemory>::uninit();
     let mut addresses: Addresses = [MaybeUninit::uninit(); _];
-    let first_slot = memory.0.as_mut_ptr().cast::<u8>();
+    let first_slot = memory.as_mut_ptr().cast::<u8>();
     let sources = pass.sources.len();
     let buffers = sources + pass.outputs.len();
 

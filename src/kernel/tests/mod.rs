@@ -1,6 +1,7 @@
 //! The kernels' own tests, which can see what the public API hides: which loop ran, and the software
 //! models of the GFNI backends. Each runs on every one of [`backends`].
 
+mod digests;
 #[cfg(unix)]
 mod guard_pages;
 mod matrices;

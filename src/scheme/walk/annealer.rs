@@ -1,6 +1,7 @@
 //! The loop of a walk: choose a share, solve for a check, and accept or refuse the move.
 
 use alloc::{vec, vec::Vec};
+use core::ops::Range;
 
 use super::SurvivingBit;
 use super::site::WalkSite;
@@ -45,13 +46,17 @@ impl QueuedSite {
     }
 }
 
-/// A walk under way. A word `W` has a bit for each binary check.
-pub(super) struct Annealer<W> {
+/// A walk under way. A word `W` has a bit for each binary check, and `C` is a cost.
+pub(super) struct Annealer<W, C> {
     sites: Vec<WalkSite<W>>,
     /// The bits of a word that stand for binary checks.
     unknowns: W,
     /// For each binary check, what the moves so far have XORed into the shares of its bits.
     added: Vec<u64>,
+    /// `added` as it stood when the cost was least.
+    best_added: Vec<u64>,
+    best_cost: C,
+    bits_above_best: isize,
 
     // The rest is working space, which is kept so that no move allocates.
     system: Equations<W>,
@@ -62,31 +67,38 @@ pub(super) struct Annealer<W> {
     widths: Vec<usize>,
 }
 
-impl<W: BitWord> Annealer<W> {
-    pub fn new(sites: &[Vec<SurvivingBit>], binary_checks: usize) -> Self {
+impl<W: BitWord, C: Ord> Annealer<W, C> {
+    pub fn new(
+        sites: &[Vec<SurvivingBit>],
+        binary_checks: usize,
+        cost_of: impl Fn(&[usize]) -> C,
+    ) -> Self {
+        let sites: Vec<WalkSite<W>> = sites.iter().map(|bits| WalkSite::new(bits)).collect();
+        let widths: Vec<usize> = sites.iter().map(WalkSite::width).collect();
         Self {
-            sites: sites.iter().map(|bits| WalkSite::new(bits)).collect(),
             unknowns: W::truncate((1 << binary_checks) - 1),
             added: vec![0; binary_checks],
+            best_added: vec![0; binary_checks],
+            best_cost: cost_of(&widths),
+            bits_above_best: 0,
             system: Equations::new(),
             saving_equations: vec![W::ZERO; sites.len()],
             queue: vec![QueuedSite::default(); sites.len()],
-            widths: vec![0; sites.len()],
+            widths,
+            sites,
         }
     }
 
-    /// Walks, and returns `added` as it stood when the cost was least.
-    pub fn run<C: Ord>(
-        mut self,
-        moves: u64,
+    /// Makes the `moves` with these numbers, of a walk that has `length` in all.
+    pub fn run(
+        &mut self,
+        moves: Range<u64>,
+        length: u64,
         random: &mut Random,
         cost_of: impl Fn(&[usize]) -> C,
-    ) -> Vec<u64> {
-        let mut best_added = self.added.clone();
-        let mut best_cost = cost_of(self.widths());
-        let mut bits_above_best = 0;
-        let moves_per_stage = moves.div_ceil(UPHILL_ODDS.len() as u64);
-        for done in 0..moves {
+    ) {
+        let moves_per_stage = length.div_ceil(UPHILL_ODDS.len() as u64);
+        for done in moves {
             let odds = UPHILL_ODDS[(done / moves_per_stage) as usize];
             let Some(share) = self.choose_share(random) else {
                 continue;
@@ -99,18 +111,21 @@ impl<W: BitWord> Annealer<W> {
             self.apply(&proposed);
 
             // The cost compares by traffic first, so with more traffic it need not be worked out.
-            bits_above_best += proposed.extra_bits;
-            if bits_above_best > 0 {
+            self.bits_above_best += proposed.extra_bits;
+            if self.bits_above_best > 0 {
                 continue;
             }
             let cost = cost_of(self.widths());
-            if cost < best_cost {
-                best_cost = cost;
-                best_added.copy_from_slice(&self.added);
-                bits_above_best = 0;
+            if cost < self.best_cost {
+                self.best_cost = cost;
+                self.best_added.copy_from_slice(&self.added);
+                self.bits_above_best = 0;
             }
         }
-        best_added
+    }
+
+    pub fn into_best(self) -> Vec<u64> {
+        self.best_added
     }
 
     fn widths(&mut self) -> &[usize] {

@@ -25,7 +25,7 @@
 mod annealer;
 mod site;
 
-use alloc::vec::Vec;
+use alloc::{boxed::Box, vec::Vec};
 
 use super::equations::BitWord;
 use crate::random::Random;
@@ -84,24 +84,73 @@ impl ShareChange {
     }
 }
 
-/// Walks for `moves` moves, and returns the change with the least `cost` that it met.
+/// A walk, which can be taken a few moves at a time. How it is cut up does not change where it goes.
 ///
-/// There are at most 256 `sites`, and at most [`MAX_CHECKS`] `field_checks`. `cost` is given the
-/// width of each site. It must compare by their sum first, and may break ties as it likes.
-pub(crate) fn walk<C: Ord>(
-    sites: &[Vec<SurvivingBit>],
-    field_checks: usize,
-    moves: u64,
-    random: &mut Random,
-    cost: impl Fn(&[usize]) -> C,
-) -> ShareChange {
-    let binary_checks = 8 * field_checks;
-    let added = if sites.is_empty() || field_checks == 0 {
-        Vec::new()
-    } else if field_checks <= MAX_CHECKS_IN_U64 {
-        Annealer::<u64>::new(sites, binary_checks).run(moves, random, cost)
-    } else {
-        Annealer::<u128>::new(sites, binary_checks).run(moves, random, cost)
-    };
-    ShareChange { added }
+/// Its methods take one and the same `cost` function, which is given the width of each site. That
+/// must compare by their sum first, and may break ties as it likes.
+pub(crate) struct Walk<C> {
+    walker: Walker<C>,
+    length: u64,
+    moves_made: u64,
+}
+
+enum Walker<C> {
+    /// There is no site or no check, so no move changes anything.
+    Stuck,
+    Narrow(Box<Annealer<u64, C>>),
+    Wide(Box<Annealer<u128, C>>),
+}
+
+impl<C: Ord> Walk<C> {
+    /// A walk of `length` moves. There are at most 256 `sites`, and at most [`MAX_CHECKS`]
+    /// `field_checks`.
+    pub fn new(
+        sites: &[Vec<SurvivingBit>],
+        field_checks: usize,
+        length: u64,
+        cost: impl Fn(&[usize]) -> C,
+    ) -> Self {
+        let binary_checks = 8 * field_checks;
+        let walker = if sites.is_empty() || field_checks == 0 {
+            Walker::Stuck
+        } else if field_checks <= MAX_CHECKS_IN_U64 {
+            Walker::Narrow(Box::new(Annealer::new(sites, binary_checks, cost)))
+        } else {
+            Walker::Wide(Box::new(Annealer::new(sites, binary_checks, cost)))
+        };
+        Self {
+            walker,
+            length,
+            moves_made: 0,
+        }
+    }
+
+    pub fn moves_left(&self) -> u64 {
+        match self.walker {
+            Walker::Stuck => 0,
+            Walker::Narrow(_) | Walker::Wide(_) => self.length - self.moves_made,
+        }
+    }
+
+    /// Makes up to `limit` more moves.
+    pub fn advance(&mut self, limit: u64, random: &mut Random, cost: impl Fn(&[usize]) -> C) {
+        let end = self.moves_made + limit.min(self.moves_left());
+        let moves = self.moves_made..end;
+        match &mut self.walker {
+            Walker::Stuck => {}
+            Walker::Narrow(annealer) => annealer.run(moves, self.length, random, cost),
+            Walker::Wide(annealer) => annealer.run(moves, self.length, random, cost),
+        }
+        self.moves_made = end;
+    }
+
+    /// The change with the least cost that it has met.
+    pub fn into_best(self) -> ShareChange {
+        let added = match self.walker {
+            Walker::Stuck => Vec::new(),
+            Walker::Narrow(annealer) => annealer.into_best(),
+            Walker::Wide(annealer) => annealer.into_best(),
+        };
+        ShareChange { added }
+    }
 }
