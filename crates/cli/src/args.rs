@@ -406,10 +406,11 @@ impl PlanningArgs {
         let options = checked::Options::new()
             .classical(self.classical)
             .schemes(read_schemes(self.schemes.as_deref())?);
-        Ok(self
-            .search
-            .into_iter()
-            .fold(options, checked::Options::search))
+        Ok(match self.search {
+            // Whoever asks for a search wants its plan from the first segment on.
+            Some(moves) => options.search(moves).moves_per_poll(u64::MAX),
+            None => options,
+        })
     }
 }
 

@@ -24,6 +24,8 @@ pub struct Fault {
     pub missing: bool,
     /// The cause, which may be another machine's words.
     pub text: String,
+    /// Whether asking again may well succeed.
+    pub(crate) is_passing: bool,
 }
 
 impl Fault {
@@ -31,6 +33,14 @@ impl Fault {
         Self {
             missing: false,
             text: text.into(),
+            is_passing: false,
+        }
+    }
+
+    pub(crate) fn passing(self) -> Self {
+        Self {
+            is_passing: true,
+            ..self
         }
     }
 }
@@ -40,6 +50,7 @@ impl From<io::Error> for Fault {
         Self {
             missing: error.kind() == io::ErrorKind::NotFound,
             text: error.to_string(),
+            is_passing: false,
         }
     }
 }

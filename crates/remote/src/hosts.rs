@@ -16,7 +16,8 @@ type ConnectionsByHost = HashMap<String, Result<Arc<Connection>, Fault>>;
 
 /// Opens shards, and logs in to each host when it is first named.
 ///
-/// A host that fails is not tried again. The logins end when this and its sources are dropped.
+/// A host that fails is not tried again, except by a [`Rebuilder`](crate::Rebuilder) whose connection
+/// ssh has dropped. The logins end when this and its sources are dropped.
 ///
 /// ```
 /// use tracemend_remote::{Hosts, Location, Options};

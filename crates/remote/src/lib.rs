@@ -9,6 +9,7 @@ mod fault;
 #[cfg(feature = "internal-commands")]
 mod files;
 mod hosts;
+mod link;
 mod local;
 mod location;
 mod login;
@@ -18,6 +19,7 @@ mod member;
 mod member_layout;
 mod named_layout;
 mod options;
+mod pace;
 mod plan_file;
 mod protocol;
 mod reading;

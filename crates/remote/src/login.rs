@@ -192,7 +192,8 @@ impl ShellExit {
 impl Disconnection {
     pub fn into_fault(self) -> Fault {
         match self {
-            Self::Dropped(fault) | Self::Lasting(fault) => fault,
+            Self::Dropped(fault) => fault.passing(),
+            Self::Lasting(fault) => fault,
         }
     }
 }

@@ -2,20 +2,30 @@
 //!
 //! [`CheckedRepair`] decides what to ask of whom, and does no I/O. This module carries its requests
 //! to the hosts, and brings their replies back through one channel, in the order in which they come.
+//! It also has the clock that the library lacks, and so decides who is slow and whom to ask again.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::ops::Range;
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
+use std::time::Instant;
+use std::{mem, thread};
 
 use tracemend::Codec;
 use tracemend::checked::{self, CheckedRepair, Report, Request, Segment, Step};
 
+use crate::connection::Connection;
 use crate::fault::Fault;
 use crate::member::Member;
 use crate::member_layout::MemberLayout;
 use crate::options::Progress;
+use crate::pace::Pace;
 use crate::route::Route;
+use crate::watch::TICK;
 use crate::workers::Workers;
+
+/// A host with no connection to restore is given up after this many failures in a row.
+const MAX_FAILURES_IN_A_ROW: usize = 3;
 
 /// Rebuilds shards on this machine, from shards anywhere. Each host combines its own before it sends.
 ///
@@ -23,6 +33,10 @@ use crate::workers::Workers;
 /// were each rebuilt and proved by fingerprint, or else hold the error that prevented that. Requests
 /// stay under way between calls. When a host fails, the work goes on without it, and its
 /// [`Source`](crate::Source)s get their faults.
+///
+/// A host that keeps the work waiting far longer than the others is gone around where those suffice,
+/// and is tried again once it has caught up. A connection that ssh drops is made anew, up to three
+/// times.
 ///
 /// ```
 /// use tracemend::{Codec, Family, checked};
@@ -58,18 +72,45 @@ pub struct Rebuilder<'a> {
     machine: CheckedRepair,
     layout: MemberLayout<'a>,
     /// For each host of the layout.
-    routes: Vec<Route>,
-    /// Each request takes a copy of this along.
-    arrival_sender: mpsc::Sender<ReplyArrival>,
-    arrivals: mpsc::Receiver<ReplyArrival>,
+    hosts: Vec<HostContact>,
+    pace: Pace,
+    bypassed: BTreeSet<usize>,
+    /// Each request and each login takes a copy of this along.
+    arrival_sender: mpsc::Sender<Arrival>,
+    arrivals: mpsc::Receiver<Arrival>,
     progress: Option<Progress>,
 }
 
-/// What came of one request.
-struct ReplyArrival {
-    host: usize,
-    request_id: u64,
-    result: Result<Vec<u8>, Fault>,
+struct HostContact {
+    route: Route,
+    failures_in_a_row: usize,
+    /// The ids of the requests that wait for a new login. There are some just while that runs.
+    stranded: Vec<u64>,
+    has_been_slow: bool,
+}
+
+impl HostContact {
+    fn new(route: Route) -> Self {
+        Self {
+            route,
+            failures_in_a_row: 0,
+            stranded: Vec::new(),
+            has_been_slow: false,
+        }
+    }
+}
+
+/// News from another thread.
+enum Arrival {
+    Reply {
+        host: usize,
+        request_id: u64,
+        result: Result<Vec<u8>, Fault>,
+    },
+    Login {
+        host: usize,
+        result: Result<(), Fault>,
+    },
 }
 
 impl<'a> Rebuilder<'a> {
@@ -99,16 +140,18 @@ impl<'a> Rebuilder<'a> {
             .map_err(io::Error::other)?;
 
         let to_this_machine = Route::InProcess(Workers::default());
-        let mut routes = vec![to_this_machine];
+        let mut hosts = vec![HostContact::new(to_this_machine)];
         for access in layout.other_hosts() {
-            routes.push(Route::to(access));
+            hosts.push(HostContact::new(Route::to(access)));
         }
 
         let (arrival_sender, arrivals) = mpsc::channel();
         Ok(Self {
             machine,
             layout,
-            routes,
+            pace: Pace::new(hosts.len()),
+            hosts,
+            bypassed: BTreeSet::new(),
             arrival_sender,
             arrivals,
             progress: None,
@@ -158,12 +201,22 @@ impl<'a> Rebuilder<'a> {
         shards
     }
 
+    /// The shards that some segment did without, because their hosts were slow. So those have not been
+    /// checked in full.
+    pub fn bypassed_shards(&self) -> Vec<usize> {
+        let is_up = |&shard: &usize| {
+            self.member(shard)
+                .is_some_and(|member| member.source.is_up())
+        };
+        self.bypassed.iter().copied().filter(is_up).collect()
+    }
+
     fn send(&mut self, host: usize, request: Request) {
         let members = Vec::from_iter(request.shards().filter_map(|shard| self.member(shard)));
         let request_id = request.id();
         let sender = self.arrival_sender.clone();
         let on_reply = move |result| {
-            let arrival = ReplyArrival {
+            let arrival = Arrival::Reply {
                 host,
                 request_id,
                 result,
@@ -171,20 +224,119 @@ impl<'a> Rebuilder<'a> {
             // The rebuilder may have been dropped meanwhile.
             let _ = sender.send(arrival);
         };
-        self.routes[host].send(request, &members, Box::new(on_reply));
+        self.pace.asked(host, request.reply_len());
+        let route = &mut self.hosts[host].route;
+        route.send(request, &members, Box::new(on_reply));
     }
 
-    fn hand_in(&mut self, arrival: ReplyArrival) {
-        match arrival.result {
-            Ok(reply) => self.machine.reply(arrival.request_id, reply),
-            Err(fault) => {
-                self.give_up_host(arrival.host, &fault.text);
-                self.machine.fail(arrival.request_id);
-            }
+    /// Waits for one tick at most. No more than that is charged, so that a pause of the whole command
+    /// makes no host slow.
+    fn wait(&mut self) {
+        let start = Instant::now();
+        let arrival = self.arrivals.recv_timeout(TICK);
+        for host in self.pace.waited(start.elapsed().min(TICK)) {
+            self.go_around(host);
+        }
+        match arrival {
+            Ok(Arrival::Reply {
+                host,
+                request_id,
+                result,
+            }) => self.hand_in(host, request_id, result),
+            Ok(Arrival::Login { host, result }) => self.end_login(host, result),
+            Err(_) => {}
         }
     }
 
-    fn note_segment(&self, segment: &Segment) {
+    fn hand_in(&mut self, host: usize, request_id: u64, result: Result<Vec<u8>, Fault>) {
+        self.pace.ended(host);
+        match result {
+            Ok(reply) => {
+                self.hosts[host].failures_in_a_row = 0;
+                self.machine.reply(request_id, reply);
+            }
+            Err(fault) if fault.is_passing => self.try_again(host, request_id, &fault),
+            Err(fault) => self.fail(host, request_id, &fault),
+        }
+    }
+
+    fn try_again(&mut self, host: usize, request_id: u64, fault: &Fault) {
+        if self.has_failed(host) {
+            return;
+        }
+        let contact = &mut self.hosts[host];
+        if let Some(connection) = contact.route.connection().cloned() {
+            contact.stranded.push(request_id);
+            if contact.stranded.len() == 1 {
+                self.begin_login(host, connection);
+            }
+            return;
+        }
+        contact.failures_in_a_row += 1;
+        if contact.failures_in_a_row < MAX_FAILURES_IN_A_ROW {
+            self.machine.retry(request_id);
+        } else {
+            self.fail(host, request_id, fault);
+        }
+    }
+
+    /// A login can take long, so meanwhile the work goes around the host.
+    fn begin_login(&mut self, host: usize, connection: Arc<Connection>) {
+        self.go_around(host);
+        let sender = self.arrival_sender.clone();
+        let log_in = move || {
+            let result = connection.restore();
+            // The rebuilder may have been dropped meanwhile.
+            let _ = sender.send(Arrival::Login { host, result });
+        };
+        if let Err(error) = thread::Builder::new().spawn(log_in) {
+            self.end_login(host, Err(error.into()));
+        }
+    }
+
+    fn end_login(&mut self, host: usize, result: Result<(), Fault>) {
+        for request_id in mem::take(&mut self.hosts[host].stranded) {
+            match &result {
+                Ok(()) => self.machine.retry(request_id),
+                Err(fault) => self.fail(host, request_id, fault),
+            }
+        }
+        if result.is_ok() {
+            self.welcome_back(host);
+        }
+    }
+
+    fn go_around(&mut self, host: usize) {
+        self.hosts[host].has_been_slow = true;
+        self.machine.host_is_slow(host);
+    }
+
+    /// A host that was given up has its fault, and stays out.
+    fn welcome_back(&mut self, host: usize) {
+        if !self.has_failed(host) {
+            self.pace.mark_back(host);
+            self.machine.host_is_back(host);
+        }
+    }
+
+    fn has_failed(&self, host: usize) -> bool {
+        self.report().failed_hosts.contains(&host)
+    }
+
+    fn fail(&mut self, host: usize, request_id: u64, fault: &Fault) {
+        self.give_up_host(host, &fault.text);
+        self.machine.fail(request_id);
+    }
+
+    fn note_segment(&mut self, segment: &Segment) {
+        for host in (0..self.hosts.len()).filter(|&host| self.hosts[host].has_been_slow) {
+            let shards = self.layout.members_on(host).map(|member| member.shard);
+            let unheard = shards.filter(|&shard| segment.fingerprints()[shard].is_none());
+            self.bypassed.extend(unheard);
+        }
+        for host in self.pace.segment_done() {
+            self.welcome_back(host);
+        }
         // A host that failed outright has its fault already, and keeps it. Any other is one that the
         // checked repair has dropped.
         for &host in &self.report().failed_hosts {
@@ -215,10 +367,7 @@ impl Iterator for Rebuilder<'_> {
                     return Some(segment);
                 }
                 // `Step::Wait`: nothing can be done before another reply has come.
-                _ => {
-                    let arrival = self.arrivals.recv().ok()?;
-                    self.hand_in(arrival);
-                }
+                _ => self.wait(),
             }
         }
     }

@@ -1,6 +1,6 @@
 //! How a request of the checked repair gets to one host, and how its reply comes back.
 
-use std::io;
+use std::io::{self, ErrorKind};
 use std::sync::{Arc, Weak};
 
 use tracemend::checked::{Request, Responder};
@@ -40,6 +40,13 @@ impl Route {
             }
             SourceAccess::Remote(connection) => Self::PlainHelper(connection.clone()),
             _ => Self::InProcess(Workers::default()),
+        }
+    }
+
+    pub fn connection(&self) -> Option<&Arc<Connection>> {
+        match self {
+            Self::InProcess(_) => None,
+            Self::JointHelper(connection) | Self::PlainHelper(connection) => Some(connection),
         }
     }
 
@@ -93,7 +100,7 @@ fn compute_reply(request: &Request, members: &[DetachedMember]) -> Result<Vec<u8
                 file.feed(&mut responder, shard, &range, member.framing, |_| Ok(()))?;
             }
             SourceAccess::Bytes(source) => {
-                let fetched = source.read(range.clone())?;
+                let fetched = source.read(range.clone()).map_err(fault_of_fetch)?;
                 if let Some(bytes) = fetched
                     && bytes.len() as u64 == range.end - range.start
                 {
@@ -104,6 +111,16 @@ fn compute_reply(request: &Request, members: &[DetachedMember]) -> Result<Vec<u8
         }
     }
     Ok(responder.finish())
+}
+
+fn fault_of_fetch(error: io::Error) -> Fault {
+    match error.kind() {
+        ErrorKind::TimedOut
+        | ErrorKind::Interrupted
+        | ErrorKind::ConnectionReset
+        | ErrorKind::ConnectionAborted => Fault::from(error).passing(),
+        _ => Fault::from(error),
+    }
 }
 
 fn ask_joint(connection: &Connection, request: Request, members: &[Member<'_>], on_reply: OnReply) {
@@ -168,8 +185,10 @@ struct PlainRelay {
 impl PlainRelay {
     /// An answer that does not fit gives an empty reply, which the checked repair counts as garbled.
     fn reply_from(&self, result: Result<Completion, Fault>) -> Result<Vec<u8>, Fault> {
-        let Ok(completion) = result else {
-            return self.reply_after_failure();
+        let completion = match result {
+            Ok(completion) => completion,
+            Err(fault) if fault.is_passing => return Err(fault),
+            Err(_) => return self.reply_after_failure(),
         };
         let Ok(answer) = completion.into_answer(&self.reading) else {
             return Ok(Vec::new());

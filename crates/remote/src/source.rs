@@ -100,7 +100,9 @@ pub trait ByteSource: Send + Sync {
     ///
     /// # Errors
     ///
-    /// Return an error if the shard as a whole is out of reach. It is then not asked again.
+    /// Return an error if the shard as a whole is out of reach. It is then not asked again. But
+    /// an error that may pass is tried twice more: one of the kinds `TimedOut`, `Interrupted`,
+    /// `ConnectionReset` and `ConnectionAborted`.
     fn read(&self, range: Range<u64>) -> io::Result<Option<Vec<u8>>>;
 }
 

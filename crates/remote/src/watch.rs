@@ -11,7 +11,7 @@ use std::time::Duration;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::retry_on_intr;
 
-const TICK: Duration = Duration::from_millis(50);
+pub const TICK: Duration = Duration::from_millis(50);
 
 /// Waits for one tick at most, and tells whether the pipe has become ready for `flags`.
 pub fn wait_one_tick(pipe: &impl AsFd, flags: PollFlags) -> io::Result<bool> {

@@ -161,7 +161,7 @@ impl Work<'_> {
             .repair_options()
             .allow_unchecked(self.options.allow_unchecked || stripe.ecsum.is_some());
         if stripe.shard_len < LEN_OF_MIN_MOVES {
-            options.search(MIN_MOVES)
+            options.search(MIN_MOVES).moves_per_poll(MIN_MOVES)
         } else {
             options
         }

@@ -21,6 +21,9 @@ pub struct Judge {
     codec: Codec,
     rivals: Vec<Rival>,
     blamed: BTreeSet<usize>,
+    /// Whether most of the spare shards were blamed somewhere, and only parity. A code of no known
+    /// family that shares a row with ours looks just so.
+    has_blamed_most_parity: bool,
     /// Pairs of a survivor and a lost shard that have had the same bytes throughout.
     twins: Option<BTreeSet<(usize, usize)>>,
     /// The shards that were trusted where they were fewest.
@@ -83,6 +86,7 @@ impl Judge {
             codec: codec.clone(),
             rivals: rivals.collect(),
             blamed: BTreeSet::new(),
+            has_blamed_most_parity: false,
             twins: None,
             fewest_trusted: None,
         }
@@ -144,6 +148,10 @@ impl Judge {
     ) -> Result<()> {
         let trusted = without(fingerprints, corrupt.iter().copied());
         self.blamed.extend(corrupt);
+        let k = self.codec.data_shards();
+        let spare = present(fingerprints).len().saturating_sub(k);
+        let blames_only_parity = corrupt.iter().all(|&shard| shard >= k);
+        self.has_blamed_most_parity |= blames_only_parity && 2 * corrupt.len() > spare;
         self.follow_other_explanations(
             lost,
             fingerprints,
@@ -277,6 +285,13 @@ impl Judge {
         if !self.is_checked() {
             observer.warn(format!("with only {k} shards nothing can be checked: a wrong --code, a wrong order or a corrupt shard would go unseen"));
             return Ok(());
+        }
+        if self.has_blamed_most_parity && !trust_code {
+            bail!(
+                "either the parity shards {} are corrupt, or this is not a {} stripe. If --code is right, pass --trust-code",
+                listed(self.blamed.iter().copied().filter(|&shard| shard >= k)),
+                self.codec.code()
+            );
         }
         for rival in self
             .rivals

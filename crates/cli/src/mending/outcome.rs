@@ -25,6 +25,12 @@ impl Traffic {
                 "wrong replies came from the hosts of these shards, and were not used: {garbled}"
             ));
         }
+        let bypassed = listed(rebuilder.bypassed_shards());
+        if !bypassed.is_empty() {
+            observer.warn(format!(
+                "the hosts of these shards were slow and were gone around, so they are not checked in full: {bypassed}"
+            ));
+        }
     }
 }
 

@@ -59,6 +59,7 @@ pub fn repair(
     let mut outputs: Vec<Result<Output>> = lost.iter().map(open).collect();
     let (mut judge, mut traffic, mut unreadable) =
         (Judge::new(codec), Traffic::default(), BTreeSet::new());
+    let mut bypassed = BTreeSet::new();
     let mut write = || {
         stripe.require_k(observer)?;
         let progress = observer.progress("repairing", Some(stripe.len()));
@@ -78,6 +79,7 @@ pub fn repair(
             let stored = store_segments(&mut rebuilder, &wanted, &mut outputs, &mut judge);
             traffic.add(&rebuilder, observer);
             unreadable.extend(&rebuilder.report().unreadable_shards);
+            bypassed.extend(rebuilder.bypassed_shards());
             stored?;
         }
         drop(progress);
@@ -101,6 +103,11 @@ pub fn repair(
         &unreadable,
         state,
     );
+    for shard in bypassed {
+        if findings[shard].state == State::Sound {
+            findings[shard].state = State::Unchecked;
+        }
+    }
     for (finding, source) in findings.iter().zip(&stripe.sources) {
         if !finding.is_fine() && !source.is_vacant() {
             observer.warn(format!("{finding}; it was left out"));

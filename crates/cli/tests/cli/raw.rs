@@ -57,6 +57,23 @@ fn a_wrong_family_is_refused_and_the_right_one_named() {
 }
 
 #[test]
+fn two_corrupt_shards_take_three_spares_but_two_of_parity_may_be_another_code() {
+    for (corrupt, status) in [(["r2", "r12"], 0), (["r11", "r12"], 1)] {
+        let (scratch, shards) = Scratch::raw(Family::Cauchy, 10, 4, 3000);
+        scratch.remove("r13");
+        scratch.write(corrupt[0], noise(1, 3000));
+        scratch.write(corrupt[1], noise(7, 3000));
+        let run = raw(&scratch, "repair", "cauchy", 10, 4).exits(status);
+        if status == 1 {
+            run.says("either the parity shards 11, 12 are corrupt");
+            assert!(!scratch.path("r13").exists());
+            raw(&scratch, "repair --trust-code", "cauchy", 10, 4).exits(0);
+        }
+        assert!(scratch.read("r13") == shards[13]);
+    }
+}
+
+#[test]
 fn families_that_share_the_surviving_parity_are_not_guessed_between() {
     let (scratch, shards) = Scratch::raw(Family::IsalRs, 4, 2, 3000);
     scratch.remove("r5");

@@ -9,7 +9,8 @@ use tracemend::Family;
 use crate::support::{PROGRAM, Run, Scratch, block, raw_paths, shard};
 
 /// Like ssh, it gives its arguments to a shell. `dd` passes on each read at once. What follows a
-/// dash only tells hosts apart. `old` holds both sides to version 1 of the protocol.
+/// dash tells hosts apart, and for `drops` is how many of its connections drop.
+/// `old` holds both sides to version 1 of the protocol.
 const RSH: &str = r#"
 host=$1; shift
 echo "$host $*" >> calls
@@ -19,6 +20,8 @@ case ${host%%-*} in
     dies) sh -c "$*" | dd bs=8192 count=100 2> /dev/null ;;
     stalls) exec 3<&0; sh -c "$*" <&3 | { dd bs=8192 count=100 2> /dev/null; cat > /dev/null 4>&1; } ;;
     garbles) sh -c "$*" | { dd bs=1 count=999; dd bs=1 count=1 | LC_ALL=C tr '\000-\377' '\001-\377\000'; cat; } 2> /dev/null ;;
+    trickles) sh -c "$*" | { dd bs=8192 count=20; while sleep 0.2; do dd bs=1 count=1 || exit; done; } 2> /dev/null ;;
+    drops) [ "$(grep -c ^drops calls)" -gt "${host#drops-}" ] && exec sh -c "$*"; sh -c "$*" | dd bs=8192 count=20 2> /dev/null; exit 255 ;;
     chatty) echo "Welcome to chatty"; exec sh -c "$*" ;;
     jailed) exec sh -c "$* --root jail" ;;
     old) { printf 'TMSERVE\001'; dd bs=1 count=8 of=/dev/null 2> /dev/null; exec cat; } | sh -c "$*" ;;
@@ -166,6 +169,30 @@ fn a_login_that_is_dropped_is_tried_again_but_not_one_that_is_refused() {
     );
 }
 
+/// The trickle is never silent for long enough to time out, and would take days.
+#[test]
+fn a_helper_that_trickles_does_not_hold_the_repair_up() {
+    let (scratch, shards) = Scratch::raw(Family::Vandermonde, 10, 4, 3_000_000);
+    repair(&scratch, "--json", &[(5, "trickles")])
+        .exits(0)
+        .says("were gone around, so they are not checked in full: 5");
+    assert!(scratch.read("r3") == shards[3]);
+}
+
+#[test]
+fn a_connection_that_drops_is_made_anew_but_not_for_ever() {
+    let (scratch, shards) = Scratch::raw(Family::Vandermonde, 10, 4, 1_000_000);
+    // Without this host's four shards, too few are left.
+    let on = |host| [0, 1, 2, 4].map(|shard| (shard, host));
+    let report = repair(&scratch, "--json", &on("drops-3")).exits(0).json();
+    assert!(scratch.read("r3") == shards[3]);
+    assert_eq!(report["checked"], true);
+    assert_eq!(logins(&scratch), 9 + 4);
+
+    repair(&scratch, "--json", &on("drops-4")).exits(1);
+    assert_eq!(logins(&scratch), 9 + 4);
+}
+
 #[test]
 fn trace_repair_moves_what_the_plan_says() {
     const LEN: u64 = 4_600_003;
@@ -221,8 +248,9 @@ fn failing_helpers_lead_to_a_new_plan() {
             "--timeout 60",
             "shard 12 (dies:r12) is unreachable",
         ),
+        // Nothing is spare without the host that stalls, so it is waited for.
         (
-            &[(5, "silent"), (6, "stalls")],
+            &[(4, "down"), (5, "silent"), (6, "stalls")],
             "--timeout 3",
             "shard 6 (stalls:r6) is unreachable: no answer for 3s",
         ),

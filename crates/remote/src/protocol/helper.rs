@@ -157,5 +157,9 @@ fn parse_failed(body: &[u8]) -> Result<HelperFrame, MalformedBody> {
     let missing = body.take_byte()? == 1;
     let message = String::from_utf8_lossy(body.into_rest());
     let text = message.chars().take(MAX_MESSAGE_CHARS).collect();
-    Ok(HelperFrame::Failed(Fault { missing, text }))
+    Ok(HelperFrame::Failed(Fault {
+        missing,
+        text,
+        is_passing: false,
+    }))
 }
