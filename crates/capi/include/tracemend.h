@@ -16,9 +16,11 @@
 // To rebuild from whole shards                 tracemend_reconstruct, tracemend_decoder_new
 // To rebuild with less traffic                 tracemend_plan_new
 // To work on one input at a time               tracemend_sum
-// To find corrupt shards without checksums     tracemend_fingerprinter_new
+// To find and mend corrupt shards              tracemend_correct
+// To find them without moving shards           tracemend_fingerprinter_new
 // To rebuild across hosts that may fail,
 //   and have the result checked                tracemend_repair_new
+// To do that for many small stripes            TRACEMEND_REPAIR_BATCH, tracemend_repair_from_setup
 //
 // RULES FOR EVERY CALL
 //
@@ -36,12 +38,12 @@
 // Buffers   The caller owns every buffer. They need no alignment, and none is kept after a call.
 // Lists     A list of buffers comes with its count, which is checked against the code.
 // Overlap   Inputs may overlap each other. An output may overlap nothing else. One that overlaps
-//           another buffer is refused, but one that covers a list or a handle is not detected.
+//           another buffer or a list of buffers is refused. One that covers a handle is not detected.
 // Handles   A call with an `out` argument stores a new handle there. Pass that handle once to the
 //           _free call of its type, which also takes NULL.
 // Threads   Any number of threads may use a const handle at once. A handle that is not const is used
 //           by one at a time. No handle may be freed while in use. The library starts no threads.
-// Stack     Calls need up to 64 KiB.
+// Stack     Calls need up to 64 KiB, or 128 KiB in a build that is not optimised.
 
 #ifndef TRACEMEND_H
 #define TRACEMEND_H
@@ -67,6 +69,15 @@
 // Such steps have `checked` set to 0. Without this option, those ranges are given up.
 #define TRACEMEND_REPAIR_ALLOW_UNCHECKED 4
 
+// An option: repair many stripes, each with a tag of your own, in few large requests. Fingerprints
+// shrink with what they cover, so take this for any shards below a MiB. Add work with
+// tracemend_repair_add_stripe. Hosts answer with tracemend_batch_responder_new.
+#define TRACEMEND_REPAIR_BATCH 16
+
+// An option: never search in tracemend_repair_poll, but leave that to tracemend_plan_cache_search
+// and tracemend_repair_prepare. Otherwise a poll searches for 10 to 40 ms at most.
+#define TRACEMEND_REPAIR_SEARCH_ELSEWHERE 32
+
 // In a report: the other shards show this one to be corrupt somewhere.
 #define TRACEMEND_SHARD_CORRUPT 1
 
@@ -78,6 +89,12 @@
 
 // In a report: this shard's host is no longer asked. It failed, or sent three wrong replies.
 #define TRACEMEND_SHARD_HOST_FAILED 8
+
+// In a report: this shard's host was said to be slow, and is not back yet.
+#define TRACEMEND_SHARD_HOST_SLOW 16
+
+// Makes the reply to one request of a repair with TRACEMEND_REPAIR_BATCH. One thread uses it at a time.
+typedef struct tracemend_batch_responder tracemend_batch_responder;
 
 // A code with k data shards and m parity shards, prepared for this CPU. Make it once, and use it
 // for every stripe of that code.
@@ -93,6 +110,10 @@ typedef struct tracemend_fingerprinter tracemend_fingerprinter;
 // A prepared trace repair: which shards to ask for which bits, and how to combine their responses.
 // It serves every stripe of its code, and any range of bytes in them.
 typedef struct tracemend_plan tracemend_plan;
+
+// Keeps the plans of checked repairs, so that each is searched for once. Any repairs and threads may
+// share one. A plan does not depend on the hosts' numbers, only on which shards lie together.
+typedef struct tracemend_plan_cache tracemend_plan_cache;
 
 // What a plan asks of one helper, prepared for this CPU.
 typedef struct tracemend_query tracemend_query;
@@ -141,7 +162,7 @@ typedef struct tracemend_repair_options {
   // Any of the TRACEMEND_REPAIR_ options, ORed together.
   uint32_t flags;
   // How long to search for each plan, as in tracemend_plan_search. The default grows with the
-  // bytes that are still to be rebuilt, up to 300,000 moves.
+  // bytes that the plan serves, up to 300,000 moves.
   uint64_t moves;
   // The length of a segment: how many bytes of each shard one request covers. It is rounded down
   // to a multiple of 16 KiB, and held between that and the lesser of 16 MiB and 60 MiB / (k + m).
@@ -151,6 +172,25 @@ typedef struct tracemend_repair_options {
   // The default is 32 MiB.
   size_t window;
 } tracemend_repair_options;
+
+// All that a checked repair is started from. Set it to all zeros first. The fields that have no
+// comment are the arguments of tracemend_repair_new.
+typedef struct tracemend_repair_setup {
+  const size_t *hosts;
+  size_t host_count;
+  size_t rebuilder;
+  const size_t *bytes_only;
+  size_t bytes_only_count;
+  const size_t *available;
+  size_t available_count;
+  struct tracemend_repair_options options;
+  uint64_t seed;
+  // The cache to keep plans in, or NULL for one of the repair's own.
+  const struct tracemend_plan_cache *plans;
+  // The id of the first request. Repairs that share a transport should have ids that lie far apart,
+  // so that one ignores what comes late for another. With 0, a batch draws it from the seed.
+  uint64_t first_id;
+} tracemend_repair_setup;
 
 // What a step tells the caller to do: TRACEMEND_ASK, TRACEMEND_WAIT, TRACEMEND_STORE,
 // TRACEMEND_GIVE_UP or TRACEMEND_DONE.
@@ -177,9 +217,9 @@ typedef struct tracemend_step {
   size_t request_len;
   // ASK: the exact length of the reply, at most 64 MiB.
   size_t reply_len;
-  // ASK, STORE and GIVE_UP: where the range starts in each shard.
+  // STORE, GIVE_UP, and ASK but not in a batch: where the range starts in each shard.
   uint64_t start;
-  // ASK, STORE and GIVE_UP: the range's length.
+  // STORE, GIVE_UP, and ASK but not in a batch: the range's length.
   size_t len;
   // STORE: the rebuilt bytes of each lost shard, in the order given to tracemend_repair_add.
   const uint8_t *const *shards;
@@ -202,6 +242,24 @@ typedef struct tracemend_report {
   uint8_t shards[256];
 } tracemend_report;
 
+// The stripe that a step of a batch is about. Its pointers are valid for as long as the step's are.
+typedef struct tracemend_stripe {
+  // The tag, as it was given to tracemend_repair_add_stripe. No NUL follows it.
+  const uint8_t *tag;
+  // The tag's length.
+  size_t tag_len;
+  // The indices of the lost shards, in the order of the step's `shards`.
+  const size_t *lost;
+  // The number of entries in `lost`.
+  size_t lost_count;
+  // 1 if the step's range ends the one that was added, and else 0. A stripe comes in one step,
+  // unless it is longer than a segment, or is over 16 KiB long and badly damaged.
+  int last;
+  // For each shard, TRACEMEND_SHARD_CORRUPT or TRACEMEND_SHARD_UNREADABLE if it was found so in this
+  // range of this stripe, and else 0.
+  uint8_t shards[256];
+} tracemend_stripe;
+
 // What a request wants read: the same range of one or more shards.
 typedef struct tracemend_wanted {
   // Where the range starts in each shard.
@@ -216,13 +274,38 @@ typedef struct tracemend_wanted {
   uint8_t shards[256];
 } tracemend_wanted;
 
+// What the request of a batch wants read: the same shards, for each of its extents.
+typedef struct tracemend_batch_wanted {
+  // How many extents there are, from 1 to 1024. They have at most 16 MiB together.
+  size_t extent_count;
+  // The exact length of the reply, at most 64 MiB.
+  size_t reply_len;
+  // How many shards there are to read.
+  size_t shard_count;
+  // The indices of those shards, then zeros.
+  uint8_t shards[256];
+} tracemend_batch_wanted;
+
+// One range of the shards of one stripe.
+typedef struct tracemend_extent {
+  // The stripe's tag, which is valid for as long as the responder is. No NUL follows it. It came
+  // from the network, so check it before you make a path of it.
+  const uint8_t *tag;
+  // The tag's length, at most 1024.
+  size_t tag_len;
+  // Where the range starts in each shard.
+  uint64_t start;
+  // The range's length.
+  size_t len;
+} tracemend_extent;
+
 // The call succeeded.
 #define TRACEMEND_OK 0
 
 // A pointer is NULL or misaligned.
 #define TRACEMEND_ERROR_POINTER 1
 
-// An output overlaps another buffer.
+// An output overlaps another buffer, or a list of buffers.
 #define TRACEMEND_ERROR_OVERLAP 2
 
 // A count or a length is wrong, or a flag is unknown.
@@ -256,8 +339,8 @@ typedef struct tracemend_wanted {
 // used after it has finished.
 #define TRACEMEND_ERROR_REQUEST 12
 
-// A checked repair cannot vouch for its result: the shards disagree, or none is spare to check the
-// others with.
+// A checked repair or tracemend_correct cannot vouch for a result: the shards disagree, or none is
+// spare to check the others with.
 #define TRACEMEND_ERROR_UNPROVED 13
 
 // The shards disagree, and too few are spare to say which are at fault. A wrong family or a wrong
@@ -270,15 +353,15 @@ typedef struct tracemend_wanted {
 // There are only k shards, so nothing could be checked.
 #define TRACEMEND_UNCHECKED 2
 
-// The flagged shards are corrupt, and the others agree. Naming one corrupt shard takes two spare
-// ones. The flags are certain as long as there are that many for each shard that is corrupt.
+// The flagged shards are corrupt, and the others agree. Naming them takes one spare shard for each,
+// and one more. The flags are certain if there are two spare ones for each shard that is corrupt.
 #define TRACEMEND_CORRUPT 3
 
 // Stop polling: every range that was added has been handed out, to store or as given up.
 #define TRACEMEND_DONE 0
 
-// Send the step's `request` to its `host`. Later, call tracemend_repair_reply or
-// tracemend_repair_fail with its `id`. You may go on polling meanwhile.
+// Send the step's `request` to its `host`. Later, call tracemend_repair_reply,
+// tracemend_repair_retry or tracemend_repair_fail with its `id`. You may go on polling meanwhile.
 #define TRACEMEND_ASK 1
 
 // Wait until you have a reply or a failure to hand in for some request, and then poll again.
@@ -363,24 +446,6 @@ tracemend_status tracemend_encode(const struct tracemend_codec *codec,
                                   size_t parity_count,
                                   size_t len);
 
-// Brings the parity up to date after `len` bytes of data shard `shard` changed from `before` to
-// `after`. The other data shards are not needed. Allocates nothing.
-//
-// Each `parity` pointer is at the same range of its shard: if bytes 100 to 149 changed, pass 50 for
-// `len`, and the address of byte 100 of each parity shard.
-//
-// Fails with:
-// - TRACEMEND_ERROR_SIZE if `parity_count` is not m.
-// - TRACEMEND_ERROR_OVERLAP if a parity buffer overlaps another buffer.
-// - TRACEMEND_ERROR_SHARD if `shard` is not below k.
-tracemend_status tracemend_update(const struct tracemend_codec *codec,
-                                  size_t shard,
-                                  const uint8_t *before,
-                                  const uint8_t *after,
-                                  uint8_t *const *parity,
-                                  size_t parity_count,
-                                  size_t len);
-
 // Checks a stripe's parity against its data. `shards` lists all k + m shards, of `len` bytes each.
 // Sets `*matches` to 1 if the parity is right, and else to 0: wrong parity is not a failure.
 // Allocates nothing.
@@ -412,12 +477,31 @@ tracemend_status tracemend_reconstruct(const struct tracemend_codec *codec,
                                        size_t missing_count,
                                        size_t len);
 
-// Makes a decoder that rebuilds the `wanted` shards, data or parity, from exactly k `sources`. Both
-// lists hold shard indices, in any order.
+// Chooses the shards to read for the `wanted` ones, among the `available`. Stores their indices in
+// `sources`, which has room for k, and their number in `*source_count`.
+//
+// They are k, with data preferred to parity. If your own matrix has local groups, as an LRC has, they
+// are as few as it can find, unless exactly k are available.
 //
 // Fails with:
 // - TRACEMEND_ERROR_SHARD if an index is repeated, is in both lists, or is not below k + m.
-// - TRACEMEND_ERROR_TOO_FEW if there are fewer than k sources.
+// - TRACEMEND_ERROR_TOO_FEW if fewer than k are available, and they will not do.
+// - TRACEMEND_ERROR_CODE if your own matrix cannot recover the wanted shards from k or more.
+tracemend_status tracemend_choose_sources(const struct tracemend_codec *codec,
+                                          const size_t *wanted,
+                                          size_t wanted_count,
+                                          const size_t *available,
+                                          size_t available_count,
+                                          size_t *sources,
+                                          size_t *source_count);
+
+// Makes a decoder that rebuilds the `wanted` shards, data or parity, from exactly these `sources`.
+// They are k, or a local group of your own matrix: tracemend_choose_sources finds them. Both lists
+// hold shard indices, in any order.
+//
+// Fails with:
+// - TRACEMEND_ERROR_SHARD if an index is repeated, is in both lists, or is not below k + m.
+// - TRACEMEND_ERROR_TOO_FEW if there are fewer than k sources, and they will not do.
 // - TRACEMEND_ERROR_SIZE if there are more than k, or your own matrix makes one of them redundant.
 // - TRACEMEND_ERROR_CODE if your own matrix cannot recover the wanted shards from these sources.
 tracemend_status tracemend_decoder_new(const struct tracemend_codec *codec,
@@ -444,6 +528,47 @@ tracemend_status tracemend_decode(const struct tracemend_decoder *decoder,
                                   size_t output_count,
                                   size_t len);
 
+// Brings the parity up to date after `len` bytes of data shard `shard` changed from `before` to
+// `after`. The other data shards are not needed. Allocates nothing.
+//
+// Each `parity` pointer is at the same range of its shard: if bytes 100 to 149 changed, pass 50 for
+// `len`, and the address of byte 100 of each parity shard.
+//
+// Fails with:
+// - TRACEMEND_ERROR_SIZE if `parity_count` is not m.
+// - TRACEMEND_ERROR_OVERLAP if a parity buffer overlaps another buffer.
+// - TRACEMEND_ERROR_SHARD if `shard` is not below k.
+tracemend_status tracemend_update(const struct tracemend_codec *codec,
+                                  size_t shard,
+                                  const uint8_t *before,
+                                  const uint8_t *after,
+                                  uint8_t *const *parity,
+                                  size_t parity_count,
+                                  size_t len);
+
+// As tracemend_update, from the `delta`: the XOR of the bytes before and after. Allocates nothing.
+//
+// Fails as tracemend_update does.
+tracemend_status tracemend_update_by_delta(const struct tracemend_codec *codec,
+                                           size_t shard,
+                                           const uint8_t *delta,
+                                           uint8_t *const *parity,
+                                           size_t parity_count,
+                                           size_t len);
+
+// As tracemend_update_by_delta, for a machine that holds only one parity shard. That is
+// `parity_shard`, by its index in the stripe, so the first is k. Allocates nothing.
+//
+// Fails with:
+// - TRACEMEND_ERROR_OVERLAP if `parity` overlaps `delta`.
+// - TRACEMEND_ERROR_SHARD if `shard` is not below k, or `parity_shard` is not from k to k + m - 1.
+tracemend_status tracemend_update_one_by_delta(const struct tracemend_codec *codec,
+                                               size_t shard,
+                                               const uint8_t *delta,
+                                               size_t parity_shard,
+                                               uint8_t *parity,
+                                               size_t len);
+
 // Plans the repair of the `lost` shards from the `available` ones, with the least traffic known.
 // That is never more than classical repair takes. Leave out shards whose machines are down or slow.
 //
@@ -454,7 +579,7 @@ tracemend_status tracemend_decode(const struct tracemend_decoder *decoder,
 //
 // Fails with:
 // - TRACEMEND_ERROR_SHARD if an index is repeated, is in both lists, or is not below k + m.
-// - TRACEMEND_ERROR_TOO_FEW if fewer than k shards are available.
+// - TRACEMEND_ERROR_TOO_FEW if fewer than k shards are available, and they will not do.
 // - TRACEMEND_ERROR_SIZE if `lost_count` is 0.
 // - TRACEMEND_ERROR_CODE if your own matrix cannot recover these losses.
 tracemend_status tracemend_plan_new(const struct tracemend_codec *codec,
@@ -615,6 +740,33 @@ tracemend_status tracemend_rebuild_add(const struct tracemend_plan *plan,
                                        size_t output_count,
                                        size_t len);
 
+// Finds the corrupt shards of a stripe, and mends them in place. `shards` lists k + m writable
+// buffers of `len` bytes. Each shard in `missing` is rebuilt too, unless its entry is NULL. For a
+// sound stripe it costs what tracemend_verify does.
+//
+// Sets each of the k + m bytes of `corrupt`: to 1 if that shard was mended, and else to 0.
+//
+// It mends either of these:
+// - Any number of corrupt shards, if at each offset the wrong bytes are at most half as many as the
+//   spare shards.
+// - One shard fewer than are spare, if their errors are independent. That is so of shards that were
+//   overwritten, and of errors at different offsets.
+//
+// Heavier damage is refused, unless it happens to look like damage of those kinds. That is likely
+// only if very few offsets are damaged: docs/integration.md has the chances.
+//
+// Fails with:
+// - TRACEMEND_ERROR_UNPROVED if it cannot tell which shards are corrupt, or none is spare.
+// - TRACEMEND_ERROR_OVERLAP if any two buffers overlap.
+// - The other statuses of tracemend_reconstruct.
+tracemend_status tracemend_correct(const struct tracemend_codec *codec,
+                                   uint8_t *const *shards,
+                                   size_t shard_count,
+                                   const size_t *missing,
+                                   size_t missing_count,
+                                   size_t len,
+                                   uint8_t *corrupt);
+
 // Starts the fingerprint of one shard.
 //
 // A fingerprint is a short digest. The fingerprints of a stripe's shards fit together as the shards
@@ -681,6 +833,24 @@ tracemend_status tracemend_predict_fingerprint(const struct tracemend_codec *cod
                                                size_t count,
                                                uint8_t *predicted);
 
+// Makes a cache for up to `capacity` plans, and at least 4. Each layout and set of lost shards takes
+// two, and more while hosts or shards are bad. When it is full, the plan that was unused for longest
+// is dropped. Pass it in a tracemend_repair_setup.
+//
+// Fails only as any call may.
+tracemend_status tracemend_plan_cache_new(size_t capacity, struct tracemend_plan_cache **out);
+
+// Frees a cache. Repairs that use it stay valid.
+void tracemend_plan_cache_free(struct tracemend_plan_cache *cache);
+
+// Makes up to `moves` moves of a search that some repair wants. Sets `*searched` to 1 if there was
+// one, and else to 0. Call it again and again on a thread of your own.
+//
+// Fails only as any call may.
+tracemend_status tracemend_plan_cache_search(const struct tracemend_plan_cache *cache,
+                                             uint64_t moves,
+                                             int *searched);
+
 // Starts a checked repair. It plans trace repairs, works around hosts that are dead or reply wrongly
 // and shards that are corrupt, and checks each range by fingerprint before it hands it out.
 //
@@ -711,6 +881,25 @@ tracemend_status tracemend_repair_new(const struct tracemend_codec *codec,
                                       uint64_t seed,
                                       struct tracemend_repair **out);
 
+// As tracemend_repair_new, with a choice of the cache of plans and of the first id.
+//
+// Fails as tracemend_repair_new does.
+tracemend_status tracemend_repair_from_setup(const struct tracemend_codec *codec,
+                                             const struct tracemend_repair_setup *setup,
+                                             struct tracemend_repair **out);
+
+// Searches ahead for the plan that a repair with this setup will need for the `lost` shards, and keeps
+// it in the setup's cache. That takes the options' moves, or else 20,000, unless it has been done.
+// Sets `*bits` to the plan's traffic between hosts, in bits for each byte of shard length.
+//
+// Fails as tracemend_repair_new and tracemend_plan_new do, and with:
+// - TRACEMEND_ERROR_POINTER if the setup has no cache.
+tracemend_status tracemend_repair_prepare(const struct tracemend_codec *codec,
+                                          const struct tracemend_repair_setup *setup,
+                                          const size_t *lost,
+                                          size_t lost_count,
+                                          size_t *bits);
+
 // Frees a repair, finished or not.
 void tracemend_repair_free(struct tracemend_repair *repair);
 
@@ -727,16 +916,29 @@ tracemend_status tracemend_repair_add(struct tracemend_repair *repair,
                                       uint64_t start,
                                       uint64_t end);
 
-// Fills in `step` with the next thing to do. Planning and rebuilding happen in this call. Ranges are
-// handed out in the order in which they were added, in segments that cover them exactly.
+// Fills in `step` with the next thing to do. Planning and proving happen in this call. Ranges are
+// handed out in segments that cover them exactly. They come in the order in which they were added,
+// except that the stripes of a batch may change places.
 //
 // Fails only as any call may. A range that cannot be rebuilt is not a failure of this call: it is a
 // step with the action TRACEMEND_GIVE_UP.
 tracemend_status tracemend_repair_poll(struct tracemend_repair *repair, struct tracemend_step *step);
 
+// Copies the rebuilt bytes of the latest step, which was TRACEMEND_STORE, into your own buffers. There
+// is one for each lost shard, and each has the step's `len` bytes.
+//
+// Fails with:
+// - TRACEMEND_ERROR_REQUEST if the latest step had no range, or its status if that was given up.
+// - TRACEMEND_ERROR_SIZE if `output_count` or `len` is not the step's.
+// - TRACEMEND_ERROR_OVERLAP if two outputs overlap.
+tracemend_status tracemend_repair_copy(const struct tracemend_repair *repair,
+                                       uint8_t *const *outputs,
+                                       size_t output_count,
+                                       size_t len);
+
 // Hands in the bytes that came back for the request `id`, whatever they are. Replies may come in any
 // order. If the bytes are not an intact reply, a later step asks the host again, until it has sent
-// three wrong replies. An `id` that is no longer awaited is ignored.
+// three wrong replies. An `id` that is no longer awaited is ignored. The bytes are not copied.
 //
 // Fails only as any call may.
 tracemend_status tracemend_repair_reply(struct tracemend_repair *repair,
@@ -744,18 +946,66 @@ tracemend_status tracemend_repair_reply(struct tracemend_repair *repair,
                                         const uint8_t *reply,
                                         size_t len);
 
-// Says that the request `id` will not be answered: its host is down, or slower than you will wait.
-// That host is not asked again, and its other requests fail too. An `id` that is no longer awaited
-// is ignored.
+// Says that the request `id` failed, but that its host may answer if it is asked again. A later step
+// asks it, under a new id. How often to try is for you to decide. An `id` that is no longer awaited is
+// ignored.
+//
+// Fails only as any call may.
+tracemend_status tracemend_repair_retry(struct tracemend_repair *repair, uint64_t id);
+
+// Says that the request `id` will not be answered, because its host is down. Its other requests fail
+// too, and it is not asked again until it is back. Ranges that cannot do without it are given up
+// meanwhile. An `id` that is no longer awaited is ignored.
 //
 // Fails only as any call may.
 tracemend_status tracemend_repair_fail(struct tracemend_repair *repair, uint64_t id);
+
+// Says that a host is slow. From now on it is asked only where the others do not suffice. Its requests
+// are still awaited, but their ranges are also tried without it, and the first proved result counts.
+// After a timeout, call this and tracemend_repair_retry.
+//
+// Fails only as any call may.
+tracemend_status tracemend_repair_host_is_slow(struct tracemend_repair *repair, size_t host);
+
+// Says that a host which had failed, was dropped or was slow may be asked as any other.
+//
+// Fails only as any call may.
+tracemend_status tracemend_repair_host_is_back(struct tracemend_repair *repair, size_t host);
+
+// Returns 1 if a reply to the request `id` is still awaited, and else 0: you may then cancel your
+// call. For a NULL repair it is 0.
+int tracemend_repair_awaits(const struct tracemend_repair *repair, uint64_t id);
 
 // Fills in `report` with what the repair has done and found so far.
 //
 // Fails only as any call may.
 tracemend_status tracemend_repair_report(const struct tracemend_repair *repair,
                                          struct tracemend_report *report);
+
+// As tracemend_repair_add, for one of the stripes of a repair with TRACEMEND_REPAIR_BATCH. The `tag` is
+// your name for the stripe, of up to 1024 bytes. It goes to every host that is asked.
+//
+// Fails as tracemend_repair_add does, and with:
+// - TRACEMEND_ERROR_REQUEST if the repair is not a batch, or the tag is too long.
+tracemend_status tracemend_repair_add_stripe(struct tracemend_repair *repair,
+                                             const uint8_t *tag,
+                                             size_t tag_len,
+                                             const size_t *lost,
+                                             size_t lost_count,
+                                             uint64_t start,
+                                             uint64_t end);
+
+// Returns 1 if a batch has fewer than 16,384 stripes that wait to be begun, and else 0. Before each
+// poll, add stripes for as long as it is 1. Requests are then full, and memory is bounded however
+// many stripes there are. For any other repair, and for NULL, it is 0.
+int tracemend_repair_wants_more(const struct tracemend_repair *repair);
+
+// Fills in `stripe` for the latest step of a batch, which was TRACEMEND_STORE or TRACEMEND_GIVE_UP.
+//
+// Fails with:
+// - TRACEMEND_ERROR_REQUEST if there was no such step.
+tracemend_status tracemend_repair_stripe(const struct tracemend_repair *repair,
+                                         struct tracemend_stripe *stripe);
 
 // Starts to answer a request of a checked repair, and allocates its reply. It needs no codec. The
 // request's bytes are checked, so they may come from anyone.
@@ -804,6 +1054,51 @@ tracemend_status tracemend_responder_feed(struct tracemend_responder *responder,
 tracemend_status tracemend_responder_finish(struct tracemend_responder *responder,
                                             uint8_t *reply,
                                             size_t reply_len);
+
+// As tracemend_responder_new, for the request of a batch. To answer it:
+// 1. Learn what to read from tracemend_batch_responder_wanted and tracemend_batch_responder_extent.
+// 2. Pass each shard of each extent to tracemend_batch_responder_feed, in any order.
+// 3. Get the reply from tracemend_batch_responder_finish, and send it back.
+//
+// Fails as tracemend_responder_new does.
+tracemend_status tracemend_batch_responder_new(const uint8_t *request,
+                                               size_t len,
+                                               struct tracemend_batch_responder **out);
+
+// Frees a responder, finished or not.
+void tracemend_batch_responder_free(struct tracemend_batch_responder *responder);
+
+// Fills in `wanted` with what the request wants read.
+//
+// Fails only as any call may.
+tracemend_status tracemend_batch_responder_wanted(const struct tracemend_batch_responder *responder,
+                                                  struct tracemend_batch_wanted *wanted);
+
+// Fills in `extent` with the one at `index`, counted from 0.
+//
+// Fails with:
+// - TRACEMEND_ERROR_REQUEST if the request has no such extent.
+tracemend_status tracemend_batch_responder_extent(const struct tracemend_batch_responder *responder,
+                                                  size_t index,
+                                                  struct tracemend_extent *extent);
+
+// Takes the whole range of one shard, for the extent at `index`. If you cannot read that, do not feed
+// it: the reply reports it as unreadable, and the repair works around it in that stripe.
+//
+// Fails with:
+// - TRACEMEND_ERROR_REQUEST if the responder has finished, or the request has no such extent.
+// - TRACEMEND_ERROR_SHARD if the request does not want `shard`, or it was fed for this extent already.
+// - TRACEMEND_ERROR_SIZE if `len` is not the extent's.
+tracemend_status tracemend_batch_responder_feed(struct tracemend_batch_responder *responder,
+                                                size_t index,
+                                                size_t shard,
+                                                const uint8_t *bytes,
+                                                size_t len);
+
+// As tracemend_responder_finish.
+tracemend_status tracemend_batch_responder_finish(struct tracemend_batch_responder *responder,
+                                                  uint8_t *reply,
+                                                  size_t reply_len);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -7,7 +7,7 @@ use tracemend::{Code, Codec, Family};
 
 use crate::buffers::{self, BufferList};
 use crate::handle::{self, HandleSlot};
-use crate::memory::{self, check_count, check_extent};
+use crate::memory::{self, check_count};
 use crate::status::{Result, guarded, tracemend_status};
 
 /// A code with k data shards and m parity shards, prepared for this CPU. Make it once, and use it
@@ -148,46 +148,6 @@ pub unsafe extern "C" fn tracemend_encode(
         }
         // SAFETY: these are the same buffers, and the fast path has kept no reference to them.
         unsafe { buffers::with_slices(data, parity, |data, parity| codec.encode(data, parity)) }
-    })
-}
-
-/// Brings the parity up to date after `len` bytes of data shard `shard` changed from `before` to
-/// `after`. The other data shards are not needed. Allocates nothing.
-///
-/// Each `parity` pointer is at the same range of its shard: if bytes 100 to 149 changed, pass 50 for
-/// `len`, and the address of byte 100 of each parity shard.
-///
-/// Fails with:
-/// - TRACEMEND_ERROR_SIZE if `parity_count` is not m.
-/// - TRACEMEND_ERROR_OVERLAP if a parity buffer overlaps another buffer.
-/// - TRACEMEND_ERROR_SHARD if `shard` is not below k.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn tracemend_update(
-    codec: *const tracemend_codec,
-    shard: usize,
-    before: *const u8,
-    after: *const u8,
-    parity: *const *mut u8,
-    parity_count: usize,
-    len: usize,
-) -> tracemend_status {
-    guarded(|| {
-        // SAFETY: the caller vouches that `codec` is live.
-        let codec = &unsafe { handle::borrow(codec, "codec") }?.codec;
-        check_count("parity shards", codec.parity_shards(), parity_count)?;
-        // A list has one name. With `before` checked here, only `after` can be at fault in it.
-        check_extent(before, len, || "before".to_owned())?;
-        let version_starts = [before.cast_mut(), after.cast_mut()];
-        let versions = BufferList::plain("after", &version_starts, len);
-        // SAFETY: the caller vouches that `parity` lists `parity_count` pointers.
-        let parity = unsafe { BufferList::outputs("parity", parity, parity_count, len) }?;
-
-        let update = |versions: &[&[u8]], parity: &mut [&mut [u8]]| {
-            codec.update(shard, 0, versions[0], versions[1], parity)
-        };
-        // SAFETY: the caller vouches for `len` bytes in `before`, `after` and each parity buffer,
-        // writable in the parity.
-        unsafe { buffers::with_slices(versions, parity, update) }
     })
 }
 

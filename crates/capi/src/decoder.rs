@@ -57,7 +57,7 @@ pub unsafe extern "C" fn tracemend_reconstruct(
 ///
 /// # Safety
 /// Each of the `starts` is null or has `len` bytes, which are writable in the `wanted` shards. No
-/// other thread changes any of them, or reads a wanted one. No wanted shard covers either list.
+/// other thread changes any of them, or reads a wanted one. No wanted shard covers `wanted`.
 #[inline(always)]
 unsafe fn reconstruct(codec: &Codec, starts: &[*mut u8], wanted: &[usize], len: usize) -> Result {
     let mut is_wanted = [false; MAX_SHARDS];
@@ -85,6 +85,7 @@ unsafe fn reconstruct(codec: &Codec, starts: &[*mut u8], wanted: &[usize], len: 
         buffers::check_extents(stripe)?;
         return Err(error);
     }
+    buffers::check_uncovered(stripe, outputs)?;
 
     let slice_if_survivor = |(region, &is_wanted): (BufferRegion, &bool)| {
         if is_wanted {
@@ -104,12 +105,52 @@ unsafe fn reconstruct(codec: &Codec, starts: &[*mut u8], wanted: &[usize], len: 
     Ok(())
 }
 
-/// Makes a decoder that rebuilds the `wanted` shards, data or parity, from exactly k `sources`. Both
-/// lists hold shard indices, in any order.
+/// Chooses the shards to read for the `wanted` ones, among the `available`. Stores their indices in
+/// `sources`, which has room for k, and their number in `*source_count`.
+///
+/// They are k, with data preferred to parity. If your own matrix has local groups, as an LRC has, they
+/// are as few as it can find, unless exactly k are available.
 ///
 /// Fails with:
 /// - TRACEMEND_ERROR_SHARD if an index is repeated, is in both lists, or is not below k + m.
-/// - TRACEMEND_ERROR_TOO_FEW if there are fewer than k sources.
+/// - TRACEMEND_ERROR_TOO_FEW if fewer than k are available, and they will not do.
+/// - TRACEMEND_ERROR_CODE if your own matrix cannot recover the wanted shards from k or more.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_choose_sources(
+    codec: *const tracemend_codec,
+    wanted: *const usize,
+    wanted_count: usize,
+    available: *const usize,
+    available_count: usize,
+    sources: *mut usize,
+    source_count: *mut usize,
+) -> tracemend_status {
+    guarded(|| {
+        // Checked early, so that the call cannot fail after it has written `sources`.
+        memory::check_pointer(source_count, "source_count")?;
+        // SAFETY: the caller vouches that `codec` is live.
+        let codec = &unsafe { handle::borrow(codec, "codec") }?.codec;
+        // SAFETY: the caller vouches that `wanted` lists `wanted_count` indices.
+        let wanted = unsafe { memory::list(wanted, wanted_count, "wanted") }?;
+        // SAFETY: the caller vouches that `available` lists `available_count` indices.
+        let available = unsafe { memory::list(available, available_count, "available") }?;
+
+        let decoder = codec.decoder(wanted, available)?;
+        let chosen = decoder.sources();
+        // SAFETY: the caller vouches for room for k indices, and a decoder reads no more.
+        unsafe { memory::store(sources, chosen, "sources") }?;
+        // SAFETY: the caller vouches that `source_count` has room for one.
+        unsafe { memory::store(source_count, &[chosen.len()], "source_count") }
+    })
+}
+
+/// Makes a decoder that rebuilds the `wanted` shards, data or parity, from exactly these `sources`.
+/// They are k, or a local group of your own matrix: tracemend_choose_sources finds them. Both lists
+/// hold shard indices, in any order.
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_SHARD if an index is repeated, is in both lists, or is not below k + m.
+/// - TRACEMEND_ERROR_TOO_FEW if there are fewer than k sources, and they will not do.
 /// - TRACEMEND_ERROR_SIZE if there are more than k, or your own matrix makes one of them redundant.
 /// - TRACEMEND_ERROR_CODE if your own matrix cannot recover the wanted shards from these sources.
 #[unsafe(no_mangle)]

@@ -25,8 +25,8 @@ pub const TRACEMEND_INCONSISTENT: tracemend_verdict = 0;
 pub const TRACEMEND_CONSISTENT: tracemend_verdict = 1;
 /// There are only k shards, so nothing could be checked.
 pub const TRACEMEND_UNCHECKED: tracemend_verdict = 2;
-/// The flagged shards are corrupt, and the others agree. Naming one corrupt shard takes two spare
-/// ones. The flags are certain as long as there are that many for each shard that is corrupt.
+/// The flagged shards are corrupt, and the others agree. Naming them takes one spare shard for each,
+/// and one more. The flags are certain if there are two spare ones for each shard that is corrupt.
 pub const TRACEMEND_CORRUPT: tracemend_verdict = 3;
 
 /// Makes the fingerprint of a shard that arrives in pieces. One thread uses it at a time.

@@ -29,6 +29,7 @@ mod memory;
 // Whole shards.
 mod codec;
 mod decoder;
+mod update;
 
 // Trace repair.
 mod plan;
@@ -38,6 +39,7 @@ mod query;
 mod sum;
 
 // Finding corrupt shards.
+mod correct;
 mod fingerprint;
 
 // Repair across hosts.

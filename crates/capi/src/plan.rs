@@ -62,7 +62,7 @@ impl tracemend_helper {
 ///
 /// Fails with:
 /// - TRACEMEND_ERROR_SHARD if an index is repeated, is in both lists, or is not below k + m.
-/// - TRACEMEND_ERROR_TOO_FEW if fewer than k shards are available.
+/// - TRACEMEND_ERROR_TOO_FEW if fewer than k shards are available, and they will not do.
 /// - TRACEMEND_ERROR_SIZE if `lost_count` is 0.
 /// - TRACEMEND_ERROR_CODE if your own matrix cannot recover these losses.
 #[unsafe(no_mangle)]

@@ -14,7 +14,7 @@ pub type tracemend_status = c_int;
 pub const TRACEMEND_OK: tracemend_status = 0;
 /// A pointer is NULL or misaligned.
 pub const TRACEMEND_ERROR_POINTER: tracemend_status = 1;
-/// An output overlaps another buffer.
+/// An output overlaps another buffer, or a list of buffers.
 pub const TRACEMEND_ERROR_OVERLAP: tracemend_status = 2;
 /// A count or a length is wrong, or a flag is unknown.
 pub const TRACEMEND_ERROR_SIZE: tracemend_status = 3;
@@ -37,8 +37,8 @@ pub const TRACEMEND_ERROR_INTERNAL: tracemend_status = 11;
 /// In a checked repair: a request is malformed, a range ends before it starts, or a responder is
 /// used after it has finished.
 pub const TRACEMEND_ERROR_REQUEST: tracemend_status = 12;
-/// A checked repair cannot vouch for its result: the shards disagree, or none is spare to check the
-/// others with.
+/// A checked repair or tracemend_correct cannot vouch for a result: the shards disagree, or none is
+/// spare to check the others with.
 pub const TRACEMEND_ERROR_UNPROVED: tracemend_status = 13;
 
 thread_local! {
@@ -99,7 +99,8 @@ fn status_of(error: &Error) -> tracemend_status {
         | Error::DuplicateShard { .. }
         | Error::LostAndAvailable { .. }
         | Error::UnexpectedShard { .. }
-        | Error::MissingShard { .. } => TRACEMEND_ERROR_SHARD,
+        | Error::MissingShard { .. }
+        | Error::NotParity { .. } => TRACEMEND_ERROR_SHARD,
         Error::TooFewShards { .. } => TRACEMEND_ERROR_TOO_FEW,
         Error::InvalidQuery { .. }
         | Error::DependentMask { .. }

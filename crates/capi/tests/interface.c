@@ -150,6 +150,85 @@ static void test_update_and_verify(void) {
     free(stripe);
 }
 
+static void test_updates_by_delta(void) {
+    enum { SHARD = 1 };
+    struct stripe *stripe = copy_stripe();
+    const uint8_t *delta = original[0];
+    for (size_t offset = 0; offset < LEN; offset++) {
+        stripe->bytes[SHARD][offset] ^= delta[offset];
+    }
+    int matches = 0;
+    OK(tracemend_update_by_delta(codec, SHARD, delta, stripe->shards + K, M, LEN));
+    OK(tracemend_verify(codec, as_inputs(stripe->shards), N, LEN, &matches));
+    EXPECT(matches == 1);
+
+    // The same change again takes it back.
+    for (size_t shard = K; shard < N; shard++) {
+        OK(tracemend_update_one_by_delta(codec, SHARD, delta, shard, stripe->bytes[shard], LEN));
+        EXPECT(memcmp(stripe->bytes[shard], original[shard], LEN) == 0);
+    }
+    FAILS(tracemend_update_one_by_delta(codec, SHARD, delta, K - 1, stripe->bytes[K], LEN),
+          TRACEMEND_ERROR_SHARD, "is a data shard");
+    free(stripe);
+}
+
+static void test_correct(void) {
+    struct stripe *stripe = copy_stripe();
+    uint8_t corrupt[N];
+    const uint8_t expected[N] = {0, 1, 0, 0, 0, 1, 0};
+    erase(stripe, 1);
+    stripe->bytes[5][77] ^= 1;
+    OK(tracemend_correct(codec, stripe->shards, N, NULL, 0, LEN, corrupt));
+    EXPECT(memcmp(corrupt, expected, N) == 0);
+    EXPECT(is_original(stripe));
+
+    // A missing shard is rebuilt, or is left alone if it has no buffer.
+    const size_t missing = 2;
+    erase(stripe, 1);
+    erase(stripe, missing);
+    stripe->shards[missing] = NULL;
+    FAILS(tracemend_correct(codec, stripe->shards, N, NULL, 0, LEN, corrupt), TRACEMEND_ERROR_POINTER,
+          "shards[2]");
+    OK(tracemend_correct(codec, stripe->shards, N, &missing, 1, LEN, corrupt));
+    EXPECT(corrupt[1] == 1 && corrupt[5] == 0);
+    stripe->shards[missing] = stripe->bytes[missing];
+    OK(tracemend_correct(codec, stripe->shards, N, &missing, 1, LEN, corrupt));
+    EXPECT(is_filled_with(corrupt, N, 0));
+    EXPECT(is_original(stripe));
+
+    erase(stripe, 0);
+    erase(stripe, 1);
+    FAILS(tracemend_correct(codec, stripe->shards, N, &missing, 1, LEN, corrupt), TRACEMEND_ERROR_UNPROVED,
+          "disagree");
+    FAILS(tracemend_correct(codec, stripe->shards, N, NULL, 0, LEN, stripe->bytes[3]),
+          TRACEMEND_ERROR_OVERLAP, "output 3");
+    EXPECT(is_filled_with(stripe->bytes[0], LEN, JUNK));
+    free(stripe);
+}
+
+static void test_a_local_group(void) {
+    const uint8_t matrix[] = {1, 1, 0, 0, 0, 0, 1, 1, 1, 2, 4, 8};
+    tracemend_codec *lrc = NULL;
+    OK(tracemend_codec_from_matrix(matrix, 4, 3, &lrc));
+    const size_t wanted = 0;
+    const size_t available[] = {1, 2, 3, 4, 5, 6};
+    size_t sources[4] = {0};
+    size_t source_count = 0;
+    OK(tracemend_choose_sources(lrc, &wanted, 1, available, 6, sources, &source_count));
+    EXPECT(source_count == 2 && sources[0] == 1 && sources[1] == 4);
+
+    tracemend_decoder *decoder = NULL;
+    OK(tracemend_decoder_new(lrc, &wanted, 1, sources, source_count, &decoder));
+    const uint8_t bytes[] = {0x0F, 0x3C};
+    const uint8_t *inputs[] = {&bytes[0], &bytes[1]};
+    uint8_t rebuilt = JUNK;
+    uint8_t *output = &rebuilt;
+    OK(tracemend_decode(decoder, inputs, 2, &output, 1, 1));
+    EXPECT(rebuilt == 0x33);
+    tracemend_decoder_free(decoder);
+    tracemend_codec_free(lrc);
+}
+
 static void test_reconstruct(void) {
     struct stripe *stripe = copy_stripe();
     const size_t missing[M] = {6, 0, 3};
@@ -546,7 +625,7 @@ static uint8_t *make_reply(const tracemend_step *step) {
     enum { CUT = 700 };
     tracemend_responder *responder = NULL;
     FAILS(tracemend_responder_new(step->request, step->request_len - 1, &responder), TRACEMEND_ERROR_REQUEST,
-          "cut short");
+          "malformed");
     OK(tracemend_responder_new(step->request, step->request_len, &responder));
 
     tracemend_wanted wanted;
@@ -670,7 +749,223 @@ static void test_wrong_repairs(void) {
     EXPECT(repair == NULL);
 }
 
+// ---- Many stripes ----
+
+// Stripe i is the first 100 + i bytes of the original, and its tag is that one byte.
+enum { STRIPES = 40, SHORTEST = 100, ROTTEN_STRIPE = 7, ROTTEN_SHARD = 4, HOPELESS_STRIPE = 9 };
+static const size_t own_hosts[N] = {0, 1, 2, 3, 4, 5, 6};
+
+static tracemend_repair_setup batch_setup(const tracemend_plan_cache *plans) {
+    tracemend_repair_setup setup;
+    memset(&setup, 0, sizeof setup);
+    setup.hosts = own_hosts;
+    setup.host_count = N;
+    setup.available = others;
+    setup.available_count = N - 1;
+    setup.options.flags = TRACEMEND_REPAIR_BATCH | TRACEMEND_REPAIR_SEARCH_ELSEWHERE;
+    setup.options.moves = 500;
+    setup.seed = REPAIR_SEED;
+    setup.plans = plans;
+    setup.first_id = 1000;
+    return setup;
+}
+
+static void feed_extent(tracemend_batch_responder *responder, size_t index, size_t shard) {
+    tracemend_extent extent;
+    OK(tracemend_batch_responder_extent(responder, index, &extent));
+    EXPECT(extent.tag_len == 1 && extent.start == 0 && extent.len == (size_t)SHORTEST + extent.tag[0]);
+    if (extent.tag[0] == HOPELESS_STRIPE && shard <= 3) {
+        return;
+    }
+    uint8_t bytes[SHORTEST + STRIPES];
+    memcpy(bytes, original[shard], extent.len);
+    if (extent.tag[0] == ROTTEN_STRIPE && shard == ROTTEN_SHARD) {
+        bytes[5] ^= 1;
+    }
+    FAILS(tracemend_batch_responder_feed(responder, index, shard, bytes, 1), TRACEMEND_ERROR_SIZE, "1 bytes");
+    OK(tracemend_batch_responder_feed(responder, index, shard, bytes, extent.len));
+}
+
+static void answer_batch(tracemend_repair *repair, const tracemend_step *step) {
+    tracemend_responder *of_one_stripe = NULL;
+    FAILS(tracemend_responder_new(step->request, step->request_len, &of_one_stripe), TRACEMEND_ERROR_REQUEST,
+          "version");
+    tracemend_batch_responder *responder = NULL;
+    OK(tracemend_batch_responder_new(step->request, step->request_len, &responder));
+    tracemend_batch_wanted wanted;
+    OK(tracemend_batch_responder_wanted(responder, &wanted));
+    EXPECT(wanted.shard_count == 1 && wanted.shards[0] == step->host && wanted.reply_len == step->reply_len);
+    for (size_t index = 0; index < wanted.extent_count; index++) {
+        feed_extent(responder, index, wanted.shards[0]);
+    }
+    tracemend_extent beyond;
+    FAILS(tracemend_batch_responder_extent(responder, wanted.extent_count, &beyond), TRACEMEND_ERROR_REQUEST,
+          "no extent");
+
+    uint8_t *reply = allocate_junk(wanted.reply_len);
+    OK(tracemend_batch_responder_finish(responder, reply, wanted.reply_len));
+    FAILS(tracemend_batch_responder_finish(responder, reply, wanted.reply_len), TRACEMEND_ERROR_REQUEST,
+          "finished");
+    OK(tracemend_repair_reply(repair, step->id, reply, wanted.reply_len));
+    free(reply);
+    tracemend_batch_responder_free(responder);
+}
+
+static void expect_right_stripe(const tracemend_repair *repair, const tracemend_step *step) {
+    tracemend_stripe stripe;
+    OK(tracemend_repair_stripe(repair, &stripe));
+    EXPECT(stripe.tag_len == 1 && stripe.last == 1 && stripe.lost_count == 1 && stripe.lost[0] == 0);
+    EXPECT(step->len == (size_t)SHORTEST + stripe.tag[0]);
+    EXPECT((stripe.shards[ROTTEN_SHARD] == TRACEMEND_SHARD_CORRUPT) == (stripe.tag[0] == ROTTEN_STRIPE));
+
+    uint8_t *copy = allocate_junk(step->len);
+    if (stripe.tag[0] == HOPELESS_STRIPE) {
+        EXPECT(step->action == TRACEMEND_GIVE_UP && stripe.shards[1] == TRACEMEND_SHARD_UNREADABLE);
+        FAILS(tracemend_repair_copy(repair, &copy, 1, step->len), TRACEMEND_ERROR_TOO_FEW, "too few");
+    } else {
+        EXPECT(step->action == TRACEMEND_STORE && memcmp(step->shards[0], original[0], step->len) == 0);
+        OK(tracemend_repair_copy(repair, &copy, 1, step->len));
+        EXPECT(memcmp(copy, original[0], step->len) == 0);
+    }
+    free(copy);
+}
+
+static tracemend_repair *start_batch(const tracemend_plan_cache *plans, uint8_t stripe_count) {
+    const tracemend_repair_setup setup = batch_setup(plans);
+    const size_t lost = 0;
+    tracemend_repair *repair = NULL;
+    OK(tracemend_repair_from_setup(codec, &setup, &repair));
+    for (uint8_t tag = 0; tag < stripe_count; tag++) {
+        EXPECT(tracemend_repair_wants_more(repair));
+        OK(tracemend_repair_add_stripe(repair, &tag, 1, &lost, 1, 0, SHORTEST + tag));
+    }
+    return repair;
+}
+
+static void test_a_batch_names_its_bad_stripes(void) {
+    tracemend_plan_cache *plans = NULL;
+    OK(tracemend_plan_cache_new(8, &plans));
+    tracemend_repair *repair = start_batch(plans, STRIPES);
+    size_t handed_out = 0;
+    tracemend_step step;
+    do {
+        OK(tracemend_repair_poll(repair, &step));
+        if (step.action == TRACEMEND_ASK) {
+            answer_batch(repair, &step);
+        } else if (step.action != TRACEMEND_DONE) {
+            expect_right_stripe(repair, &step);
+            handed_out++;
+        }
+    } while (step.action != TRACEMEND_DONE);
+    EXPECT(handed_out == STRIPES);
+    tracemend_stripe stripe;
+    FAILS(tracemend_repair_stripe(repair, &stripe), TRACEMEND_ERROR_REQUEST, "latest step");
+    FAILS(tracemend_repair_copy(repair, NULL, 0, 0), TRACEMEND_ERROR_REQUEST, "latest step");
+    tracemend_repair_free(repair);
+
+    // The repair has left its search in the cache.
+    int searched = 0;
+    OK(tracemend_plan_cache_search(plans, 1, &searched));
+    EXPECT(searched == 1);
+    const size_t lost = 0;
+    size_t bits = 0;
+    tracemend_repair_setup setup = batch_setup(plans);
+    OK(tracemend_repair_prepare(codec, &setup, &lost, 1, &bits));
+    EXPECT(0 < bits && bits < 8 * K);
+    setup.plans = NULL;
+    FAILS(tracemend_repair_prepare(codec, &setup, &lost, 1, &bits), TRACEMEND_ERROR_POINTER, "plans");
+    tracemend_plan_cache_free(plans);
+}
+
+static void test_a_slow_host_is_gone_around(void) {
+    tracemend_repair *repair = start_batch(NULL, 1);
+    tracemend_step step;
+    OK(tracemend_repair_poll(repair, &step));
+    EXPECT(step.id == 1000 && tracemend_repair_awaits(repair, step.id));
+    const size_t slow = step.host;
+    OK(tracemend_repair_retry(repair, step.id));
+    EXPECT(!tracemend_repair_awaits(repair, step.id));
+    OK(tracemend_repair_host_is_slow(repair, slow));
+
+    size_t asked_again = 0;
+    do {
+        OK(tracemend_repair_poll(repair, &step));
+        if (step.action == TRACEMEND_ASK && step.host == slow) {
+            asked_again++;
+        } else if (step.action == TRACEMEND_ASK) {
+            answer_batch(repair, &step);
+        }
+    } while (step.action == TRACEMEND_ASK);
+    EXPECT(asked_again == 1);
+    expect_right_stripe(repair, &step);
+
+    tracemend_report report;
+    OK(tracemend_repair_report(repair, &report));
+    EXPECT(report.shards[slow] == TRACEMEND_SHARD_HOST_SLOW);
+    OK(tracemend_repair_host_is_back(repair, slow));
+    OK(tracemend_repair_report(repair, &report));
+    EXPECT(report.shards[slow] == 0);
+    tracemend_repair_free(repair);
+}
+
 // ---- Wrong arguments ----
+
+// Each call that takes a list of buffers gets one that lies `place` bytes into an output.
+static void expect_covered_lists_refused(size_t len, size_t place) {
+    uint8_t *bytes = calloc(N, len);
+    EXPECT(bytes != NULL);
+    uint8_t *shards[N];
+    for (size_t shard = 0; shard < N; shard++) {
+        shards[shard] = bytes + shard * len;
+    }
+    // The last shard is an output of every call.
+    uint8_t *last = shards[N - 1];
+    uint8_t **covered = memcpy(last + place, shards, sizeof shards);
+    const size_t wanted = N - 1;
+    const size_t sources[] = {0, 1, 2, 3};
+    tracemend_decoder *decoder = NULL;
+    OK(tracemend_decoder_new(codec, &wanted, 1, sources, K, &decoder));
+    tracemend_plan *plan = NULL;
+    OK(tracemend_plan_new(codec, &wanted, 1, sources, K, &plan));
+    const size_t lens[] = {len, len, len, len};
+    tracemend_sum sum = {0};
+    uint8_t corrupt[N];
+
+#define REFUSED(call) FAILS(call, TRACEMEND_ERROR_OVERLAP, "overlaps a list")
+    REFUSED(tracemend_encode(codec, as_inputs(covered), K, shards + K, M, len));
+    REFUSED(tracemend_encode(codec, as_inputs(shards), K, covered + K, M, len));
+    REFUSED(tracemend_update(codec, 0, shards[0], shards[1], covered + K, M, len));
+    REFUSED(tracemend_update_by_delta(codec, 0, shards[0], covered + K, M, len));
+    REFUSED(tracemend_encode_add(codec, &sum, 0, shards[0], covered + K, M, len));
+    REFUSED(tracemend_reconstruct(codec, covered, N, &wanted, 1, len));
+    REFUSED(tracemend_correct(codec, covered, N, NULL, 0, len, corrupt));
+    REFUSED(tracemend_decode(decoder, as_inputs(covered), K, &last, 1, len));
+    REFUSED(tracemend_decode(decoder, as_inputs(shards), K, covered + wanted, 1, len));
+    REFUSED(tracemend_decode_add(decoder, &sum, 0, shards[0], covered + wanted, 1, len));
+    REFUSED(tracemend_rebuild(plan, as_inputs(covered), lens, K, &last, 1, len));
+    REFUSED(tracemend_rebuild(plan, as_inputs(shards), lens, K, covered + wanted, 1, len));
+    REFUSED(tracemend_rebuild_add(plan, &sum, 0, shards[0], len, covered + wanted, 1, len));
+    size_t *covered_lens = memcpy(covered, lens, sizeof lens);
+    REFUSED(tracemend_rebuild(plan, as_inputs(shards), covered_lens, K, &last, 1, len));
+
+    // A list of indices is copied first, so that works.
+    size_t *covered_index = memcpy(covered, &wanted, sizeof wanted);
+    OK(tracemend_reconstruct(codec, shards, N, covered_index, 1, len));
+    EXPECT(is_filled_with(last, len, 0));
+    tracemend_plan_free(plan);
+    tracemend_decoder_free(decoder);
+    free(bytes);
+}
+
+// Short and long shards take different paths.
+static void test_no_output_may_cover_a_list(void) {
+    const size_t list_len = N * sizeof(uint8_t *);
+    for (size_t len = 64; len <= 256 * 1024; len *= 8) {
+        expect_covered_lists_refused(len, 0);
+        expect_covered_lists_refused(len, (len - list_len) / 16 * 8);
+        expect_covered_lists_refused(len, len - list_len);
+    }
+}
 
 static void test_wrong_codecs(void) {
     tracemend_codec *none = NULL;
@@ -769,6 +1064,9 @@ static void *share_the_codec(void *unused) {
     EXPECT(strcmp(tracemend_last_error(), "") == 0);
     for (int round = 0; round < ROUNDS; round++) {
         test_update_and_verify();
+        test_updates_by_delta();
+        test_correct();
+        test_a_local_group();
         test_reconstruct();
         test_decoder();
         test_wide_code();
@@ -782,6 +1080,8 @@ static void *share_the_codec(void *unused) {
         test_repair_may_trust_checksums();
         test_repair_waits_for_replies();
         test_wrong_repairs();
+        test_a_batch_names_its_bad_stripes();
+        test_a_slow_host_is_gone_around();
     }
     return NULL;
 }
@@ -808,6 +1108,7 @@ int main(void) {
     test_known_bytes();
     test_survivors_may_share_a_buffer();
     test_every_overlap_is_seen();
+    test_no_output_may_cover_a_list();
     test_fingerprints_of_a_sound_stripe();
     test_fingerprints_of_a_corrupt_stripe();
     test_wrong_codecs();

@@ -1,7 +1,8 @@
 //! Decides whether the buffers of a call may become slices.
 //!
 //! The rule: each buffer has an extent that a slice could have, and no output overlaps another
-//! buffer. Inputs may overlap each other.
+//! buffer. Inputs may overlap each other. The lists of pointers and lengths count as inputs, since
+//! they are read while the outputs are written.
 //!
 //! [`check_exactly`] applies the rule as it is written, and compares every output with every other
 //! buffer. That is too slow for small shards, so [`is_plainly_sound`] goes first. It never accepts
@@ -37,6 +38,19 @@ fn check_exactly(inputs: BufferList<'_>, outputs: BufferList<'_>) -> Result {
             return Err(CallError::new(TRACEMEND_ERROR_OVERLAP, message));
         }
     }
+    check_uncovered(inputs, outputs)?;
+    check_uncovered(outputs, outputs)
+}
+
+/// Refuses `outputs` that cover the memory of a `list` itself. Their extents have been checked.
+#[inline(always)]
+pub(crate) fn check_uncovered(list: BufferList<'_>, outputs: BufferList<'_>) -> Result {
+    for (place, output) in outputs.regions().enumerate() {
+        if list.own_regions().any(|own| overlap(output, own)) {
+            let message = || format!("output {place} overlaps a list that the call was given");
+            return Err(CallError::new(TRACEMEND_ERROR_OVERLAP, message));
+        }
+    }
     Ok(())
 }
 
@@ -66,9 +80,8 @@ pub(super) fn is_plainly_sound(inputs: BufferList<'_>, outputs: BufferList<'_>) 
     if !(1..QUICK_LEN_LIMIT).contains(&longest) {
         return false;
     }
-    if let Some(lens) = inputs.lens
-        && lens.iter().any(|&len| len > longest)
-    {
+    let has_longer = |lens: &[usize]| lens.iter().any(|&len| len > longest);
+    if inputs.lens.is_some_and(has_longer) || outputs.lens.is_some_and(has_longer) {
         return false;
     }
 
@@ -83,6 +96,20 @@ pub(super) fn is_plainly_sound(inputs: BufferList<'_>, outputs: BufferList<'_>) 
     }
     let mut input_starts = inputs.starts.iter();
     input_starts.all(|input| is_clear(input.addr(), longest, span, outputs.starts))
+        && is_list_clear(inputs, longest, span, outputs.starts)
+        && is_list_clear(outputs, longest, span, outputs.starts)
+}
+
+/// Whether the memory of a `list` itself overlaps none of the `outputs`, which have `len` bytes and
+/// lie within `span`.
+#[inline(always)]
+fn is_list_clear(list: BufferList<'_>, len: usize, span: OutputSpan, outputs: &[*mut u8]) -> bool {
+    list.own_regions().all(|own| {
+        let is_outside_span =
+            own.start.addr() >= span.high || own.start.addr() + own.len <= span.low;
+        let is_apart = |&start: &*mut u8| !overlap(own, BufferRegion { start, len });
+        is_outside_span || outputs.iter().all(is_apart)
+    })
 }
 
 /// The addresses from the start of the lowest output to the end of the highest.

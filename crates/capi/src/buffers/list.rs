@@ -12,7 +12,7 @@ pub(crate) struct BufferList<'a> {
     pub(super) starts: &'a [*mut u8],
     /// The length of every buffer, unless there are `lens`.
     pub(super) len: usize,
-    /// A length for each buffer. Only the responses of a trace repair differ in length.
+    /// A length for each buffer. Responses differ in length, and a missing shard may have none.
     pub(super) lens: Option<&'a [usize]>,
 }
 
@@ -83,7 +83,7 @@ impl<'a> BufferList<'a> {
         Ok(Self::indexed(name, starts, len))
     }
 
-    /// Gives each input a length of its own. `lens` has an entry for each.
+    /// Gives each buffer a length of its own. `lens` has an entry for each.
     #[inline(always)]
     pub fn with_lens(self, lens: &'a [usize]) -> Self {
         Self {
@@ -99,6 +99,13 @@ impl<'a> BufferList<'a> {
             start,
             len: self.len_at(place),
         })
+    }
+
+    /// The memory that the pointers take, and the lengths if there are any.
+    #[inline(always)]
+    pub(super) fn own_regions(self) -> impl Iterator<Item = BufferRegion> {
+        let of_lens = self.lens.map(BufferRegion::of_list);
+        std::iter::once(BufferRegion::of_list(self.starts)).chain(of_lens)
     }
 
     #[inline(always)]
@@ -133,6 +140,14 @@ pub(crate) struct BufferRegion {
 }
 
 impl BufferRegion {
+    #[inline(always)]
+    fn of_list<T>(list: &[T]) -> Self {
+        Self {
+            start: list.as_ptr().cast_mut().cast(),
+            len: size_of_val(list),
+        }
+    }
+
     /// # Safety
     /// Its extent has been checked. Throughout `'a` it is readable, and nobody changes it.
     #[inline(always)]

@@ -9,7 +9,7 @@ mod list;
 use tracemend::Error;
 use tracemend::internal::Raw;
 
-pub(crate) use check::{check, check_extents};
+pub(crate) use check::{check, check_extents, check_uncovered};
 pub(crate) use list::{BufferList, BufferRegion};
 
 use crate::memory::PerShard;
@@ -30,7 +30,7 @@ pub(crate) unsafe fn try_quickly(
     action: impl FnOnce(Raw<'_>) -> bool,
 ) -> bool {
     // `Raw` has one length for inputs and outputs.
-    if inputs.len != outputs.len {
+    if inputs.len != outputs.len || outputs.lens.is_some() {
         return false;
     }
     if !check::is_plainly_sound(inputs, outputs) {
@@ -49,8 +49,8 @@ pub(crate) unsafe fn try_quickly(
 ///
 /// # Safety
 /// Each input that is not null is readable for its length, and each such output is writable for
-/// `outputs.len` bytes. No other thread changes any of them, or reads an output. No output covers
-/// one of the lists, or anything that `action` borrows.
+/// its own. No other thread changes any of them, or reads an output. No output covers
+/// anything that `action` borrows.
 #[inline(never)]
 pub(crate) unsafe fn with_slices<T>(
     inputs: BufferList<'_>,

@@ -12,9 +12,19 @@ pub const TRACEMEND_REPAIR_CHECKSUMMED: u32 = 2;
 /// An option: rebuild even where only k shards are left, so that nothing could expose a corrupt one.
 /// Such steps have `checked` set to 0. Without this option, those ranges are given up.
 pub const TRACEMEND_REPAIR_ALLOW_UNCHECKED: u32 = 4;
+/// An option: repair many stripes, each with a tag of your own, in few large requests. Fingerprints
+/// shrink with what they cover, so take this for any shards below a MiB. Add work with
+/// tracemend_repair_add_stripe. Hosts answer with tracemend_batch_responder_new.
+pub const TRACEMEND_REPAIR_BATCH: u32 = 16;
+/// An option: never search in tracemend_repair_poll, but leave that to tracemend_plan_cache_search
+/// and tracemend_repair_prepare. Otherwise a poll searches for 10 to 40 ms at most.
+pub const TRACEMEND_REPAIR_SEARCH_ELSEWHERE: u32 = 32;
 
-const KNOWN_FLAGS: u32 =
-    TRACEMEND_REPAIR_CLASSICAL | TRACEMEND_REPAIR_CHECKSUMMED | TRACEMEND_REPAIR_ALLOW_UNCHECKED;
+const KNOWN_FLAGS: u32 = TRACEMEND_REPAIR_CLASSICAL
+    | TRACEMEND_REPAIR_CHECKSUMMED
+    | TRACEMEND_REPAIR_ALLOW_UNCHECKED
+    | TRACEMEND_REPAIR_BATCH
+    | TRACEMEND_REPAIR_SEARCH_ELSEWHERE;
 
 /// Choices for a checked repair. In each field, 0 asks for the default.
 #[repr(C)]
@@ -23,7 +33,7 @@ pub struct tracemend_repair_options {
     /// Any of the TRACEMEND_REPAIR_ options, ORed together.
     pub flags: u32,
     /// How long to search for each plan, as in tracemend_plan_search. The default grows with the
-    /// bytes that are still to be rebuilt, up to 300,000 moves.
+    /// bytes that the plan serves, up to 300,000 moves.
     pub moves: u64,
     /// The length of a segment: how many bytes of each shard one request covers. It is rounded down
     /// to a multiple of 16 KiB, and held between that and the lesser of 16 MiB and 60 MiB / (k + m).
@@ -44,6 +54,9 @@ impl tracemend_repair_options {
             .classical(self.has(TRACEMEND_REPAIR_CLASSICAL))
             .checksummed(self.has(TRACEMEND_REPAIR_CHECKSUMMED))
             .allow_unchecked(self.has(TRACEMEND_REPAIR_ALLOW_UNCHECKED));
+        if self.has(TRACEMEND_REPAIR_SEARCH_ELSEWHERE) {
+            options = options.moves_per_poll(0);
+        }
         if self.moves != 0 {
             options = options.search(self.moves);
         }
@@ -56,7 +69,7 @@ impl tracemend_repair_options {
         Ok(options)
     }
 
-    fn has(self, flag: u32) -> bool {
+    pub(super) fn has(self, flag: u32) -> bool {
         self.flags & flag != 0
     }
 }

@@ -1,84 +1,21 @@
 //! The calls of the host that rebuilds.
 
-use tracemend::Layout;
-use tracemend::checked::{CheckedRepair, Request};
+use std::ffi::c_int;
 
-use super::options::tracemend_repair_options;
+use super::machine::AnyRepair;
 use super::report::tracemend_report;
-use super::step::{LentBuffers, tracemend_step};
-use crate::codec::tracemend_codec;
-use crate::handle::{self, HandleSlot};
+use super::step::{LentStep, Polled, tracemend_step};
+use crate::buffers::{self, BufferList};
+use crate::handle;
 use crate::memory::{self, check_pointer};
-use crate::status::{guarded, tracemend_status};
+use crate::status::{CallError, TRACEMEND_ERROR_REQUEST, guarded, tracemend_status};
 
 /// A checked repair in progress. One thread uses it at a time.
 pub struct tracemend_repair {
-    machine: CheckedRepair,
+    pub(super) machine: AnyRepair,
     /// The host of each shard. The library reports faults by host, and C gets them by shard.
-    hosts: Vec<usize>,
-    lent: LentBuffers,
-}
-
-/// Starts a checked repair. It plans trace repairs, works around hosts that are dead or reply wrongly
-/// and shards that are corrupt, and checks each range by fingerprint before it hands it out.
-///
-/// It does no I/O. Give it work with tracemend_repair_add, and then call tracemend_repair_poll and do
-/// what each step says. A host answers a request with tracemend_responder_new.
-///
-/// A host is a number of your choice for a place within which traffic is free, such as a machine.
-/// - `hosts` has the host of each of the k + m shards.
-/// - `rebuilder` is the host on which this repair runs. It need not hold a shard.
-/// - `bytes_only` lists hosts that cannot run a responder. They are asked only for whole shards:
-///   fetch those bytes, and run the responder yourself.
-/// - `available` lists the shards that may be read.
-/// - `options` may be NULL, for the defaults.
-/// - `seed` must be random, and new for each repair: the fingerprints depend on it.
-///
-/// Fails with:
-/// - TRACEMEND_ERROR_SIZE if `host_count` is not k + m, or `options` has an unknown flag.
-/// - TRACEMEND_ERROR_SHARD if an index in `available` is repeated, or is not below k + m.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn tracemend_repair_new(
-    codec: *const tracemend_codec,
-    hosts: *const usize,
-    host_count: usize,
-    rebuilder: usize,
-    bytes_only: *const usize,
-    bytes_only_count: usize,
-    available: *const usize,
-    available_count: usize,
-    options: *const tracemend_repair_options,
-    seed: u64,
-    out: *mut *mut tracemend_repair,
-) -> tracemend_status {
-    guarded(|| {
-        // SAFETY: the caller vouches that `out` has room for a handle.
-        let out = unsafe { HandleSlot::new(out) }?;
-        // SAFETY: the caller vouches that `codec` is live.
-        let codec = &unsafe { handle::borrow(codec, "codec") }?.codec;
-        // SAFETY: the caller vouches that `hosts` lists `host_count` hosts.
-        let hosts = unsafe { memory::list(hosts, host_count, "hosts") }?;
-        // SAFETY: the caller vouches that `bytes_only` lists `bytes_only_count` hosts.
-        let bytes_only = unsafe { memory::list(bytes_only, bytes_only_count, "bytes_only") }?;
-        let options = if options.is_null() {
-            tracemend_repair_options::default()
-        } else {
-            // SAFETY: the caller vouches that `options` points to a struct that is filled in.
-            unsafe { memory::load(options, "options") }?
-        };
-        let options = options.to_options()?;
-        // SAFETY: the caller vouches that `available` lists `available_count` indices.
-        let available = unsafe { memory::list(available, available_count, "available") }?;
-
-        let layout = Layout::new(hosts, rebuilder).bytes_only(bytes_only);
-        let machine = CheckedRepair::new(codec, &layout, available, options, seed)?;
-        out.fill(tracemend_repair {
-            machine,
-            hosts: hosts.to_vec(),
-            lent: LentBuffers::default(),
-        });
-        Ok(())
-    })
+    pub(super) hosts: Vec<usize>,
+    pub(super) lent: LentStep,
 }
 
 /// Frees a repair, finished or not.
@@ -108,13 +45,14 @@ pub unsafe extern "C" fn tracemend_repair_add(
         let repair = unsafe { handle::borrow_mut(repair, "repair") }?;
         // SAFETY: the caller vouches that `lost` lists `lost_count` indices.
         let lost = unsafe { memory::list(lost, lost_count, "lost") }?;
-        repair.machine.rebuild(lost, start..end)?;
+        repair.machine.add(lost, start..end)?;
         Ok(())
     })
 }
 
-/// Fills in `step` with the next thing to do. Planning and rebuilding happen in this call. Ranges are
-/// handed out in the order in which they were added, in segments that cover them exactly.
+/// Fills in `step` with the next thing to do. Planning and proving happen in this call. Ranges are
+/// handed out in segments that cover them exactly. They come in the order in which they were added,
+/// except that the stripes of a batch may change places.
 ///
 /// Fails only as any call may. A range that cannot be rebuilt is not a failure of this call: it is a
 /// step with the action TRACEMEND_GIVE_UP.
@@ -136,9 +74,40 @@ pub unsafe extern "C" fn tracemend_repair_poll(
     })
 }
 
+/// Copies the rebuilt bytes of the latest step, which was TRACEMEND_STORE, into your own buffers. There
+/// is one for each lost shard, and each has the step's `len` bytes.
+///
+/// Fails with:
+/// - TRACEMEND_ERROR_REQUEST if the latest step had no range, or its status if that was given up.
+/// - TRACEMEND_ERROR_SIZE if `output_count` or `len` is not the step's.
+/// - TRACEMEND_ERROR_OVERLAP if two outputs overlap.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_repair_copy(
+    repair: *const tracemend_repair,
+    outputs: *const *mut u8,
+    output_count: usize,
+    len: usize,
+) -> tracemend_status {
+    guarded(|| {
+        // SAFETY: the caller vouches that `repair` is live, and that no thread is changing it.
+        let polled = &unsafe { handle::borrow(repair, "repair") }?.lent.polled;
+        // SAFETY: the caller vouches that `outputs` lists `output_count` pointers.
+        let outputs = unsafe { BufferList::outputs("outputs", outputs, output_count, len) }?;
+        let copy = |_: &[&[u8]], outputs: &mut [&mut [u8]]| match polled {
+            Polled::Segment(segment) => segment.copy_into(outputs).map(Some),
+            Polled::Stripe(segment) => segment.copy_into(outputs).map(Some),
+            Polled::Done | Polled::Wait | Polled::Request(_) => Ok(None),
+        };
+        // SAFETY: the caller vouches for `len` writable bytes in each output.
+        let copied = unsafe { buffers::with_slices(BufferList::EMPTY, outputs, copy) }?;
+        let message = || "the latest step has nothing to store".to_owned();
+        copied.ok_or_else(|| CallError::new(TRACEMEND_ERROR_REQUEST, message))
+    })
+}
+
 /// Hands in the bytes that came back for the request `id`, whatever they are. Replies may come in any
 /// order. If the bytes are not an intact reply, a later step asks the host again, until it has sent
-/// three wrong replies. An `id` that is no longer awaited is ignored.
+/// three wrong replies. An `id` that is no longer awaited is ignored. The bytes are not copied.
 ///
 /// Fails only as any call may.
 #[unsafe(no_mangle)]
@@ -151,22 +120,30 @@ pub unsafe extern "C" fn tracemend_repair_reply(
     guarded(|| {
         // SAFETY: the caller vouches that `reply` has `len` bytes.
         let reply = unsafe { memory::slice(reply, len, "reply") }?;
-        // An empty reply is as wrong as one that is too long, and saves copying that.
-        let bytes = if len > Request::MAX_REPLY_LEN {
-            Vec::new()
-        } else {
-            reply.to_vec()
-        };
         // SAFETY: the caller vouches that `repair` is live, and that no other thread uses it.
         let repair = unsafe { handle::borrow_mut(repair, "repair") }?;
-        repair.machine.reply(id, bytes);
+        repair.machine.reply(id, reply);
         Ok(())
     })
 }
 
-/// Says that the request `id` will not be answered: its host is down, or slower than you will wait.
-/// That host is not asked again, and its other requests fail too. An `id` that is no longer awaited
-/// is ignored.
+/// Says that the request `id` failed, but that its host may answer if it is asked again. A later step
+/// asks it, under a new id. How often to try is for you to decide. An `id` that is no longer awaited is
+/// ignored.
+///
+/// Fails only as any call may.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_repair_retry(
+    repair: *mut tracemend_repair,
+    id: u64,
+) -> tracemend_status {
+    // SAFETY: the caller vouches that `repair` is live, and that no other thread uses it.
+    unsafe { tell(repair, |machine| machine.retry(id)) }
+}
+
+/// Says that the request `id` will not be answered, because its host is down. Its other requests fail
+/// too, and it is not asked again until it is back. Ranges that cannot do without it are given up
+/// meanwhile. An `id` that is no longer awaited is ignored.
 ///
 /// Fails only as any call may.
 #[unsafe(no_mangle)]
@@ -174,12 +151,60 @@ pub unsafe extern "C" fn tracemend_repair_fail(
     repair: *mut tracemend_repair,
     id: u64,
 ) -> tracemend_status {
+    // SAFETY: the caller vouches that `repair` is live, and that no other thread uses it.
+    unsafe { tell(repair, |machine| machine.fail(id)) }
+}
+
+/// Says that a host is slow. From now on it is asked only where the others do not suffice. Its requests
+/// are still awaited, but their ranges are also tried without it, and the first proved result counts.
+/// After a timeout, call this and tracemend_repair_retry.
+///
+/// Fails only as any call may.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_repair_host_is_slow(
+    repair: *mut tracemend_repair,
+    host: usize,
+) -> tracemend_status {
+    // SAFETY: the caller vouches that `repair` is live, and that no other thread uses it.
+    unsafe { tell(repair, |machine| machine.host_is_slow(host)) }
+}
+
+/// Says that a host which had failed, was dropped or was slow may be asked as any other.
+///
+/// Fails only as any call may.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_repair_host_is_back(
+    repair: *mut tracemend_repair,
+    host: usize,
+) -> tracemend_status {
+    // SAFETY: the caller vouches that `repair` is live, and that no other thread uses it.
+    unsafe { tell(repair, |machine| machine.host_is_back(host)) }
+}
+
+/// # Safety
+/// `repair` is null, or is live and used by no other thread.
+unsafe fn tell(
+    repair: *mut tracemend_repair,
+    news: impl FnOnce(&mut AnyRepair),
+) -> tracemend_status {
     guarded(|| {
-        // SAFETY: the caller vouches that `repair` is live, and that no other thread uses it.
+        // SAFETY: this function asks of its caller what `borrow_mut` does.
         let repair = unsafe { handle::borrow_mut(repair, "repair") }?;
-        repair.machine.fail(id);
+        news(&mut repair.machine);
         Ok(())
     })
+}
+
+/// Returns 1 if a reply to the request `id` is still awaited, and else 0: you may then cancel your
+/// call. For a NULL repair it is 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn tracemend_repair_awaits(
+    repair: *const tracemend_repair,
+    id: u64,
+) -> c_int {
+    // SAFETY: the caller vouches that `repair` is null or live, and that no thread is changing it.
+    let repair = unsafe { handle::borrow(repair, "repair") };
+    c_int::from(repair.is_ok_and(|repair| repair.machine.is_outstanding(id)))
 }
 
 /// Fills in `report` with what the repair has done and found so far.

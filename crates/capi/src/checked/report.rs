@@ -11,6 +11,8 @@ pub const TRACEMEND_SHARD_UNREADABLE: u8 = 2;
 pub const TRACEMEND_SHARD_HOST_GARBLED: u8 = 4;
 /// In a report: this shard's host is no longer asked. It failed, or sent three wrong replies.
 pub const TRACEMEND_SHARD_HOST_FAILED: u8 = 8;
+/// In a report: this shard's host was said to be slow, and is not back yet.
+pub const TRACEMEND_SHARD_HOST_SLOW: u8 = 16;
 
 /// What a checked repair has done and found so far.
 #[repr(C)]
@@ -59,6 +61,9 @@ fn flags_of(report: &Report, shard: usize, host: usize) -> u8 {
     }
     if report.failed_hosts.contains(&host) {
         flags |= TRACEMEND_SHARD_HOST_FAILED;
+    }
+    if report.slow_hosts.contains(&host) {
+        flags |= TRACEMEND_SHARD_HOST_SLOW;
     }
     flags
 }

@@ -47,7 +47,7 @@ impl tracemend_wanted {
     }
 }
 
-fn already_finished() -> CallError {
+pub(super) fn already_finished() -> CallError {
     let message = || "the responder is finished".to_owned();
     CallError::new(TRACEMEND_ERROR_REQUEST, message)
 }

@@ -4,7 +4,8 @@ use std::ffi::c_int;
 use std::ops::Range;
 use std::ptr::null;
 
-use tracemend::checked::{Request, Segment, Step};
+use tracemend::Error;
+use tracemend::checked::{Segment, StripeSegment};
 
 use crate::status::{CallError, TRACEMEND_OK, tracemend_status};
 
@@ -14,8 +15,8 @@ pub type tracemend_action = c_int;
 
 /// Stop polling: every range that was added has been handed out, to store or as given up.
 pub const TRACEMEND_DONE: tracemend_action = 0;
-/// Send the step's `request` to its `host`. Later, call tracemend_repair_reply or
-/// tracemend_repair_fail with its `id`. You may go on polling meanwhile.
+/// Send the step's `request` to its `host`. Later, call tracemend_repair_reply,
+/// tracemend_repair_retry or tracemend_repair_fail with its `id`. You may go on polling meanwhile.
 pub const TRACEMEND_ASK: tracemend_action = 1;
 /// Wait until you have a reply or a failure to hand in for some request, and then poll again.
 pub const TRACEMEND_WAIT: tracemend_action = 2;
@@ -48,9 +49,9 @@ pub struct tracemend_step {
     pub request_len: usize,
     /// ASK: the exact length of the reply, at most 64 MiB.
     pub reply_len: usize,
-    /// ASK, STORE and GIVE_UP: where the range starts in each shard.
+    /// STORE, GIVE_UP, and ASK but not in a batch: where the range starts in each shard.
     pub start: u64,
-    /// ASK, STORE and GIVE_UP: the range's length.
+    /// STORE, GIVE_UP, and ASK but not in a batch: the range's length.
     pub len: usize,
     /// STORE: the rebuilt bytes of each lost shard, in the order given to tracemend_repair_add.
     pub shards: *const *const u8,
@@ -87,60 +88,93 @@ impl tracemend_step {
     }
 }
 
+/// The result of a poll, of either kind of repair.
+#[derive(Default)]
+pub(super) enum Polled {
+    #[default]
+    Done,
+    Wait,
+    Request(PolledRequest),
+    Segment(Segment),
+    Stripe(StripeSegment),
+}
+
+pub(super) struct PolledRequest {
+    pub host: usize,
+    pub id: u64,
+    pub bytes: Vec<u8>,
+    pub reply_len: usize,
+    pub range: Range<u64>,
+}
+
 /// Owns the bytes that the latest step points to, for as long as C may read them.
 #[derive(Default)]
-pub(super) struct LentBuffers {
-    buffers: Vec<Vec<u8>>,
-    /// Where each of the `buffers` starts: the list that C gets.
+pub(super) struct LentStep {
+    pub polled: Polled,
+    /// Where each rebuilt shard starts: the list that C gets.
     starts: Vec<*const u8>,
 }
 
-impl LentBuffers {
-    /// Describes the result of a poll to C, and keeps the bytes that the description points to.
-    pub fn lend(&mut self, polled: Option<Step>) -> tracemend_step {
-        match polled {
-            None => tracemend_step::bare(TRACEMEND_DONE),
-            Some(Step::Ask(host, request)) => self.lend_request(host, &request),
-            Some(Step::Store(segment)) => self.lend_segment(segment),
-            // `Step` is non-exhaustive, and `Step::Wait` is its only other variant.
-            Some(_) => tracemend_step::bare(TRACEMEND_WAIT),
-        }
-    }
-
-    fn lend_request(&mut self, host: usize, request: &Request) -> tracemend_step {
-        self.keep(vec![request.to_bytes()]);
-        tracemend_step {
-            host,
-            id: request.id(),
-            request: self.starts[0],
-            request_len: self.buffers[0].len(),
-            reply_len: request.reply_len(),
-            ..tracemend_step::for_range(TRACEMEND_ASK, request.range())
-        }
-    }
-
-    fn lend_segment(&mut self, segment: Segment) -> tracemend_step {
-        let mut step = tracemend_step::for_range(TRACEMEND_STORE, segment.range());
-        step.checked = c_int::from(segment.is_checked());
-        match segment.into_shards() {
-            Ok(shards) => self.keep(shards),
-            Err(error) => {
-                self.keep(Vec::new());
-                step.action = TRACEMEND_GIVE_UP;
-                step.status = CallError::from(error).record();
+impl LentStep {
+    /// Describes the result of a poll to C, and keeps it. That frees what was lent before.
+    pub fn lend(&mut self, polled: Polled) -> tracemend_step {
+        self.polled = polled;
+        match &self.polled {
+            Polled::Done => tracemend_step::bare(TRACEMEND_DONE),
+            Polled::Wait => tracemend_step::bare(TRACEMEND_WAIT),
+            Polled::Request(request) => tracemend_step {
+                host: request.host,
+                id: request.id,
+                request: request.bytes.as_ptr(),
+                request_len: request.bytes.len(),
+                reply_len: request.reply_len,
+                ..tracemend_step::for_range(TRACEMEND_ASK, request.range.clone())
+            },
+            Polled::Segment(segment) => {
+                let shards = segment
+                    .shards()
+                    .map(|shards| shards.iter().map(Vec::as_slice));
+                describe(
+                    &mut self.starts,
+                    segment.range(),
+                    segment.is_checked(),
+                    shards,
+                )
+            }
+            Polled::Stripe(segment) => {
+                let shards = segment.shards();
+                describe(
+                    &mut self.starts,
+                    segment.range(),
+                    segment.is_checked(),
+                    shards,
+                )
             }
         }
-        // The list stays NULL for a range that was given up, or was only checked.
-        if !self.starts.is_empty() {
-            step.shards = self.starts.as_ptr();
-            step.shard_count = self.starts.len();
-        }
-        step
     }
+}
 
-    /// Frees what was lent before.
-    fn keep(&mut self, buffers: Vec<Vec<u8>>) {
-        self.starts = buffers.iter().map(|buffer| buffer.as_ptr()).collect();
-        self.buffers = buffers;
+/// The step for a segment. It points to `starts`, which is filled in here.
+fn describe<'a>(
+    starts: &mut Vec<*const u8>,
+    range: Range<u64>,
+    is_checked: bool,
+    shards: Result<impl Iterator<Item = &'a [u8]>, Error>,
+) -> tracemend_step {
+    let mut step = tracemend_step::for_range(TRACEMEND_STORE, range);
+    step.checked = c_int::from(is_checked);
+    starts.clear();
+    match shards {
+        Ok(shards) => starts.extend(shards.map(<[u8]>::as_ptr)),
+        Err(error) => {
+            step.action = TRACEMEND_GIVE_UP;
+            step.status = CallError::from(error).record();
+        }
     }
+    // The list stays NULL for a range that was given up, or was only checked.
+    if !starts.is_empty() {
+        step.shards = starts.as_ptr();
+        step.shard_count = starts.len();
+    }
+    step
 }
