@@ -33,9 +33,9 @@ fuzz_target!(|input: Input| {
     let available: Vec<usize> = (0..codec.total_shards())
         .filter(|shard| !gone.contains(shard))
         .collect();
-    let is_valid = !lost.is_empty()
-        && are_distinct_shards(lost, &codec)
-        && available.len() >= codec.data_shards();
+    // A matrix that is not MDS may need fewer than `k` shards.
+    let may_be_enough = available.len() >= codec.data_shards() || !input.code.is_mds();
+    let is_valid = !lost.is_empty() && are_distinct_shards(lost, &codec) && may_be_enough;
 
     let moves = u64::from(input.moves.saturating_sub(NO_SEARCH));
     let seed = u64::from(input.moves);
