@@ -19,7 +19,7 @@ const MAX_ENCODED_LEN: usize = 96 << 10;
 const FIELDS_LEN: usize = size_of::<u16>() + size_of::<u64>() + size_of::<u32>();
 
 /// One byte range of the shards of one stripe, as a [`BatchRequest`](super::BatchRequest) lists it.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub struct Extent<'a> {
     pub(super) tag: &'a [u8],
     pub(super) range: Range<u64>,

@@ -8,7 +8,7 @@ use super::attempt::{Advance, Attempt};
 use super::backlog::{Backlog, Work};
 use super::cluster::Cluster;
 use super::damage::Damage;
-use super::extents::{Extent, Extents, MAX_TAG_LEN};
+use super::extents::{Extents, MAX_TAG_LEN};
 use super::options::GRAIN;
 use super::outbox::{Outbox, PendingRequest};
 use super::outcome::Outcome;
@@ -16,6 +16,7 @@ use super::plans::Planning;
 use super::race::{Detour, Race, Runner, Turn};
 use super::reply::Reply;
 use super::round::{HostRequest, Round};
+use super::slot::{SegmentOrigin, Slot, SlotState, parts_of, races};
 use super::subject::Version;
 use super::{Options, Report};
 use crate::random::Random;
@@ -23,10 +24,6 @@ use crate::shard_set::ShardSet;
 use crate::{Codec, Error, Layout};
 
 const MAX_SEGMENTS_UNDER_WAY: usize = 64;
-
-/// An extent that fails because of damage is tried once more, in this many parts. Shards that are
-/// damaged in different places can then each help where they are sound.
-const PARTS: usize = 16;
 
 #[allow(clippy::large_enum_variant, reason = "it is taken apart at once")]
 pub(super) enum MachineStep {
@@ -48,27 +45,10 @@ pub(super) struct Machine {
     runners_begun: u64,
 }
 
-/// A segment that is under way.
-struct Slot {
-    origin: SegmentOrigin,
-    state: SlotState,
-    /// The bytes of memory that its replies and its result take.
-    memory: usize,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum SegmentOrigin {
-    /// Its extents are as the backlog cut them.
-    Uncut,
-    /// It is a part of an extent that failed, and is not split again.
-    Split,
-}
-
-#[allow(clippy::large_enum_variant, reason = "both are large, and few")]
-enum SlotState {
-    Running(Race),
-    /// It is handed out once the segments before it are.
-    Finished(Outcome),
+/// A segment's place among those under way, and what it can do.
+struct DueSegment {
+    place: usize,
+    turn: Turn,
 }
 
 impl Machine {
@@ -136,8 +116,8 @@ impl Machine {
                 let slot = self.new_slot(work, SegmentOrigin::Uncut);
                 self.under_way.push_back(slot);
                 self.take_turn(self.under_way.len() - 1, Turn::Leader);
-            } else if let Some((place, turn)) = self.first_turn() {
-                self.take_turn(place, turn);
+            } else if let Some(due) = self.first_due() {
+                self.take_turn(due.place, due.turn);
             } else if self.under_way.is_empty() {
                 return None;
             } else {
@@ -202,7 +182,7 @@ impl Machine {
         let slot = self.under_way.pop_front()?;
         match slot.state {
             SlotState::Finished(outcome) => Some(outcome),
-            SlotState::Running(_) => {
+            SlotState::Running(..) => {
                 self.under_way.push_front(slot);
                 None
             }
@@ -224,11 +204,8 @@ impl Machine {
     fn new_slot(&mut self, work: Work, origin: SegmentOrigin) -> Slot {
         self.cluster.segments_begun += 1;
         let attempt = Attempt::new(&self.cluster, self.version, work, self.seeds.next());
-        Slot {
-            origin,
-            state: SlotState::Running(Race::new(self.new_runner(attempt))),
-            memory: 0,
-        }
+        let race = Race::new(self.new_runner(attempt));
+        Slot::running(origin, race, 0)
     }
 
     fn new_runner(&mut self, attempt: Attempt) -> Runner {
@@ -236,20 +213,22 @@ impl Machine {
         Runner::new(self.runners_begun, attempt)
     }
 
-    /// The place of the first segment that can do anything, and what that is.
-    fn first_turn(&self) -> Option<(usize, Turn)> {
-        let mut slots = self.under_way.iter().enumerate();
-        slots.find_map(|(place, slot)| match &slot.state {
-            SlotState::Running(race) => Some((place, race.next_turn(&self.cluster)?)),
-            SlotState::Finished(_) => None,
-        })
+    /// The first segment that can do anything.
+    fn first_due(&self) -> Option<DueSegment> {
+        for (place, slot) in self.under_way.iter().enumerate() {
+            if let SlotState::Running(race, _) = &slot.state
+                && let Some(turn) = race.next_turn(&self.cluster)
+            {
+                return Some(DueSegment { place, turn });
+            }
+        }
+        None
     }
 
     /// Takes the segment at `place` out, advances it, and puts what became of it in its stead.
     fn take_turn(&mut self, place: usize, turn: Turn) {
         let Some(Slot {
-            origin,
-            state: SlotState::Running(mut race),
+            state: SlotState::Running(mut race, origin),
             mut memory,
         }) = self.under_way.remove(place)
         else {
@@ -408,47 +387,4 @@ impl Machine {
             runner.awaited.retain(|host| !failed_hosts.contains(host));
         }
     }
-}
-
-impl Slot {
-    fn running(origin: SegmentOrigin, race: Race, memory: usize) -> Self {
-        Self {
-            origin,
-            state: SlotState::Running(race),
-            memory,
-        }
-    }
-
-    fn finished(outcome: Outcome, memory: usize) -> Self {
-        Self {
-            origin: SegmentOrigin::Uncut,
-            state: SlotState::Finished(outcome),
-            memory,
-        }
-    }
-}
-
-fn races(slots: &mut VecDeque<Slot>) -> impl Iterator<Item = &mut Race> {
-    slots.iter_mut().filter_map(|slot| match &mut slot.state {
-        SlotState::Running(race) => Some(race),
-        SlotState::Finished(_) => None,
-    })
-}
-
-/// Up to [`PARTS`] parts, which are cut at multiples of [`GRAIN`]. There is at least one.
-fn parts_of<'a>(extent: &Extent<'a>) -> Vec<Extent<'a>> {
-    let part_len = extent.len().div_ceil(PARTS).next_multiple_of(GRAIN) as u64;
-    let mut parts = Vec::new();
-    let mut rest = extent.clone();
-    while rest.len() as u64 > part_len {
-        let cut = rest.range.start + part_len;
-        parts.push(Extent {
-            tag: rest.tag,
-            range: rest.range.start..cut,
-            is_last: false,
-        });
-        rest.range.start = cut;
-    }
-    parts.push(rest);
-    parts
 }

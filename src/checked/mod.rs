@@ -21,6 +21,7 @@
 // machine      keeps several segments under way, and matches replies to them
 // backlog      the work that is not begun, and how it is cut into segments
 // outbox       numbers the requests, and remembers those that are not answered yet
+// slot         one segment that is under way
 // race         the attempts at one segment, of which slow hosts make several
 // attempt      takes one segment from its first requests to its proof
 // sieve        tells the sound stripes of a segment from the bad ones
@@ -61,6 +62,7 @@ mod responder;
 mod round;
 mod segment;
 mod sieve;
+mod slot;
 mod subject;
 mod witnesses;
 mod writer;

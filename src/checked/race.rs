@@ -5,6 +5,7 @@
 //! replies come first and prove the result.
 
 use alloc::vec::Vec;
+use core::mem;
 
 use super::attempt::Attempt;
 use super::cluster::Cluster;
@@ -84,7 +85,7 @@ impl Race {
 
     /// Makes `runner` the leader. Returns the oldest runner if there is no room for it any more.
     pub fn overtake_with(&mut self, runner: Runner) -> Option<Runner> {
-        let former = core::mem::replace(&mut self.leader, runner);
+        let former = mem::replace(&mut self.leader, runner);
         self.overtaken.push(former);
         (self.overtaken.len() > MAX_OVERTAKEN).then(|| self.overtaken.remove(0))
     }

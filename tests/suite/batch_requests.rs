@@ -123,7 +123,7 @@ fn a_request_is_read_only_whole_and_only_as_its_own_version() {
     let request = BatchRequest::from_bytes(&bytes).unwrap();
     assert_eq!(request.to_bytes(), bytes);
     assert_eq!(request.extent(1).unwrap().range(), 7..7);
-    assert_eq!(request.extent(2), None);
+    assert!(request.extent(2).is_none());
 
     let error = Request::from_bytes(&bytes).unwrap_err();
     assert_eq!(error.to_string(), "invalid request: its version is not 1");

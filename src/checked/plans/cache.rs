@@ -49,6 +49,12 @@ struct SharedPlans {
     entries: Lock<VecDeque<Entry>>,
 }
 
+/// What is taken out of an entry while the lock is held.
+struct Consultation {
+    plan: Arc<HostPlan>,
+    lent: Option<LentPlanner>,
+}
+
 pub(super) struct FoundPlan {
     pub plan: Arc<HostPlan>,
     pub moves_made: u64,
@@ -132,11 +138,13 @@ impl PlanCache {
     ) -> Result<FoundPlan, Error> {
         let consult = |entry: &mut Entry| {
             entry.grant(wish);
-            let lent = if limit > 0 { entry.lend() } else { None };
-            (entry.plan.clone(), lent)
+            Consultation {
+                plan: entry.plan.clone(),
+                lent: if limit > 0 { entry.lend() } else { None },
+            }
         };
-        let (plan, lent) = match self.with_entry(situation, consult) {
-            Some(consulted) => consulted,
+        let Consultation { plan, lent } = match self.with_entry(situation, consult) {
+            Some(consultation) => consultation,
             None => {
                 let entry = Entry::new(situation.clone(), situation.first_plan(codec)?);
                 self.with_inserted(entry, consult)
