@@ -296,6 +296,25 @@ fn a_bad_stripe_fails_alone_and_the_others_are_not_fetched_again() {
 }
 
 #[test]
+fn a_shard_that_reads_differently_twice_is_blamed_in_that_stripe_alone() {
+    // Shard 13 cannot be read at all, so the others are asked again. By then one has changed.
+    let store = Store::new(14, &[4 * KIB; 3]);
+    let mut changed = store.disks.clone();
+    changed[1][2][5] ^= 1;
+    let mut reads = 0;
+    let refill = store.finish_with(store.repair(Options::new()), |host, request| {
+        reads += usize::from(host == 2);
+        let disks = if reads > 1 { &changed } else { &store.disks };
+        answer(request, disks, |_, shard, _| shard != 13)
+    });
+    assert_eq!(refill.failed(), []);
+    assert_eq!(
+        refill.named(StripeSegment::corrupt_shards),
+        [(1, vec![2])].into()
+    );
+}
+
+#[test]
 fn the_same_damage_in_two_stripes_does_not_cancel() {
     let mut store = Store::new(14, &[4 * KIB; 2]);
     for disk in &mut store.disks {

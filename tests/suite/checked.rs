@@ -280,7 +280,7 @@ fn segments_have_the_documented_lengths() {
 }
 
 /// The requests that a repair makes before it needs any reply, each with its host.
-fn opening_requests(mut repair: CheckedRepair) -> Vec<(usize, Request)> {
+fn opening_requests(repair: &mut CheckedRepair) -> Vec<(usize, Request)> {
     let mut asked = Vec::new();
     loop {
         match repair.poll() {
@@ -294,7 +294,7 @@ fn opening_requests(mut repair: CheckedRepair) -> Vec<(usize, Request)> {
 #[test]
 fn the_window_is_filled_with_one_request_for_each_host_and_segment() {
     let case = Case::new(7, &[0], 4 * MIB);
-    let asked = opening_requests(case.machine(short_segments().window(3 * MIB)));
+    let asked = opening_requests(&mut case.machine(short_segments().window(3 * MIB)));
     let mut memory = Vec::new();
     for (segment, requests) in asked.chunks(7).enumerate() {
         let mut hosts = Vec::new();
@@ -317,7 +317,7 @@ fn the_window_is_filled_with_one_request_for_each_host_and_segment() {
 #[test]
 fn at_most_64_segments_are_under_way() {
     let case = Case::new(7, &[0], 2 * MIB);
-    let asked = opening_requests(case.machine(Options::new().segment_len(16 * KIB)));
+    let asked = opening_requests(&mut case.machine(Options::new().segment_len(16 * KIB)));
     assert_eq!(asked.len(), 64 * 7);
 }
 
@@ -469,6 +469,7 @@ fn exactly_k_shards_are_used_only_when_allowed() {
     assert!(!run.segments[0].is_checked());
     assert!(run.segments[0].shards().unwrap()[1] == case.stripe[7]);
     assert_eq!(run.report.unchecked_len, 50_000);
+    assert_eq!(run.report.whole_shard_bytes, 10 * 50_000);
     assert_eq!(run.report.failed_hosts, [3]);
 
     let run = case.run_without_hosts(Options::new().checksummed(true), &[3]);
@@ -494,7 +495,11 @@ fn a_shard_that_was_corrupt_before_is_never_used_unchecked() {
 #[test]
 fn a_host_is_dropped_after_its_third_garbled_reply() {
     let case = Case::new(7, &[0], MIB);
-    let garblings: [fn(&Request, &mut Vec<u8>); 4] = [
+    let garblings: [fn(&Request, &mut Vec<u8>); 5] = [
+        |request, reply| {
+            reply.truncate(99);
+            reseal(request, reply);
+        },
         |_, reply| reply[99] ^= 1,
         |_, reply| reply.insert(99, 0),
         |request, reply| {
@@ -595,7 +600,7 @@ fn a_shard_is_not_read_where_it_is_lost() {
     let mut repair =
         CheckedRepair::new(&case.codec, &case.layout, &every_shard, Options::new(), 1).unwrap();
     repair.rebuild(&[3], 0..20_000).unwrap();
-    let asked = opening_requests(repair);
+    let asked = opening_requests(&mut repair);
     let mut hosts: Vec<usize> = asked.iter().map(|&(host, _)| host).collect();
     hosts.sort_unstable();
     assert_eq!(hosts, all_but(14, &[3]));
@@ -633,9 +638,10 @@ fn a_failed_proof_calls_every_witness_and_blames_a_fault_once() {
     // With checksums, only a failed proof has more than `k` shards read.
     let case = Case::new(2, &[0], 200_000);
     let mut is_first = true;
-    let run = case.run_with(Options::new().checksummed(true), |_, request| {
+    let options = Options::new().checksummed(true).classical(true);
+    let run = case.run_with(options, |host, request| {
         let mut reply = case.answer(request);
-        if std::mem::take(&mut is_first) {
+        if host == 0 && std::mem::take(&mut is_first) {
             miscompute(request, &mut reply, 9);
         }
         Some(reply)
@@ -646,21 +652,56 @@ fn a_failed_proof_calls_every_witness_and_blames_a_fault_once() {
 
 #[test]
 fn damage_that_many_segments_meet_together_pauses_a_shard_once() {
-    // Each segment takes 11 shards' worth of memory, so four are under way at a time.
+    // Each segment takes 11 shards' worth of memory, so four are begun before any reply.
     let options = Options::new().segment_len(16 * KIB).window(40 * 16 * KIB);
-    let options = options.checksummed(true).classical(true);
     let case = Case::new(14, &[0], 64 * 16 * KIB);
-    let mut segments_that_read_it = Vec::new();
-    let run = case.run_with(options, |host, request| {
-        let segment = offsets(request.range()).start / (16 * KIB);
-        if host == 1 {
-            segments_that_read_it.push(segment);
+    let mut repair = case.machine(options.checksummed(true).classical(true));
+    let mut first_requests = opening_requests(&mut repair);
+    let (_, last_to_host_1) = first_requests.remove(30);
+    assert!(last_to_host_1.shards().eq([1]));
+    for (host, request) in first_requests {
+        repair.reply(request.id(), answer(&request, &case.disks, |_| host != 1));
+    }
+
+    // The last of the four meets the damage when three more segments have begun.
+    let mut late = Some(last_to_host_1);
+    let mut next_to_read_it = None;
+    while next_to_read_it.is_none() {
+        match repair.poll().unwrap() {
+            Step::Ask(1, request) => next_to_read_it = Some(offsets(request.range()).start),
+            Step::Ask(_, request) => repair.reply(request.id(), case.answer(&request)),
+            Step::Store(_) => {}
+            _ => {
+                let request = late.take().unwrap();
+                repair.reply(request.id(), answer(&request, &case.disks, |_| false));
+            }
         }
-        let is_bad = host == 1 && segment < 4;
-        Some(answer(request, &case.disks, |_| !is_bad))
-    });
-    run.assert_all_checked();
-    assert_eq!(segments_that_read_it[..2], [0, 16]);
+    }
+    assert_eq!(next_to_read_it, Some((7 + 15) * 16 * KIB));
+}
+
+#[test]
+fn ranges_come_in_the_order_in_which_they_were_added() {
+    let case = Case::new(14, &[0], 300);
+    let mut repair = case.machine(Options::new());
+    let added = [(&[0][..], 10..20), (&[0, 1], 5..7), (&[0], 0..1)];
+    for (lost, range) in added.clone() {
+        repair.rebuild(lost, range).unwrap();
+    }
+    let mut segments = Vec::new();
+    while let Some(step) = repair.poll() {
+        match step {
+            Step::Ask(_, request) => repair.reply(request.id(), case.answer(&request)),
+            Step::Store(segment) => segments.push(segment),
+            other => panic!("{other:?}"),
+        }
+    }
+    let later = segments[1..].iter();
+    assert!(
+        later
+            .map(|segment| (segment.lost(), segment.range()))
+            .eq(added)
+    );
 }
 
 #[test]

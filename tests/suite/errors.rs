@@ -106,6 +106,15 @@ fn encode_update_and_verify() {
     untouched(&[10, 10], out_of_range, |parity| {
         codec.update_by_delta(3, 0, b"a", parity)
     });
+    untouched(&[10], "expected 2 parity shards, got 1", |parity| {
+        codec.update(0, 0, b"a", b"b", parity)
+    });
+    untouched(&[10, 9], "shard 4 has 9 bytes, expected 10", |parity| {
+        codec.begin_encode(parity).map(drop)
+    });
+    untouched(&[10; 4], "expected 5 shards, got 4", |shards| {
+        codec.decoder(&[0], &[1, 2, 3])?.reconstruct(shards)
+    });
     let wrong_indices = [
         (3, 3, out_of_range),
         (
@@ -317,4 +326,27 @@ fn plans() {
     untouched(&[16], message, |outputs| {
         plan.begin(outputs)?.add(2, &responses[1])
     });
+}
+
+#[test]
+fn lists_of_the_wrong_length_and_shards_on_both_sides() {
+    let codec = codec(Family::Cauchy, 3, 2);
+    let shards = support::stripe(&codec, 10);
+    let too_few = "expected 3 data shards, got 2";
+    refused(codec.verify(&shards[..2], &shards[3..]), too_few);
+    untouched(&[10, 10], too_few, |data| codec.split(&[0; 30], data));
+
+    let query = Query::new(&[1]).unwrap();
+    refused(
+        codec.plan_from_queries(&[0], &[(0, query)]),
+        "shard 0 is listed both as lost and as available",
+    );
+    refused(
+        codec.plan_from_queries(&[], &[]),
+        "expected 1 or more lost shards, got 0",
+    );
+    refused(
+        codec.check_fingerprints(&[None]),
+        "expected 5 fingerprints, got 1",
+    );
 }

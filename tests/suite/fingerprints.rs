@@ -219,3 +219,12 @@ fn the_wire_form_is_small_and_strict() {
         assert!(matches!(result, Err(Error::InvalidFingerprint { .. })));
     }
 }
+
+#[test]
+fn a_shards_own_fingerprint_has_no_part_in_its_prediction() {
+    let codec = codec(Family::Cauchy, 4, 2);
+    let sound = damaged_fingerprints(&codec, &[], FlippedAt::OneOffset, 1);
+    let seen = damaged_fingerprints(&codec, &[0], FlippedAt::OneOffset, 1);
+    let predicted = codec.predict_fingerprints(&[0], &seen).unwrap();
+    assert_eq!(predicted.first(), sound[0].as_ref());
+}

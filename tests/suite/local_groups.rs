@@ -164,11 +164,16 @@ fn a_local_group_checks_itself() {
     assert_eq!(codec.predict_fingerprints(&[0], &seen), Ok(vec![own]));
 }
 
-/// Rebuilds shard 0 of one stripe, with a host for each shard.
-fn checked_repair(disks: &[Vec<Vec<u8>>], available: &[usize], options: Options) -> StripeSegment {
+/// Repairs one stripe, with a host for each shard.
+fn checked_repair(
+    disks: &[Vec<Vec<u8>>],
+    lost: &[usize],
+    available: &[usize],
+    options: Options,
+) -> StripeSegment {
     let layout = Layout::new(&all_but(16, &[]), 0);
     let mut repair = BatchRepair::new(&azure(), &layout, available, options, 1).unwrap();
-    repair.rebuild(&tag(0), &[0], 0..1000).unwrap();
+    repair.rebuild(&tag(0), lost, 0..1000).unwrap();
     loop {
         match repair.poll().unwrap() {
             BatchStep::Ask(_, request) => {
@@ -184,16 +189,41 @@ fn checked_repair(disks: &[Vec<Vec<u8>>], available: &[usize], options: Options)
 fn a_checked_repair_counts_only_checks_that_cover_the_shards_it_reads() {
     let mut disks = [support::stripe(&azure(), 1000)];
     let group = [1, 2, 3, 4, 5, 14];
-    let segment = checked_repair(&disks, &group, Options::new().checksummed(true));
+    let segment = checked_repair(&disks, &[0], &group, Options::new().checksummed(true));
     assert!(segment.shards().unwrap().eq([&disks[0][0][..]]));
 
     // The other group has a spare shard, but that says nothing of this one.
     disks[0][3][0] ^= 1;
     for available in [&group[..], &all_but(16, &[0, 12, 13])] {
-        let segment = checked_repair(&disks, available, Options::new());
+        let segment = checked_repair(&disks, &[0], available, Options::new());
         assert_eq!(segment.shards().err(), Some(Error::NoSpareShard));
     }
-    let segment = checked_repair(&disks, &all_but(16, &[0]), Options::new());
+    let segment = checked_repair(&disks, &[0], &all_but(16, &[0]), Options::new());
     assert!(segment.shards().unwrap().eq([&disks[0][0][..]]));
     assert_eq!(Vec::from_iter(segment.corrupt_shards()), [3]);
+}
+
+#[test]
+fn a_mere_check_passes_only_if_it_covers_every_shard() {
+    let disks = [support::stripe(&azure(), 1000)];
+    let check = |available: &[usize]| checked_repair(&disks, &[], available, Options::new());
+    assert!(check(&[0, 1, 2, 3, 4, 5, 14]).is_checked());
+    assert_eq!(
+        check(&all_but(16, &[12, 13, 15])).shards().err(),
+        Some(Error::NoSpareShard)
+    );
+    assert!(matches!(
+        check(&[0, 1]).shards().err(),
+        Some(Error::TooFewShards { .. })
+    ));
+}
+
+#[test]
+fn a_row_of_zeros_checks_its_own_shard() {
+    let codec = codec_of(1, &[vec![0]]);
+    assert_eq!(codec.correct(&mut [vec![], vec![0]], &[0]), Ok(vec![]));
+    assert_eq!(
+        codec.correct(&mut [vec![], vec![1]], &[0]),
+        Err(Error::InconsistentShards)
+    );
 }

@@ -194,3 +194,25 @@ fn threads_share_one_cache() {
     assert_eq!(cache.len(), 2);
     assert!(cached_bits(&cache, &store) < bits_after(0, &store));
 }
+
+#[test]
+fn a_plan_is_prepared_as_the_options_say_or_is_refused() {
+    let store = Store::new(14, &[]);
+    let cache = PlanCache::new(8);
+    let available = all_but(14, &[0]);
+    let prepare =
+        |layout, lost, options| cache.prepare(&store.codec, layout, lost, &available, &options);
+    assert_eq!(
+        prepare(&store.layout, &[0], Options::new().classical(true)),
+        Ok(80)
+    );
+
+    let too_short = Layout::new(&[0], 0);
+    let error = prepare(&too_short, &[0], Options::new()).unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        "expected 14 hosts, one for each shard, got 1"
+    );
+    let error = prepare(&store.layout, &[], Options::new()).unwrap_err();
+    assert_eq!(error.to_string(), "expected 1 or more lost shards, got 0");
+}

@@ -226,3 +226,18 @@ proptest! {
         run.assert_all_checked();
     }
 }
+
+#[test]
+fn a_relayed_fingerprint_must_be_that_of_the_range_and_of_a_whole_response() {
+    let of = |shard: &[u8]| Fingerprint::of(0, shard).unwrap();
+    let is_refused = |result| matches!(result, Err(Error::InvalidFingerprint { .. }));
+
+    let for_fingerprint = Request::from_bytes(&request_bytes(0, 2, &[], &[&[0, 1, 0, 0]])).unwrap();
+    assert!(for_fingerprint.relay(&[], Some(&of(b"ab"))).is_ok());
+    assert!(is_refused(for_fingerprint.relay(&[], Some(&of(b"ab\0")))));
+
+    let whole_shard = [0, 0, 1, 0, 0, 1, 2, 4, 8, 16, 32, 64, 128];
+    let for_bytes = Request::from_bytes(&request_bytes(0, 2, &[8], &[&whole_shard])).unwrap();
+    assert!(for_bytes.relay(b"ab", Some(&of(b"ab"))).is_ok());
+    assert!(is_refused(for_bytes.relay(b"ab", Some(&of(b"ac")))));
+}

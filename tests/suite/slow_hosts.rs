@@ -131,6 +131,52 @@ fn a_second_slow_host_is_gone_around_too() {
 }
 
 #[test]
+fn a_detour_that_was_impossible_is_taken_once_another_host_is_back() {
+    let store = Store::new(14, &[16 * KIB]);
+    let mut repair = store.repair(Options::new());
+    for host in [3, 4] {
+        repair.host_is_slow(host);
+    }
+    run_without(&store, &mut repair, &[5]);
+    repair.host_is_slow(5);
+    assert!(!run_without(&store, &mut repair, &[5]).is_done);
+    repair.host_is_back(3);
+    assert_eq!(run_without(&store, &mut repair, &[5]).rebuilt, 1);
+}
+
+#[test]
+fn only_the_last_two_attempts_that_were_overtaken_go_on() {
+    let store = Store::new(14, &[16 * KIB]);
+    let mut repair = store.repair(Options::new().checksummed(true));
+    let mut held_back = Vec::new();
+    for host in 1..=4 {
+        held_back.extend(run_without(&store, &mut repair, &[host]).held_back);
+        repair.host_is_slow(host);
+    }
+    let outstanding = held_back
+        .iter()
+        .map(|request| repair.is_outstanding(request.id()));
+    assert_eq!(Vec::from_iter(outstanding), [false, true, true, true]);
+}
+
+#[test]
+fn a_host_that_is_back_has_its_wrong_replies_forgiven() {
+    let store = Store::new(14, &[100]);
+    let mut repair = store.repair(Options::new());
+    for wrong_replies in 0..4 {
+        if wrong_replies == 2 {
+            repair.host_is_back(3);
+        }
+        let request = run_without(&store, &mut repair, &[3]).held_back.remove(0);
+        repair.reply(request.id(), b"nonsense");
+    }
+    assert_eq!(repair.report().failed_hosts, []);
+
+    repair.host_is_slow(99);
+    assert_eq!(repair.report().slow_hosts, []);
+}
+
+#[test]
 fn a_slow_witness_costs_no_second_fetch() {
     let store = Store::new(14, &[16 * KIB]);
     let mut repair = store.repair(Options::new().classical(true));
@@ -181,4 +227,6 @@ fn ids_count_up_from_the_first_and_wrap_around() {
         let step = repair.poll();
         assert!(matches!(step, Some(Step::Ask(_, request)) if request.id() == id));
     }
+    repair.retry(0);
+    assert!(!repair.is_outstanding(0));
 }
