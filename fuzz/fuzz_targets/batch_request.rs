@@ -18,7 +18,9 @@ fuzz_target!(|bytes: &[u8]| {
     assert!(request.reply_len() <= BatchRequest::MAX_REPLY_LEN);
 
     let ranges = request.extents().map(|extent| extent.range());
-    let lens: Vec<usize> = ranges.map(|range| (range.end - range.start) as usize).collect();
+    let lens: Vec<usize> = ranges
+        .map(|range| (range.end - range.start) as usize)
+        .collect();
     if lens.iter().sum::<usize>() * bytes.len() + request.reply_len() > MAX_WORK {
         return;
     }

@@ -51,7 +51,9 @@ fuzz_target!(|input: Input| {
         Ok(corrupt) => {
             let (data, parity) = mended.split_at(codec.data_shards());
             assert!(codec.verify(data, parity).unwrap());
-            let changed = present.clone().filter(|&shard| mended[shard] != damaged[shard]);
+            let changed = present
+                .clone()
+                .filter(|&shard| mended[shard] != damaged[shard]);
             assert_eq!(*corrupt, Vec::from_iter(changed));
         }
         Err(_) => assert_eq!(mended, damaged),
