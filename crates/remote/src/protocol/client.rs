@@ -110,7 +110,7 @@ fn parse_read(body: &[u8]) -> Result<ClientFrame, MalformedBody> {
         range: start..end,
         query: parse_optional(masks, Query::new)?,
         seed,
-        framing: parse_optional(header, Header::parse)?,
+        framing: parse_framing(header)?,
     };
     if !reading.is_valid() {
         return Err(MalformedBody);
@@ -138,7 +138,7 @@ fn parse_joint(body: &[u8]) -> Result<ClientFrame, MalformedBody> {
         let header = body.take_counted()?;
         files.push(RequestedFile {
             path: path.to_vec(),
-            framing: parse_optional(header, Header::parse)?,
+            framing: parse_framing(header)?,
         });
     }
     body.finish()?;
@@ -146,6 +146,17 @@ fn parse_joint(body: &[u8]) -> Result<ClientFrame, MalformedBody> {
 }
 
 /// A shard file's header, or no bytes for a raw shard.
+///
+/// A helper has no use for the stamp. Without it, one that knows only version 1 of shard files
+/// serves those of version 2 as well.
 fn framing_field(framing: Option<Header>) -> Vec<u8> {
-    framing.map(Header::to_bytes).unwrap_or_default()
+    match framing {
+        Some(header) => header.without_stamp().to_bytes(),
+        None => Vec::new(),
+    }
+}
+
+fn parse_framing(field: &[u8]) -> Result<Option<Header>, MalformedBody> {
+    let framing = parse_optional(field, Header::parse)?;
+    Ok(framing.map(Header::without_stamp))
 }

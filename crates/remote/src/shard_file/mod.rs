@@ -1,4 +1,4 @@
-//! The shard file format, version 1. `docs/formats.md` specifies it.
+//! The shard file format, versions 1 and 2. `docs/formats.md` specifies them.
 //!
 //! ```text
 //! header | block 0 | checksum 0 | block 1 | checksum 1 | … | header again
@@ -6,6 +6,7 @@
 //!
 //! The blocks, without their checksums, are the shard's *payload*: the bytes that the erasure code
 //! covers. The header is stored twice, so that a file is still known when one of its ends is lost.
+//! The versions differ only in the header, where version 2 has a [`Stamp`].
 //!
 //! This writes a shard file of one block, and reads it back:
 //!
@@ -36,9 +37,11 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
+mod stored_header;
+
 use std::ops::Range;
 
-use tracemend::{Code, Family, MAX_SHARDS};
+use tracemend::Family;
 use twox_hash::XxHash3_64;
 
 /// The bytes in a header, which a file has at both ends.
@@ -48,19 +51,7 @@ pub const BLOCK_LEN: usize = 16 << 10;
 /// The bytes in a checksum.
 pub const SUM_LEN: usize = 8;
 
-const MAGIC: &[u8; 8] = b"TRACEMND";
-const VERSION: u16 = 1;
-/// Keeps every offset well within 63 bits.
-const MAX_FILE_LEN: u64 = 1 << 60;
-
-// Where the fields of a header start.
-const K_AT: usize = 10;
-const M_AT: usize = 12;
-const SHARD_AT: usize = 14;
-const ID_AT: usize = 32;
-const FILE_LEN_AT: usize = 40;
-const DIGEST_AT: usize = 48;
-const HEADER_SUM_AT: usize = 56;
+const LOW_HALF: u64 = u32::MAX as u64;
 
 /// What all shards of one run of `encode` share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -72,12 +63,36 @@ pub struct Encoding {
     pub k: usize,
     /// The number of parity shards.
     pub m: usize,
-    /// Random, so that a block of any other encoding fails its checksum.
+    /// Random, so that a block of any other encoding fails its checksum. In version 2 only its
+    /// high half is, and its low half is that of the [lineage](Self::lineage).
     pub id: u64,
     /// The length of the file that was encoded, at most 2^60.
     pub file_len: u64,
     /// The hash of the data blocks' checksums, which proves a decoded file from end to end.
     pub digest: u64,
+    /// What version 2 adds. `None` is version 1.
+    pub stamp: Option<Stamp>,
+}
+
+/// Places an encoding among the versions of its file. [`Encoding::stamped`] makes one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Stamp {
+    /// Of two encodings with one [lineage](Encoding::lineage), the newer has the higher generation.
+    /// One above [`Stamp::MAX_GENERATION`] is stored as that.
+    pub generation: u64,
+    /// When the encoded file was last modified, in nanoseconds since 1970. `i64::MIN` is stored as
+    /// `None`.
+    pub source_modified: Option<i64>,
+    /// Whether `encode` was given several folders.
+    pub is_spread: bool,
+    /// The header has no room for the low half, so that is shared with the id.
+    lineage_high: u32,
+}
+
+impl Stamp {
+    /// The highest generation that a header can hold.
+    pub const MAX_GENERATION: u64 = (1 << 48) - 1;
 }
 
 /// Says which shard of which encoding a file holds.
@@ -101,7 +116,8 @@ pub enum HeaderError {
 }
 
 impl Encoding {
-    /// An encoding whose `file_len` and `digest` are 0, and are set once the file has been read.
+    /// An encoding of version 1. Its `file_len` and `digest` are 0, and are set once the file has
+    /// been read.
     pub fn new(family: Family, k: usize, m: usize, id: u64) -> Self {
         Self {
             family,
@@ -110,6 +126,45 @@ impl Encoding {
             id,
             file_len: 0,
             digest: 0,
+            stamp: None,
+        }
+    }
+
+    /// Makes it an encoding of version 2, which has no source time and is not spread.
+    ///
+    /// The low half of `id` is replaced by that of `lineage`, so call this before any checksum is
+    /// computed. `generation` is cut down to [`Stamp::MAX_GENERATION`].
+    ///
+    /// ```
+    /// use tracemend::Family;
+    /// use tracemend_remote::shard_file::Encoding;
+    ///
+    /// let old = Encoding::new(Family::Cauchy, 4, 2, 0x1111_1111_2222_2222);
+    /// let new = Encoding::new(Family::Cauchy, 4, 2, 0x3333_3333_4444_4444);
+    /// let new = new.stamped(old.lineage(), 1_790_000_000_000);
+    /// assert_eq!(new.lineage(), old.lineage());
+    /// assert_eq!(new.id, 0x3333_3333_2222_2222);
+    /// ```
+    #[must_use]
+    pub fn stamped(self, lineage: u64, generation: u64) -> Self {
+        let stamp = Stamp {
+            generation: generation.min(Stamp::MAX_GENERATION),
+            source_modified: None,
+            is_spread: false,
+            lineage_high: (lineage >> u32::BITS) as u32,
+        };
+        Self {
+            id: (self.id & !LOW_HALF) | (lineage & LOW_HALF),
+            stamp: Some(stamp),
+            ..self
+        }
+    }
+
+    /// The number that all versions of one file share. In version 1 it is the id.
+    pub fn lineage(&self) -> u64 {
+        match self.stamp {
+            None => self.id,
+            Some(stamp) => (u64::from(stamp.lineage_high) << u32::BITS) | (self.id & LOW_HALF),
         }
     }
 
@@ -192,80 +247,9 @@ impl Header {
         XxHash3_64::oneshot_with_seed(seed, bytes).to_le_bytes()
     }
 
-    /// The 64 bytes that are stored.
-    pub fn to_bytes(self) -> Vec<u8> {
-        let encoding = self.encoding;
-        let mut bytes = MAGIC.to_vec();
-        bytes.extend(VERSION.to_le_bytes());
-        bytes.extend((encoding.k as u16).to_le_bytes());
-        bytes.extend((encoding.m as u16).to_le_bytes());
-        bytes.extend((self.shard as u16).to_le_bytes());
-        bytes.extend(encoding.family.name().as_bytes());
-        // Zeros pad the family's name.
-        bytes.resize(ID_AT, 0);
-        bytes.extend(encoding.id.to_le_bytes());
-        bytes.extend(encoding.file_len.to_le_bytes());
-        bytes.extend(encoding.digest.to_le_bytes());
-        let sum = XxHash3_64::oneshot(&bytes);
-        bytes.extend(sum.to_le_bytes());
-        bytes
+    /// The header in version 1. It describes the same blocks and checksums.
+    pub(crate) fn without_stamp(mut self) -> Self {
+        self.encoding.stamp = None;
+        self
     }
-
-    /// Reads the 64 bytes that are stored.
-    ///
-    /// # Errors
-    ///
-    /// - [`HeaderError::Unrecognised`] if there are not exactly 64 bytes, or the magic or the
-    ///   checksum is wrong.
-    /// - [`HeaderError::Unsupported`] if the header is sound, but this release could not have
-    ///   written its version, family, shape, shard or length.
-    pub fn parse(bytes: &[u8]) -> Result<Self, HeaderError> {
-        let Ok(bytes) = <&[u8; HEADER_LEN]>::try_from(bytes) else {
-            return Err(HeaderError::Unrecognised);
-        };
-        let sum = XxHash3_64::oneshot(&bytes[..HEADER_SUM_AT]);
-        if !bytes.starts_with(MAGIC) || u64_at(bytes, HEADER_SUM_AT) != sum {
-            return Err(HeaderError::Unrecognised);
-        }
-
-        for &family in Family::ALL {
-            let header = Self::from_numbers(bytes, family);
-            // Writing the header back checks the version, the family's name and its padding.
-            if header.to_bytes() == bytes && header.is_possible() {
-                return Ok(header);
-            }
-        }
-        Err(HeaderError::Unsupported)
-    }
-
-    /// Reads every field but the version and the family.
-    fn from_numbers(bytes: &[u8; HEADER_LEN], family: Family) -> Self {
-        let encoding = Encoding {
-            family,
-            k: usize::from(u16_at(bytes, K_AT)),
-            m: usize::from(u16_at(bytes, M_AT)),
-            id: u64_at(bytes, ID_AT),
-            file_len: u64_at(bytes, FILE_LEN_AT),
-            digest: u64_at(bytes, DIGEST_AT),
-        };
-        let shard = usize::from(u16_at(bytes, SHARD_AT));
-        encoding.header(shard)
-    }
-
-    /// Whether `encode` could have written this header.
-    fn is_possible(&self) -> bool {
-        let encoding = &self.encoding;
-        self.shard < encoding.total_shards().min(MAX_SHARDS)
-            && encoding.file_len <= MAX_FILE_LEN
-            && Code::new(encoding.family, encoding.k, encoding.m).is_ok()
-    }
-}
-
-fn u16_at(header: &[u8; HEADER_LEN], offset: usize) -> u16 {
-    u16::from_le_bytes([header[offset], header[offset + 1]])
-}
-
-fn u64_at(header: &[u8; HEADER_LEN], offset: usize) -> u64 {
-    let field = std::array::from_fn(|place| header[offset + place]);
-    u64::from_le_bytes(field)
 }
