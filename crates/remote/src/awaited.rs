@@ -1,20 +1,45 @@
 //! A request that was sent to a helper: who is told of its end, and what that end means.
 
+use std::io;
 use std::sync::{Arc, OnceLock, mpsc};
 
 use crate::fault::Fault;
+use crate::folder::FolderEntry;
 use crate::options::Progress;
-use crate::protocol::{HelperFrame, violation};
+use crate::protocol::{HelperFrame, parse_listing, violation};
 use crate::reading::{Answer, Glance, Reading};
 
 /// What to do with the frames that answer one request.
 pub struct Awaited {
-    /// A helper that sends a longer response breaks the protocol.
-    pub max_response_len: usize,
+    pub response_len: ResponseLen,
     pub progress: Option<Progress>,
     /// Is called once, when the request has ended. It must not wait, since the connection's own
     /// thread runs it.
     pub on_end: Box<dyn FnOnce(Result<Completion, Fault>) + Send>,
+}
+
+/// How long a response will be. A helper that sends a longer one breaks the protocol.
+#[derive(Clone, Copy)]
+pub enum ResponseLen {
+    Known(usize),
+    /// Most responses are far shorter, so no memory is set aside for this.
+    AtMost(usize),
+}
+
+impl ResponseLen {
+    /// Adds the next piece to what has come of the response.
+    pub fn append(self, response: &mut Vec<u8>, piece: &[u8]) -> io::Result<()> {
+        let (Self::Known(limit) | Self::AtMost(limit)) = self;
+        let room = limit - response.len();
+        if piece.len() > room {
+            return Err(violation("a response is too long"));
+        }
+        if let Self::Known(_) = self {
+            response.reserve_exact(room);
+        }
+        response.extend_from_slice(piece);
+        Ok(())
+    }
 }
 
 /// All that a helper sent for a request that did not fail.
@@ -29,7 +54,7 @@ pub struct PendingCompletion(mpsc::Receiver<Result<Completion, Fault>>);
 impl Awaited {
     /// For a caller that will wait for the end of the request.
     pub fn with_waiter(
-        max_response_len: usize,
+        response_len: ResponseLen,
         progress: Option<Progress>,
     ) -> (Self, PendingCompletion) {
         let (sender, receiver) = mpsc::channel();
@@ -38,7 +63,7 @@ impl Awaited {
             let _ = sender.send(result);
         });
         let awaited = Self {
-            max_response_len,
+            response_len,
             progress,
             on_end,
         };
@@ -53,7 +78,7 @@ impl Awaited {
             }
         });
         Self {
-            max_response_len: 0,
+            response_len: ResponseLen::Known(0),
             progress: None,
             on_end,
         }
@@ -102,6 +127,14 @@ impl Completion {
                 Ok(Answer { response, findings })
             }
             _ => Err(violation("the reply does not match the request").into()),
+        }
+    }
+
+    /// The result of [`ClientFrame::List`].
+    pub fn into_entries(self) -> Result<Vec<FolderEntry>, Fault> {
+        match self.last_frame {
+            HelperFrame::Done(_) => Ok(parse_listing(&self.response)?),
+            _ => Err(violation("the wrong kind of reply").into()),
         }
     }
 

@@ -67,6 +67,11 @@ impl Connection {
         self.first_link.version >= protocol::FIRST_JOINT_VERSION
     }
 
+    /// Whether the helper is new enough to list a folder.
+    pub fn lists_folders(&self) -> bool {
+        self.first_link.version >= protocol::FIRST_LISTING_VERSION
+    }
+
     /// Why the latest link has failed, if it has.
     pub fn fault(&self) -> Option<&Fault> {
         self.latest_link().fault()

@@ -14,6 +14,14 @@ use crate::threads::{all_at_once, lock};
 /// For each host that has been named, its connection or the reason why the login failed.
 type ConnectionsByHost = HashMap<String, Result<Arc<Connection>, Fault>>;
 
+/// The way to a location's machine.
+pub(crate) enum Reach {
+    Local,
+    Remote(Arc<Connection>),
+    /// The login failed.
+    Failed(Fault),
+}
+
 /// Opens shards, and logs in to each host when it is first named.
 ///
 /// A host that fails is not tried again, except by a [`Rebuilder`](crate::Rebuilder) whose connection
@@ -61,16 +69,9 @@ impl Hosts {
     /// A file that cannot be opened gives a source with a [fault](Source::fault). All logins run at
     /// once, so hosts that hang cost one timeout between them.
     pub fn open(&self, locations: &[Location]) -> Vec<Source> {
-        let mut connections = lock(&self.connections);
-        let new_hosts = hosts_not_in(&connections, locations);
-        let logins = all_at_once(&new_hosts, |host| self.log_in(host));
-        for (host, login) in new_hosts.into_iter().zip(logins) {
-            connections.insert(host.to_owned(), login);
-        }
-
         let mut pending = Vec::new();
-        for location in locations {
-            pending.push(begin_opening(&connections, location.clone()));
+        for (location, reach) in locations.iter().zip(self.reach(locations)) {
+            pending.push(begin_opening(location.clone(), reach));
         }
         let mut sources = Vec::new();
         for source in pending {
@@ -82,6 +83,27 @@ impl Hosts {
     /// The protocol's bytes in both directions so far, without ssh's own.
     pub fn bytes_moved(&self) -> u64 {
         self.bytes_moved.load(Ordering::Relaxed)
+    }
+
+    /// Logs in to all new hosts at once, and tells how each location is reached.
+    pub(crate) fn reach(&self, locations: &[Location]) -> Vec<Reach> {
+        let mut connections = lock(&self.connections);
+        let new_hosts = hosts_not_in(&connections, locations);
+        let logins = all_at_once(&new_hosts, |host| self.log_in(host));
+        for (host, login) in new_hosts.into_iter().zip(logins) {
+            connections.insert(host.to_owned(), login);
+        }
+
+        let mut reaches = Vec::new();
+        for location in locations {
+            let login = location.host().map(|host| connections[host].clone());
+            reaches.push(match login {
+                None => Reach::Local,
+                Some(Ok(connection)) => Reach::Remote(connection),
+                Some(Err(fault)) => Reach::Failed(fault),
+            });
+        }
+        reaches
     }
 
     fn log_in(&self, host: &str) -> Result<Arc<Connection>, Fault> {
@@ -103,13 +125,10 @@ fn hosts_not_in<'a>(connections: &ConnectionsByHost, locations: &'a [Location]) 
     Vec::from_iter(hosts)
 }
 
-/// The location's host must have been tried.
-fn begin_opening(connections: &ConnectionsByHost, location: Location) -> PendingSource {
-    let Some(host) = location.host() else {
-        return PendingSource::Local(location);
-    };
-    match connections[host].clone() {
-        Ok(connection) => PendingSource::remote(location, connection),
-        Err(fault) => PendingSource::HostFailed { location, fault },
+fn begin_opening(location: Location, reach: Reach) -> PendingSource {
+    match reach {
+        Reach::Local => PendingSource::Local(location),
+        Reach::Remote(connection) => PendingSource::remote(location, connection),
+        Reach::Failed(fault) => PendingSource::HostFailed { location, fault },
     }
 }

@@ -8,8 +8,10 @@ mod connection;
 mod fault;
 #[cfg(feature = "internal-commands")]
 mod files;
+mod folder;
 mod hosts;
 mod link;
+mod listing;
 mod local;
 mod location;
 mod login;
@@ -24,8 +26,8 @@ mod plan_file;
 mod protocol;
 mod reading;
 mod rebuilder;
-mod root;
 mod route;
+mod scope;
 mod serve;
 pub mod shard_file;
 mod source;
@@ -52,13 +54,15 @@ pub use source::{ByteSource, Source};
 pub mod internal {
     #[cfg(feature = "internal-commands")]
     pub use crate::files::{Rights, TemporaryFile, TemporaryName, WeakFileSystem, sync_folder};
-    pub use crate::local::LocalFile;
-    pub use crate::location::is_plain_name;
+    pub use crate::folder::{EntryKind, FolderEntry};
+    pub use crate::listing::list_folders;
+    pub use crate::local::{LocalFile, is_not_a_file};
+    pub use crate::location::{is_plain_name, location_in};
     #[cfg(feature = "internal-commands")]
     pub use crate::manual::{ManualPage, manual_pages};
     pub use crate::member_layout::MemberLayout;
     pub use crate::named_layout::NamedLayout;
-    pub use crate::protocol::{ClientFrame, HelperFrame, read_greeting};
+    pub use crate::protocol::{ClientFrame, HelperFrame, parse_listing, read_greeting};
     pub use crate::reading::{Reading, WHOLE_BYTES};
     pub use crate::text::{counted, listed, shown};
     pub use crate::threads::{all_at_once, lock};

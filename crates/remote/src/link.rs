@@ -187,12 +187,7 @@ impl LinkState {
             };
             let result = match frame {
                 HelperFrame::Data(piece) => {
-                    let room = oldest.max_response_len - response.len();
-                    if piece.len() > room {
-                        return Err(violation("a response is too long"));
-                    }
-                    response.reserve_exact(room);
-                    response.extend(piece);
+                    oldest.response_len.append(&mut response, &piece)?;
                     continue;
                 }
                 HelperFrame::Progress(count) => {

@@ -6,22 +6,30 @@
 use std::fs::File;
 use std::io::{self, ErrorKind, IoSliceMut};
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
-use std::path::Path;
+use std::os::unix::fs::FileExt;
 
-use rustix::fs::OFlags;
 use rustix::io::{preadv, retry_on_intr};
 use tracemend::checked::Responder;
 use tracemend::{Fingerprinter, Query};
 
+use crate::fault::Fault;
 use crate::reading::{Damage, Findings, Glance, Reading, WHOLE_BYTES};
 use crate::shard_file::{BLOCK_LEN, Header, SUM_LEN};
 
 const BLOCKS_PER_CHUNK: usize = 8;
 const CHUNK_LEN: usize = BLOCKS_PER_CHUNK * BLOCK_LEN;
 
-/// Keeps `open` from waiting for the other end of a named pipe.
-pub const OPEN_FLAGS: i32 = OFlags::NONBLOCK.bits() as i32;
+/// Every release's helper sends these very words, and clients go by them.
+const NOT_A_FILE: &str = "not a regular file";
+
+pub fn not_a_file() -> io::Error {
+    io::Error::other(NOT_A_FILE)
+}
+
+/// Whether opening failed because the path is there, but is no regular file. It may be a folder.
+pub fn is_not_a_file(fault: &Fault) -> bool {
+    !fault.missing && fault.text == NOT_A_FILE
+}
 
 /// A regular file that is open for reading.
 pub struct LocalFile {
@@ -60,14 +68,6 @@ impl LocalFile {
         len: u64::MAX,
     };
 
-    pub(crate) fn open(path: &Path) -> io::Result<Self> {
-        let file = File::options()
-            .read(true)
-            .custom_flags(OPEN_FLAGS)
-            .open(path)?;
-        Self::new(file)
-    }
-
     /// Takes a file that is open for reading.
     ///
     /// # Errors
@@ -76,7 +76,7 @@ impl LocalFile {
     pub fn new(file: File) -> io::Result<Self> {
         let metadata = file.metadata()?;
         if !metadata.is_file() {
-            return Err(io::Error::other("not a regular file"));
+            return Err(not_a_file());
         }
         Ok(Self {
             backing: FileBacking::Disk(file),

@@ -127,6 +127,22 @@ impl Location {
     }
 }
 
+/// The file or folder `name` in `folder`, on the same machine. It is shown as the user wrote the
+/// folder, with `name` after it.
+pub fn location_in(folder: &Location, name: &OsStr) -> Location {
+    let has_path = !folder.path.as_os_str().is_empty();
+    let mut whole_name = folder.name.clone();
+    if has_path && !whole_name.as_bytes().ends_with(b"/") {
+        whole_name.push("/");
+    }
+    whole_name.push(name);
+    Location {
+        host: folder.host.clone(),
+        path: folder.path.join(name),
+        name: whole_name,
+    }
+}
+
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&shown(&self.name))

@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 
 use tracemend::checked::{Request, Responder};
 
-use crate::awaited::{Awaited, Completion};
+use crate::awaited::{Awaited, Completion, ResponseLen};
 use crate::connection::Connection;
 use crate::fault::Fault;
 use crate::member::{Member, are_local};
@@ -135,7 +135,7 @@ fn ask_joint(connection: &Connection, request: Request, members: &[Member<'_>], 
         on_reply(result.and_then(Completion::into_joint_reply));
     };
     let awaited = Awaited {
-        max_response_len: request.reply_len(),
+        response_len: ResponseLen::Known(request.reply_len()),
         progress: None,
         on_end: Box::new(on_end),
     };
@@ -167,7 +167,7 @@ fn ask_plain(
         connection: Arc::downgrade(connection),
     };
     let awaited = Awaited {
-        max_response_len: reading.response_len(),
+        response_len: ResponseLen::Known(reading.response_len()),
         progress: None,
         on_end: Box::new(move |result| on_reply(relay.reply_from(result))),
     };

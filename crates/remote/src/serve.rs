@@ -1,4 +1,4 @@
-//! The helper's side of the protocol. It only ever reads files.
+//! The helper's side of the protocol. It only ever reads files and folders.
 
 use std::ffi::OsStr;
 use std::io::{self, BufReader, Read, Write};
@@ -11,10 +11,11 @@ use std::time::{Duration, Instant};
 use rustix::event::PollFlags;
 use tracemend::checked::{self, Responder};
 
+use crate::folder::{FolderEntry, FolderReader};
 use crate::local::LocalFile;
-use crate::protocol::{self, ClientFrame, HelperFrame, RequestedFile, violation};
+use crate::protocol::{self, ClientFrame, HelperFrame, ListingWriter, RequestedFile, violation};
 use crate::reading::{Findings, Reading};
-use crate::root::Root;
+use crate::scope::{Root, Scope, or_current_folder};
 use crate::text::shown;
 use crate::watch::wait_one_tick;
 
@@ -24,13 +25,13 @@ const TICKS_FOR_GREETING: usize = 20;
 /// How often a helper that has nothing else to send reports its progress.
 const HEARTBEAT: Duration = Duration::from_millis(100);
 
-/// The bytes of a joint reply that go into one frame.
+/// About this many bytes of a joint reply or a listing go into one frame.
 const REPLY_PIECE_LEN: usize = protocol::MAX_BODY_LEN / 8;
 
 /// Answers a client until it closes its stream, as `tracemend serve` does.
 ///
-/// With a `root`, nothing outside that folder is opened. Neither stream should have a buffer of its
-/// own.
+/// With a `root`, nothing outside that folder is opened or listed. Neither stream should have a
+/// buffer of its own.
 ///
 /// # Errors
 ///
@@ -48,13 +49,13 @@ const REPLY_PIECE_LEN: usize = protocol::MAX_BODY_LEN / 8;
 /// use std::io::Write;
 ///
 /// let (from_client, mut client) = std::io::pipe()?;
-/// client.write_all(b"TMSERVE\x02")?;
+/// client.write_all(b"TMSERVE\x03")?;
 /// drop(client);
 ///
 /// let shards = tempfile::tempdir()?;
 /// let mut to_client = Vec::new();
 /// tracemend_remote::serve(Some(shards.path()), from_client, &mut to_client)?;
-/// assert_eq!(to_client, b"TMSERVE\x02");
+/// assert_eq!(to_client, b"TMSERVE\x03");
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub fn serve(
@@ -67,16 +68,18 @@ pub fn serve(
 
     let mut from = BufReader::new(from);
     while let Some(frame) = ClientFrame::read(&mut from)? {
+        let needed_version = frame.first_version();
+        if needed_version > version {
+            return Err(violation(&format!("a request of version {needed_version}")));
+        }
         let result = match frame {
             ClientFrame::Open(path) => files.answer_open(&path),
             ClientFrame::Read(reading) => files.answer_read(&reading, &mut to),
-            ClientFrame::Joint { .. } if version < protocol::FIRST_JOINT_VERSION => {
-                return Err(violation("a request of version 2"));
-            }
             ClientFrame::Joint {
                 request,
                 files: requested,
             } => files.answer_joint(&request, &requested, &mut to),
+            ClientFrame::List(path) => files.answer_list(&path, &mut to),
         };
         let last_frame = match result {
             Ok(frame) => frame,
@@ -128,32 +131,29 @@ fn with_context(context: &str, error: &io::Error) -> io::Error {
 
 /// The files that a client can reach. Each `answer` method returns the frame that ends its request.
 struct ServedFiles {
-    root: Option<Root>,
+    scope: Scope,
     /// The file that readings are about.
     current: Option<LocalFile>,
 }
 
 impl ServedFiles {
     fn new(root: Option<&Path>) -> io::Result<Self> {
-        let root = match root {
+        let scope = match root {
             Some(path) => {
                 let context = format!("cannot open {}", shown(path));
-                Some(Root::new(path).map_err(|error| with_context(&context, &error))?)
+                let root = Root::new(path).map_err(|error| with_context(&context, &error))?;
+                Scope::Within(root)
             }
-            None => None,
+            None => Scope::Anywhere,
         };
         Ok(Self {
-            root,
+            scope,
             current: None,
         })
     }
 
     fn open(&self, path: &[u8]) -> io::Result<LocalFile> {
-        let path = Path::new(OsStr::from_bytes(path));
-        match &self.root {
-            Some(root) => root.open(path),
-            None => LocalFile::open(path),
-        }
+        self.scope.open_file(requested_path(path))
     }
 
     fn answer_open(&mut self, path: &[u8]) -> io::Result<HelperFrame> {
@@ -213,6 +213,37 @@ impl ServedFiles {
         }
         Ok(HelperFrame::Done(Findings::default()))
     }
+
+    fn answer_list(&self, path: &[u8], to: &mut impl Write) -> io::Result<HelperFrame> {
+        let entries = FolderReader::open(&self.scope, requested_path(path))?;
+        send_listing(entries, to)?;
+        Ok(HelperFrame::Done(Findings::default()))
+    }
+}
+
+fn requested_path(bytes: &[u8]) -> &Path {
+    or_current_folder(Path::new(OsStr::from_bytes(bytes)))
+}
+
+/// Sends the entries piece by piece, so a folder of any size takes little memory.
+fn send_listing(
+    entries: impl Iterator<Item = io::Result<FolderEntry>>,
+    to: &mut impl Write,
+) -> io::Result<()> {
+    let mut heartbeat = Heartbeat::start();
+    let mut listing = ListingWriter::new();
+    for entry in entries {
+        listing.add(&entry?)?;
+        if listing.piece_len() >= REPLY_PIECE_LEN {
+            HelperFrame::Data(listing.take_piece()).write(to)?;
+        }
+        // No byte of any file was read.
+        heartbeat.add(0, to)?;
+    }
+    if listing.piece_len() > 0 {
+        HelperFrame::Data(listing.take_piece()).write(to)?;
+    }
+    Ok(())
 }
 
 /// Reports progress during one request, so that the client does not take a long read for a hang.

@@ -12,7 +12,7 @@ use std::sync::{Arc, OnceLock};
 
 use tracemend::Query;
 
-use crate::awaited::{Awaited, Completion, PendingCompletion};
+use crate::awaited::{Awaited, Completion, PendingCompletion, ResponseLen};
 use crate::connection::Connection;
 use crate::fault::Fault;
 use crate::local::LocalFile;
@@ -20,6 +20,7 @@ use crate::location::Location;
 use crate::options::Progress;
 use crate::protocol::ClientFrame;
 use crate::reading::{Answer, Glance, Reading, WHOLE_BYTES};
+use crate::scope::Scope;
 
 /// A file that was opened, or could not be.
 ///
@@ -109,7 +110,7 @@ pub trait ByteSource: Send + Sync {
 impl Source {
     /// Opens `location.path` on this machine.
     pub fn open_local(location: Location) -> Self {
-        match LocalFile::open(&location.path) {
+        match Scope::Anywhere.open_file(&location.path) {
             Ok(file) => {
                 let glance = file.glance();
                 Self::opened(location, glance, SourceAccess::Local(Arc::new(file)))
@@ -253,7 +254,8 @@ impl Source {
         let progress = progress.cloned();
         match &self.access {
             SourceAccess::Remote(connection) if self.is_up() && reading.is_valid() => {
-                let (awaited, completion) = Awaited::with_waiter(reading.response_len(), progress);
+                let response_len = ResponseLen::Known(reading.response_len());
+                let (awaited, completion) = Awaited::with_waiter(response_len, progress);
                 connection.send_reading(self.path_bytes(), reading.clone(), awaited);
                 PendingAnswer::Sent {
                     reading,
@@ -312,7 +314,7 @@ impl PendingSource {
     /// Asks the helper at the other end of `connection` to open the file.
     pub fn remote(location: Location, connection: Arc<Connection>) -> Self {
         let path = location.path.as_os_str().as_bytes();
-        let (awaited, completion) = Awaited::with_waiter(0, None);
+        let (awaited, completion) = Awaited::with_waiter(ResponseLen::Known(0), None);
         connection.send(&ClientFrame::Open(path.to_vec()), awaited);
         Self::Remote {
             location,

@@ -81,5 +81,5 @@ fn a_client_that_waits_for_the_greeting_gets_one() {
     let run = Scratch::new().shell(
         r"{ until [ -s said ]; do sleep 0.1; done; printf 'TMSERVE\001'; } | $T serve > said; cat said",
     );
-    assert_eq!(run.exits(0).0.stdout, b"TMSERVE\x02");
+    assert_eq!(run.exits(0).0.stdout, b"TMSERVE\x03");
 }

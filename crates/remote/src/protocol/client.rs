@@ -5,13 +5,14 @@ use std::io::{self, Read, Write};
 use tracemend::{Query, checked};
 
 use super::fields::{BodyReader, BodyWriter, MalformedBody, parse_optional};
-use super::{read_frame, violation, write_frame};
+use super::{FIRST_JOINT_VERSION, FIRST_LISTING_VERSION, read_frame, violation, write_frame};
 use crate::reading::Reading;
 use crate::shard_file::Header;
 
 const OPEN_TAG: u8 = b'O';
 const READ_TAG: u8 = b'R';
 const JOINT_TAG: u8 = b'J';
+const LIST_TAG: u8 = b'L';
 
 /// A frame from the client.
 #[derive(Clone, Debug, PartialEq)]
@@ -28,6 +29,8 @@ pub enum ClientFrame {
         /// The file of each of the request's shards, in its order.
         files: Vec<RequestedFile>,
     },
+    /// Lists the folder at this path. The file that is open stays so.
+    List(Vec<u8>),
 }
 
 /// Where the helper finds one shard of a joint request.
@@ -39,6 +42,15 @@ pub struct RequestedFile {
 }
 
 impl ClientFrame {
+    /// The first version of the protocol that has this request.
+    pub(crate) fn first_version(&self) -> u8 {
+        match self {
+            Self::Open(_) | Self::Read(_) => 1,
+            Self::Joint { .. } => FIRST_JOINT_VERSION,
+            Self::List(_) => FIRST_LISTING_VERSION,
+        }
+    }
+
     /// Writes the frame, and flushes the stream.
     ///
     /// # Errors
@@ -51,6 +63,7 @@ impl ClientFrame {
             Self::Joint { request, files } => {
                 write_frame(to, JOINT_TAG, &joint_body(request, files))
             }
+            Self::List(path) => write_frame(to, LIST_TAG, path),
         }
     }
 
@@ -68,6 +81,7 @@ impl ClientFrame {
             OPEN_TAG => Ok(Self::Open(frame.body)),
             READ_TAG => parse_read(&frame.body),
             JOINT_TAG => parse_joint(&frame.body),
+            LIST_TAG => Ok(Self::List(frame.body)),
             _ => Err(MalformedBody),
         };
         let request = parsed.map_err(|MalformedBody| violation("a malformed request"))?;

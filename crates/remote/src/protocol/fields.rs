@@ -36,6 +36,10 @@ impl<'a> BodyReader<'a> {
         self.take_bytes(len)
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.rest.is_empty()
+    }
+
     /// Takes a last field that has no length of its own.
     pub fn into_rest(self) -> &'a [u8] {
         self.rest
@@ -84,6 +88,10 @@ impl BodyWriter {
     pub fn put_counted(&mut self, bytes: &[u8]) {
         self.put_number(bytes.len() as u64);
         self.put_bytes(bytes);
+    }
+
+    pub fn len(&self) -> usize {
+        self.body.len()
     }
 
     pub fn finish(self) -> Vec<u8> {

@@ -31,7 +31,7 @@ pub enum HelperFrame {
     Data(Vec<u8>),
     /// This many more bytes were read. It shows that a helper with nothing to send is alive.
     Progress(u64),
-    /// Ends a reading or a joint request.
+    /// Ends a reading, a joint request or a listing.
     Done(Findings),
     /// Ends any request that could not be done.
     Failed(Fault),

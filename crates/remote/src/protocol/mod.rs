@@ -1,4 +1,4 @@
-//! The messages between a client and a helper, versions 1 and 2. `docs/formats.md` specifies them.
+//! The messages between a client and a helper, versions 1 to 3. `docs/formats.md` specifies them.
 //!
 //! The *helper* is `tracemend serve` on a machine that holds shards, and the *client* is the
 //! program that started it. Each side first sends a greeting. All that follows is frames: a tag of
@@ -8,16 +8,20 @@
 mod client;
 mod fields;
 mod helper;
+mod listing;
 
 use std::io::{self, ErrorKind, Read, Write};
 
 pub use client::{ClientFrame, RequestedFile};
 pub use helper::HelperFrame;
+pub use listing::{ListingWriter, MAX_LISTING_LEN, parse_listing};
 
 /// The newest version that this release speaks.
-pub const NEWEST_VERSION: u8 = 2;
+pub const NEWEST_VERSION: u8 = 3;
 /// The first version that has [`ClientFrame::Joint`].
 pub const FIRST_JOINT_VERSION: u8 = 2;
+/// The first version that has [`ClientFrame::List`].
+pub const FIRST_LISTING_VERSION: u8 = 3;
 
 const MAGIC: &[u8; 7] = b"TMSERVE";
 /// The magic, and one byte for the version.
