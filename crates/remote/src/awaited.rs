@@ -146,3 +146,18 @@ impl Completion {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_limit_is_enforced_but_not_set_aside() {
+        let limit = ResponseLen::AtMost(1000);
+        let mut response = Vec::new();
+        limit.append(&mut response, &[0; 10]).unwrap();
+        assert!(response.capacity() < 100);
+        limit.append(&mut response, &[0; 990]).unwrap();
+        assert!(limit.append(&mut response, &[0]).is_err());
+    }
+}

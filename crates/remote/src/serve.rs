@@ -271,3 +271,38 @@ impl Heartbeat {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::folder::EntryKind;
+
+    fn entry() -> io::Result<FolderEntry> {
+        Ok(FolderEntry {
+            name: "n".repeat(200).into(),
+            kind: EntryKind::File,
+        })
+    }
+
+    #[test]
+    fn a_listing_is_sent_as_it_is_read_and_fails_if_that_does() {
+        let bad_sector = Err(io::Error::other("a bad sector"));
+        let entries = (0..1000).map(|_| entry()).chain([bad_sector, entry()]);
+        let mut sent = Vec::new();
+        let error = send_listing(entries, &mut sent).unwrap_err();
+        assert_eq!(error.to_string(), "a bad sector");
+        assert!(sent.len() > REPLY_PIECE_LEN);
+    }
+
+    #[test]
+    fn a_slow_listing_shows_that_the_helper_is_alive() {
+        let slow_entry = std::iter::once_with(|| {
+            std::thread::sleep(2 * HEARTBEAT);
+            entry()
+        });
+        let mut sent = Vec::new();
+        send_listing(slow_entry, &mut sent).unwrap();
+        let first_frame = HelperFrame::read(&mut sent.as_slice()).unwrap();
+        assert_eq!(first_frame, HelperFrame::Progress(0));
+    }
+}

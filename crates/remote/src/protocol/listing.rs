@@ -97,3 +97,23 @@ fn take_entry(listing: &mut BodyReader<'_>) -> Result<FolderEntry, MalformedBody
 fn stays_in_its_folder(name: &[u8]) -> bool {
     !matches!(name, b"" | b"." | b"..") && !name.contains(&b'/') && !name.contains(&0)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn all_pieces_count_towards_the_limit() {
+        let entry_of_10_bytes = FolderEntry {
+            name: "a".into(),
+            kind: EntryKind::File,
+        };
+        let mut listing = ListingWriter::new();
+        listing.room = 30;
+        for _ in 0..3 {
+            listing.add(&entry_of_10_bytes).unwrap();
+            assert_eq!(listing.take_piece().len(), 10);
+        }
+        assert!(listing.add(&entry_of_10_bytes).is_err());
+    }
+}

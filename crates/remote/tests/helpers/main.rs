@@ -1,0 +1,5 @@
+//! The client and the helper together.
+
+mod folders;
+mod opening;
+mod support;
