@@ -1,14 +1,18 @@
 //! Any bytes as either side of a conversation with `serve`. What parses survives being written
 //! again, a reading gets a response of the right size or an error, and `serve` ends each request once.
+//! No name in a listing leads out of its folder.
 
 #![no_main]
 
 use std::io::{self, Cursor, ErrorKind};
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use libfuzzer_sys::fuzz_target;
 use tracemend_fuzz::file_of;
-use tracemend_remote::internal::{ClientFrame, HelperFrame, LocalFile, Reading, read_greeting};
+use tracemend_remote::internal::{
+    ClientFrame, HelperFrame, LocalFile, Reading, parse_listing, read_greeting,
+};
 use tracemend_remote::serve;
 
 /// The seeds name files in this folder. `serve` only reads, and opens nothing outside it.
@@ -35,6 +39,9 @@ fuzz_target!(|bytes: &[u8]| {
     for reply in replies_in(frames) {
         let mut written = Vec::new();
         reply.write(&mut written).unwrap();
+        if let HelperFrame::Data(listing) = &reply {
+            check_names(listing);
+        }
         assert_eq!(replies_in(&written), [reply]);
     }
     check_serving(bytes, requests.len());
@@ -56,6 +63,19 @@ fn replies_in(mut frames: &[u8]) -> Vec<HelperFrame> {
         replies.push(reply);
     }
     replies
+}
+
+fn check_names(listing: &[u8]) {
+    let Ok(entries) = parse_listing(listing) else {
+        return;
+    };
+    let folder = Path::new("folder");
+    for entry in entries {
+        let path = folder.join(&entry.name);
+        assert_eq!(path.parent(), Some(folder));
+        assert_eq!(path.file_name(), Some(entry.name.as_os_str()));
+        assert!(!entry.name.as_bytes().contains(&0));
+    }
 }
 
 fn check_response_len(reading: &Reading, contents: &[u8]) {

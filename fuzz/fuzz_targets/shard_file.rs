@@ -1,4 +1,4 @@
-//! Any bytes as a shard file: a block is called sound exactly if its checksum is right.
+//! Any bytes as a shard file of either version: a block is called sound exactly if its checksum is right.
 
 #![no_main]
 
@@ -9,6 +9,8 @@ use tracemend_remote::Damage;
 use tracemend_remote::internal::{LocalFile, Reading, WHOLE_BYTES};
 use tracemend_remote::shard_file::{BLOCK_LEN, HEADER_LEN, Header, SUM_LEN};
 use twox_hash::XxHash3_64;
+
+const VERSION_AT: usize = 8;
 
 /// A header may claim any length, so only this much of the payload is fetched.
 const MAX_FETCHED_LEN: u64 = 10 * BLOCK_LEN as u64;
@@ -24,6 +26,7 @@ fuzz_target!(|input: &[u8]| {
     for stored in [glance.head, glance.tail] {
         if let Ok(header) = Header::parse(&stored) {
             assert_eq!(header.to_bytes(), stored);
+            check_stamp(header, &stored);
             let scanned = scan(&file, header);
             check_blocks(&file, &bytes, header, &scanned);
         }
@@ -38,6 +41,22 @@ fn with_signed_header(input: &[u8]) -> Vec<u8> {
         sum.copy_from_slice(&XxHash3_64::oneshot(fields).to_le_bytes());
     }
     bytes
+}
+
+/// Only version 2 has a stamp, and a helper is told the same blocks and checksums without it.
+fn check_stamp(header: Header, stored: &[u8]) {
+    let version = stored[VERSION_AT];
+    assert_eq!(header.encoding.stamp.is_some(), version == 2);
+
+    let mut unstamped = header;
+    unstamped.encoding.stamp = None;
+    assert_eq!(Header::parse(&unstamped.to_bytes()), Ok(unstamped));
+    assert_eq!(unstamped.checksum(1, stored), header.checksum(1, stored));
+
+    let lineage = header.encoding.lineage();
+    let restamped = header.encoding.stamped(lineage, 0);
+    assert_eq!(restamped.lineage(), lineage);
+    assert_eq!(restamped.id, header.encoding.id);
 }
 
 /// Checks the whole payload without fetching it, as `verify` does.
