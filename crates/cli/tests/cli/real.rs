@@ -1,64 +1,96 @@
 //! Shards that running systems wrote.
 
+use std::fs;
+
 use tracemend::Family;
 
-use crate::raw::raw;
-use crate::support::Scratch;
+use crate::raw::{name_of, raw};
+use crate::support::{Run, Scratch};
 
-const STRIPES: [(&str, &str, usize, usize); 9] = [
-    ("seaweedfs", "vandermonde", 10, 4),
-    ("ceph-jerasure-reed_sol_van", "jerasure", 3, 3),
-    ("ceph-isa-reed_sol_van", "isal-rs", 3, 3),
-    ("ceph-isa-cauchy", "cauchy", 3, 3),
-    ("swift-isa_l_rs_cauchy", "cauchy", 10, 4),
-    ("swift-isa_l_rs_cauchy", "cauchy", 6, 3),
-    ("swift-isa_l_rs_vand", "isal-rs", 10, 4),
-    ("swift-isa_l_rs_vand_inv", "isal-vand-inv", 10, 4),
-    ("zfec", "zfec", 3, 7),
+/// A stripe in `tests/real`.
+struct Stripe {
+    system: &'static str,
+    family: &'static str,
+    k: usize,
+    m: usize,
+}
+
+const STRIPES: [Stripe; 9] = [
+    Stripe::new("seaweedfs", "vandermonde", 10, 4),
+    Stripe::new("ceph-jerasure-reed_sol_van", "jerasure", 3, 3),
+    Stripe::new("ceph-isa-reed_sol_van", "isal-rs", 3, 3),
+    Stripe::new("ceph-isa-cauchy", "cauchy", 3, 3),
+    Stripe::new("swift-isa_l_rs_cauchy", "cauchy", 10, 4),
+    Stripe::new("swift-isa_l_rs_cauchy", "cauchy", 6, 3),
+    Stripe::new("swift-isa_l_rs_vand", "isal-rs", 10, 4),
+    Stripe::new("swift-isa_l_rs_vand_inv", "isal-vand-inv", 10, 4),
+    Stripe::new("zfec", "zfec", 3, 7),
 ];
 
+impl Stripe {
+    const fn new(system: &'static str, family: &'static str, k: usize, m: usize) -> Self {
+        Self {
+            system,
+            family,
+            k,
+            m,
+        }
+    }
+
+    fn copy(&self) -> Scratch {
+        copy_of(self.system, self.k, self.m)
+    }
+
+    fn run(&self, scratch: &Scratch, verb: &str, family: &str) -> Run {
+        raw(scratch, verb, family, self.k, self.m)
+    }
+}
+
+/// With a system's shards as `r0`, `r1`, ….
 fn copy_of(system: &str, k: usize, m: usize) -> Scratch {
+    let folder = format!("{}/tests/real/{system}-{k}+{m}", env!("CARGO_MANIFEST_DIR"));
     let scratch = Scratch::new();
-    for index in 0..k + m {
-        let path = format!(
-            "{}/tests/real/{system}-{k}+{m}/{index:02}",
-            env!("CARGO_MANIFEST_DIR")
-        );
-        scratch.write(format!("r{index}"), std::fs::read(path).unwrap());
+    for shard in 0..k + m {
+        let bytes = fs::read(format!("{folder}/{shard:02}")).unwrap();
+        scratch.write(name_of(shard), bytes);
     }
     scratch
 }
 
 #[test]
 fn every_shard_is_rebuilt_as_it_was_written() {
-    for (system, family, k, m) in STRIPES {
-        let scratch = copy_of(system, k, m);
+    for stripe in STRIPES {
+        let scratch = stripe.copy();
         let whole = scratch.snapshot(".");
-        raw(&scratch, "verify", family, k, m)
+        stripe
+            .run(&scratch, "verify", stripe.family)
             .exits(0)
             .says("shards are sound");
-        for index in 0..k + m {
-            scratch.remove(format!("r{index}"));
-            raw(&scratch, "repair --trust-code", family, k, m)
+
+        for shard in 0..stripe.k + stripe.m {
+            scratch.remove(name_of(shard));
+            stripe
+                .run(&scratch, "repair --trust-code", stripe.family)
                 .exits(0)
                 .never_says("warning");
-            assert!(scratch.snapshot(".") == whole, "{system}, shard {index}");
+            let repaired = scratch.snapshot(".");
+            assert!(repaired == whole, "{}, shard {shard}", stripe.system);
         }
     }
 }
 
 #[test]
 fn every_other_family_leads_to_the_right_one() {
-    for (system, family, k, m) in STRIPES {
-        let scratch = copy_of(system, k, m);
-        for other in Family::ALL
-            .iter()
-            .map(|other| other.name())
-            .filter(|&other| other != family)
-        {
-            raw(&scratch, "verify", other, k, m)
+    for stripe in STRIPES {
+        let scratch = stripe.copy();
+        for other in Family::ALL {
+            if other.name() == stripe.family {
+                continue;
+            }
+            stripe
+                .run(&scratch, "verify", other.name())
                 .exits(1)
-                .says(&format!("they fit --code {family}\n"));
+                .says(&format!("they fit --code {}\n", stripe.family));
         }
     }
 }
