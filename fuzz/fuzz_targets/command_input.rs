@@ -8,7 +8,7 @@
 #[path = "../../crates/cli/src/input.rs"]
 mod input;
 #[allow(dead_code, clippy::all, reason = "its own crate uses and lints it")]
-#[path = "../../crates/cli/src/shard_files/names.rs"]
+#[path = "../../crates/cli/src/policy/names.rs"]
 mod names;
 #[allow(dead_code, unused_imports, reason = "its own crate uses it")]
 #[path = "../../crates/cli/src/observer.rs"]
@@ -31,7 +31,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use libfuzzer_sys::fuzz_target;
+use tracemend::Family;
 use tracemend_fuzz::file_of;
+use tracemend_remote::shard_file::Encoding;
 
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
@@ -40,7 +42,7 @@ const MAX_NAME_LEN: usize = 255;
 
 fuzz_target!(|bytes: &[u8]| {
     check_text(bytes);
-    check_parsed_name(Path::new(OsStr::from_bytes(bytes)));
+    check_parsed_name(OsStr::from_bytes(bytes));
     if !bytes.contains(&b'/') {
         check_made_names(OsStr::from_bytes(bytes));
     }
@@ -67,15 +69,19 @@ fn read_text(bytes: &[u8]) -> String {
 }
 
 /// A name that parses is one that `encode` could have given.
-fn check_parsed_name(path: &Path) {
-    let Some(parsed) = names::parse(path) else {
+fn check_parsed_name(name: &OsStr) {
+    let Some(parsed) = names::parse(name) else {
         return;
     };
-    let name = path.file_name().unwrap().as_bytes();
+    let name = name.as_bytes();
     let unstaged = names::shard_name(parsed.stem, parsed.shard);
     let suffix = name.strip_prefix(unstaged.as_bytes()).unwrap();
-    let staged_len = names::staged_suffix(0).len();
+    let staged_len = staged_suffix(0).len();
     assert_eq!(suffix.len(), if parsed.is_staged { staged_len } else { 0 });
+}
+
+fn staged_suffix(id: u64) -> String {
+    names::staged_suffix(&Encoding::new(Family::Cauchy, 1, 1, id))
 }
 
 /// The names that `encode` gives the shards of any file are short enough, and parse.
@@ -84,11 +90,12 @@ fn check_made_names(file_name: &OsStr) {
     let shard = file_name.len() % tracemend::MAX_SHARDS;
     let unstaged = names::shard_name(&stem, shard);
     let mut staged = unstaged.clone();
-    staged.push(names::staged_suffix(file_name.len() as u64));
+    staged.push(staged_suffix(file_name.len() as u64));
 
+    assert!(names::lock_name(file_name).len() <= MAX_NAME_LEN);
     for name in [&unstaged, &staged] {
         assert!(name.len() <= MAX_NAME_LEN);
-        let parsed = names::parse(Path::new(name)).unwrap();
+        let parsed = names::parse(name).unwrap();
         assert_eq!(parsed.stem, stem);
         assert_eq!(parsed.shard, shard);
         assert_eq!(parsed.is_staged, *name == staged);

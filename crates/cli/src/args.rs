@@ -9,15 +9,13 @@ use anyhow::Result;
 use clap::builder::{NonEmptyStringValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueHint};
 use tracemend::{Code, Codec, Family, checked};
-use tracemend_remote::internal::{RemoteShell, parse_seconds, parse_size};
+use tracemend_remote::internal::{RemoteShell, parse_seconds, parse_size, shown};
 use tracemend_remote::{Hosts, Location};
 
 use crate::input::read_schemes;
 use crate::mending::lengths::Cells;
-use crate::observer::Observer;
 use crate::output::Stream;
-use crate::shard_files::inventory::Inventory;
-use crate::shard_files::listing::Listing;
+use crate::policy::encode::Replace;
 use crate::usage::usage;
 
 /// Keeps every offset in a shard well within 63 bits.
@@ -31,7 +29,7 @@ const MAX_DATA_LEN: u64 = 1 << 60;
 /// tracemend has its own shard files, which carry checksums. With --raw it also
 /// checks and rebuilds the bare shards of other storage systems.
 ///
-/// A SHARD may be host:path, which is read through `ssh host tracemend serve`.
+/// A shard or folder may be host:path, read through `ssh host tracemend serve`.
 /// To rebuild a shard, tracemend has each host send only a few bits of every byte,
 /// where classical repair fetches k whole shards.
 #[derive(Parser)]
@@ -74,6 +72,7 @@ pub enum Command {
         after_help = "Examples:
   tracemend encode photos.tar -k 10 -m 4 -o shards
   tracemend encode *.tar -k 4 -m 2 -o /mnt/a -o /mnt/b -o /mnt/c
+  tracemend encode --update *.tar -k 4 -m 2 -o /mnt/a -o /mnt/b -o /mnt/c
   tar -c photos | tracemend encode - -k 6 -m 3 -o shards"
     )]
     Encode(EncodeArgs),
@@ -96,14 +95,14 @@ Exit status:
     Decode(DecodeArgs),
     /// Check shards, without moving remote ones
     ///
-    /// It names each shard that is missing or damaged, and says whether the data can
-    /// still be recovered. Nothing is changed. A remote shard is read on its own host,
-    /// which sends only a fingerprint: a summary of under 3 KiB.
+    /// It gives each file's date, names each shard that is missing, damaged or old, and
+    /// says whether the data can still be recovered. Nothing is changed. A remote shard
+    /// is read on its own host, which sends only a fingerprint: a summary of under 3 KiB.
     #[command(
         verbatim_doc_comment,
         after_help = "Examples:
   tracemend verify shards
-  tracemend verify -r /mnt/a /mnt/b /mnt/c
+  tracemend verify -r /mnt/a /mnt/b node1:/mnt/c
   tracemend verify --raw -k 10 -m 4 1.ec{00..13}
 
 Exit status:
@@ -127,6 +126,7 @@ Exit status:
         verbatim_doc_comment,
         after_help = "Examples:
   tracemend repair shards
+  tracemend repair --spread --dry-run /mnt/a /mnt/b /mnt/c
   tracemend repair f.000.tm node1:f.001.tm node2:f.002.tm node3:f.003.tm
   tracemend repair --raw --code cauchy -k 2 -m 2 \\
     part0 node1:part1 node2:part2 node3:part3
@@ -228,22 +228,42 @@ Exit status:
 }
 
 impl Command {
-    /// The standard streams that carry its data.
-    pub fn data_streams(&self) -> Vec<Stream> {
-        let outputs = match self {
+    /// What was given with `-o`.
+    fn outputs(&self) -> &[PathBuf] {
+        match self {
             Self::Decode(DecodeArgs { output, .. }) | Self::Search(SearchArgs { output, .. }) => {
                 std::slice::from_ref(output)
             }
+            Self::Encode(args) => &args.output,
             Self::Rebuild(args) => &args.output,
-            Self::Query(_) | Self::Serve { .. } | Self::Completions { .. } => {
-                return vec![Stream::Output];
-            }
             _ => &[],
-        };
-        outputs
-            .iter()
-            .filter_map(|path| Stream::named(path))
-            .collect()
+        }
+    }
+
+    /// The standard streams that carry its data.
+    pub fn data_streams(&self) -> Vec<Stream> {
+        match self {
+            Self::Query(_) | Self::Serve { .. } | Self::Completions { .. } => vec![Stream::Output],
+            Self::Encode(_) => Vec::new(),
+            _ => {
+                let outputs = self.outputs().iter();
+                outputs.filter_map(|path| Stream::named(path)).collect()
+            }
+        }
+    }
+
+    /// `serve` only reads, and `-o host:path` must not end up in a folder that is called `host:`.
+    pub fn require_local_outputs(&self) -> Result<()> {
+        for output in self.outputs() {
+            let parsed = Location::parse_all(&[output.into()]);
+            if parsed.is_ok_and(|locations| !locations[0].is_local()) {
+                let name = shown(output);
+                return Err(usage(format!(
+                    "cannot write to {name}: other machines are only read. For a name here, write ./{name}"
+                )));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -258,6 +278,13 @@ fn data_len(text: &str) -> Result<u64, &'static str> {
         return Err("expected at most 2^60 bytes");
     }
     Ok(len)
+}
+
+fn wait_time(text: &str) -> Result<Duration, &'static str> {
+    if text.trim().parse() == Ok(0.0) {
+        return Ok(Duration::ZERO);
+    }
+    parse_seconds(text).map_err(|_| "expected a number of seconds")
 }
 
 fn cell_len(text: &str) -> Result<NonZeroU64, &'static str> {
@@ -280,9 +307,8 @@ pub struct CodeArgs {
 
 impl CodeArgs {
     pub fn codec(&self) -> Result<Codec> {
-        Ok(Codec::from_code(
-            Code::new(self.code, self.k, self.m).map_err(usage)?,
-        )?)
+        let code = Code::new(self.code, self.k, self.m).map_err(usage)?;
+        Ok(Codec::from_code(code)?)
     }
 }
 
@@ -327,17 +353,11 @@ impl RawArgs {
 
     /// `None` without `--raw`.
     pub fn codec(&self) -> Result<Option<Codec>> {
-        self.k
-            .zip(self.m)
-            .map(|(k, m)| {
-                CodeArgs {
-                    code: self.code.unwrap_or_default(),
-                    k,
-                    m,
-                }
-                .codec()
-            })
-            .transpose()
+        let Some((k, m)) = self.k.zip(self.m) else {
+            return Ok(None);
+        };
+        let code = self.code.unwrap_or_default();
+        CodeArgs { code, k, m }.codec().map(Some)
     }
 }
 
@@ -364,7 +384,7 @@ impl RemoteArgs {
 
 #[derive(Args)]
 pub struct ShardArgs {
-    /// Shard files, or folders of them. Write host:path for a file on another machine, and ./a:b for a
+    /// Shard files, or folders of them. Write host:path for either on another machine, and ./a:b for a
     /// local name with a colon
     #[arg(required = true, value_name = "DIR|SHARD", value_hint = ValueHint::AnyPath)]
     pub paths: Vec<OsString>,
@@ -376,13 +396,6 @@ pub struct ShardArgs {
 impl ShardArgs {
     pub fn locations(&self) -> Result<Vec<Location>> {
         Location::parse_all(&self.paths).map_err(usage)
-    }
-
-    pub fn inventory(&self, hosts: &Hosts, observer: &dyn Observer) -> Result<Inventory> {
-        Inventory::new(
-            Listing::new(self.locations()?, self.recursive, hosts, observer),
-            observer,
-        )
     }
 }
 
@@ -403,9 +416,10 @@ pub struct PlanningArgs {
 
 impl PlanningArgs {
     pub fn for_repair(&self) -> Result<checked::Options> {
+        let schemes = read_schemes(self.schemes.as_deref())?;
         let options = checked::Options::new()
             .classical(self.classical)
-            .schemes(read_schemes(self.schemes.as_deref())?);
+            .schemes(schemes);
         Ok(match self.search {
             // Whoever asks for a search wants its plan from the first segment on.
             Some(moves) => options.search(moves).moves_per_poll(u64::MAX),
@@ -427,6 +441,30 @@ pub struct EncodeArgs {
     /// Replace the shards of an earlier file with the same name
     #[arg(short, long)]
     pub force: bool,
+    /// As --force, but pass over a file whose shards are whole, and whose length and time are unchanged
+    #[arg(short, long)]
+    pub update: bool,
+    #[command(flatten)]
+    pub wait: WaitArgs,
+}
+
+impl EncodeArgs {
+    pub fn replace(&self) -> Replace {
+        if self.update {
+            Replace::IfOutdated
+        } else if self.force {
+            Replace::Always
+        } else {
+            Replace::Never
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct WaitArgs {
+    /// Wait this long for another run that is writing the same file
+    #[arg(long = "wait", value_name = "SECONDS", default_value = "30", value_parser = wait_time)]
+    pub longest: Duration,
 }
 
 #[derive(Args)]
@@ -463,6 +501,14 @@ pub struct RepairArgs {
     /// Replace another file that has the name of a missing shard
     #[arg(short, long, conflicts_with = "raw")]
     pub force: bool,
+    /// Take the listed folders as disks, and move shards until each file lies evenly on them
+    #[arg(long, conflicts_with = "raw")]
+    pub spread: bool,
+    /// Print what would be done, and change nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+    #[command(flatten)]
+    pub wait: WaitArgs,
     #[command(flatten)]
     pub raw: RawArgs,
     /// With --raw, rebuild by --code even if the surviving shards fit another family too, which would

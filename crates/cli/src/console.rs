@@ -3,7 +3,7 @@
 //! Nothing here uses `println!`, which panics on a closed pipe.
 
 use std::ffi::OsStr;
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result};
@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 use tracemend::Code;
 use tracemend_remote::internal::{lock, shown};
 
+use crate::json::JsonReport;
 use crate::observer::{Observer, Progress};
 use crate::output::Stream;
 
@@ -20,9 +21,10 @@ const MIN_BAR_BYTES: u64 = 1 << 20;
 
 /// A path for JSON: exact where it is UTF-8, and escaped where it is not.
 pub fn json_path(path: impl AsRef<OsStr>) -> String {
-    path.as_ref()
-        .to_str()
-        .map_or_else(|| shown(&path), str::to_owned)
+    match path.as_ref().to_str() {
+        Some(text) => text.to_owned(),
+        None => shown(&path),
+    }
 }
 
 /// The fields that every report on a code starts with, and then `more`.
@@ -33,6 +35,7 @@ pub fn json_about(code: &Code, mut more: Value) -> Value {
     more
 }
 
+#[derive(Clone, Copy, PartialEq)]
 pub enum Status {
     /// Or done.
     Sound,
@@ -50,16 +53,14 @@ pub struct Console {
 impl Console {
     /// Nothing is printed to a stream that carries the command's data, if the other is free.
     pub fn new(json: bool, taken: &[Stream]) -> Self {
-        let results = if taken.contains(&Stream::Output) {
-            Stream::Error
-        } else {
-            Stream::Output
-        };
-        let remarks = if taken.contains(&Stream::Error) {
-            results
-        } else {
-            Stream::Error
-        };
+        let mut results = Stream::Output;
+        if taken.contains(&Stream::Output) {
+            results = Stream::Error;
+        }
+        let mut remarks = Stream::Error;
+        if taken.contains(&Stream::Error) {
+            remarks = results;
+        }
         Self {
             json,
             results,
@@ -69,20 +70,25 @@ impl Console {
         }
     }
 
-    /// Prints a command's result, which is an object if it is JSON.
-    pub fn report(&self, text: &str, mut json: Value) -> Result<()> {
-        json["warnings"] = json!(*lock(&self.warnings));
-        let printed = if self.json {
-            format!("{json:#}\n")
-        } else {
-            text.lines().flat_map(|line| [line, "\n"]).collect()
-        };
-        self.print(self.results, &printed)
-            .context("cannot print the result")
-    }
-
     pub fn is_json(&self) -> bool {
         self.json
+    }
+
+    /// Prints a command's result, as the text or as the JSON object.
+    pub fn report<'a>(&self, text: &str, json: impl Into<JsonReport<'a>>) -> Result<()> {
+        let printed = self.print(self.results, |out| {
+            if !self.json {
+                for line in text.lines() {
+                    writeln!(out, "{line}")?;
+                }
+                return Ok(());
+            }
+            let warnings = std::mem::take(&mut *lock(&self.warnings));
+            let mut report = json.into();
+            report.set_list("warnings", warnings.into_iter().map(Value::from));
+            report.write_to(out)
+        });
+        printed.context("cannot print the result")
     }
 
     pub fn fail(&self, error: &anyhow::Error) {
@@ -93,61 +99,66 @@ impl Console {
     }
 
     /// Prints the result of work that may have failed in part.
-    pub fn conclude(
+    pub fn conclude<'a>(
         &self,
         text: &str,
-        mut json: Value,
+        json: impl Into<JsonReport<'a>>,
         failure: Option<anyhow::Error>,
     ) -> Result<Status> {
+        let mut report = json.into();
         let Some(error) = failure else {
-            return self.report(text, json).map(|()| Status::Sound);
+            self.report(text, report)?;
+            return Ok(Status::Sound);
         };
-        json["error"] = json!(format!("{error:#}"));
-        self.report(text, json)?;
+        report.set("error", json!(format!("{error:#}")));
+        self.report(text, report)?;
         self.complain(&error);
         Ok(Status::Damaged)
     }
 
     fn complain(&self, error: &anyhow::Error) {
-        if !(self.json && self.results == self.remarks) {
-            let _ = self.print(self.remarks, &format!("error: {error:#}\n"));
+        let would_spoil_the_json = self.json && self.results == self.remarks;
+        if !would_spoil_the_json {
+            let _ = self.print(self.remarks, |out| writeln!(out, "error: {error:#}"));
         }
     }
 
-    fn print(&self, stream: Stream, text: &str) -> io::Result<()> {
-        self.bars
-            .suspend(|| stream.open()?.write_all(text.as_bytes()))
+    fn print(
+        &self,
+        stream: Stream,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> io::Result<()> {
+        self.bars.suspend(|| {
+            let mut out = BufWriter::new(stream.open()?);
+            write(&mut out)?;
+            out.flush()
+        })
     }
 
     /// A bar that shows only on a terminal, and clears itself when it is dropped.
     pub fn steps(&self, action: &'static str, count: usize) -> Progress {
-        self.bar(
-            Some(count as u64),
-            action,
-            "{msg} {wide_bar} {pos}/{len} {eta}",
-            count > 1,
-        )
+        if count <= 1 {
+            return no_bar();
+        }
+        let bar = ProgressBar::new(count as u64);
+        self.show(bar, action, "{msg} {wide_bar} {pos}/{len} {eta}")
     }
 
-    fn bar(
-        &self,
-        len: Option<u64>,
-        action: &'static str,
-        template: &str,
-        is_worthwhile: bool,
-    ) -> Progress {
-        let is_shown = is_worthwhile && !self.json && self.remarks == Stream::Error;
-        let Some(Ok(style)) = is_shown.then(|| ProgressStyle::with_template(template)) else {
-            return Arc::new(|_| ());
+    fn show(&self, bar: ProgressBar, action: &'static str, template: &str) -> Progress {
+        if self.json || self.remarks != Stream::Error {
+            return no_bar();
+        }
+        let Ok(style) = ProgressStyle::with_template(template) else {
+            return no_bar();
         };
-        let bar = len.map_or_else(ProgressBar::no_length, ProgressBar::new);
-        let bar = self.bars.add(
-            bar.with_style(style)
-                .with_message(action)
-                .with_finish(ProgressFinish::AndClear),
-        );
+        let bar = bar.with_style(style).with_message(action);
+        let bar = self.bars.add(bar.with_finish(ProgressFinish::AndClear));
         Arc::new(move |done| bar.inc(done))
     }
+}
+
+fn no_bar() -> Progress {
+    Arc::new(|_| ())
 }
 
 impl Observer for Console {
@@ -155,20 +166,22 @@ impl Observer for Console {
         if self.json {
             lock(&self.warnings).push(message);
         } else {
-            let _ = self.print(self.remarks, &format!("warning: {message}\n"));
+            let _ = self.print(self.remarks, |out| writeln!(out, "warning: {message}"));
         }
     }
 
     fn progress(&self, action: &'static str, bytes: Option<u64>) -> Progress {
-        let template = match bytes {
-            Some(_) => "{msg} {wide_bar} {bytes}/{total_bytes} {eta}",
-            None => "{msg} {bytes} {bytes_per_sec}",
-        };
-        self.bar(
-            bytes,
-            action,
-            template,
-            bytes.is_none_or(|bytes| bytes >= MIN_BAR_BYTES),
-        )
+        match bytes {
+            Some(bytes) if bytes < MIN_BAR_BYTES => no_bar(),
+            Some(bytes) => {
+                let template = "{msg} {wide_bar} {bytes}/{total_bytes} {eta}";
+                self.show(ProgressBar::new(bytes), action, template)
+            }
+            None => self.show(
+                ProgressBar::no_length(),
+                action,
+                "{msg} {bytes} {bytes_per_sec}",
+            ),
+        }
     }
 }

@@ -15,6 +15,8 @@ pub enum State {
     Missing,
     Unreachable,
     Foreign,
+    /// Of a version that a newer one has replaced.
+    Old,
     Unrecognised,
 }
 
@@ -28,6 +30,7 @@ impl State {
             Self::Missing => "missing",
             Self::Unreachable => "unreachable",
             Self::Foreign => "foreign",
+            Self::Old => "old",
             Self::Unrecognised => "unrecognised",
         }
     }
@@ -58,10 +61,16 @@ impl Finding {
 
     /// Why a source could not be read, if it could not.
     pub fn of_fault(shard: Option<usize>, source: &Source) -> Option<Self> {
-        source.fault().map(|fault| match fault.missing {
-            true => Self::new(shard, source, State::Missing, ""),
-            false => Self::new(shard, source, State::Unreachable, shown(&fault.text)),
-        })
+        let fault = source.fault()?;
+        if fault.missing {
+            return Some(Self::new(shard, source, State::Missing, ""));
+        }
+        Some(Self::new(
+            shard,
+            source,
+            State::Unreachable,
+            shown(&fault.text),
+        ))
     }
 
     pub fn is_fine(&self) -> bool {
@@ -77,13 +86,11 @@ impl fmt::Display for Finding {
             (None, Some(location)) => location.fmt(f)?,
             (None, None) => {}
         }
-        write!(
-            f,
-            " is {}{}{}",
-            self.state.name(),
-            if self.detail.is_empty() { "" } else { ": " },
-            self.detail
-        )
+        write!(f, " is {}", self.state.name())?;
+        if !self.detail.is_empty() {
+            write!(f, ": {}", self.detail)?;
+        }
+        Ok(())
     }
 }
 
@@ -92,4 +99,11 @@ pub struct Health {
     pub is_whole: bool,
     /// `None` where that cannot be told.
     pub is_recoverable: Option<bool>,
+}
+
+impl Health {
+    pub fn unchecked_count(&self) -> usize {
+        let states = self.findings.iter().map(|finding| finding.state);
+        states.filter(|&state| state == State::Unchecked).count()
+    }
 }

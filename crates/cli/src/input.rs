@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use tracemend::scheme::SchemeSet;
@@ -29,28 +29,30 @@ pub struct Input {
 impl Input {
     /// `-` is standard input.
     pub fn open(path: &Path) -> Result<Self> {
-        let (file, name) = if path == Path::new("-") {
-            (
-                io::stdin().as_fd().try_clone_to_owned().map(File::from),
-                "standard input".into(),
-            )
-        } else {
-            (File::open(path), shown(path))
-        };
-        let mut file = file.with_context(|| format!("cannot open {name}"))?;
+        if path == Path::new("-") {
+            let descriptor = io::stdin().as_fd().try_clone_to_owned();
+            return Self::new("standard input".into(), descriptor.map(File::from));
+        }
+        Self::new(shown(path), File::open(path))
+    }
+
+    fn new(name: String, opened: io::Result<File>) -> Result<Self> {
+        let mut file = opened.with_context(|| format!("cannot open {name}"))?;
+        let kind = file.metadata().ok().map(|found| found.file_type());
         ensure!(
-            !file.metadata().is_ok_and(|found| found.is_dir()),
+            !kind.is_some_and(|kind| kind.is_dir()),
             "{name} is a directory"
         );
-        let start = file
-            .stream_position()
-            .ok()
-            .filter(|_| file.metadata().is_ok_and(|found| found.is_file()));
+
+        let mut start = None;
+        if kind.is_some_and(|kind| kind.is_file()) {
+            start = file.stream_position().ok();
+        }
         Ok(Self { file, name, start })
     }
 
     /// `None` for a pipe.
-    fn metadata(&self) -> Option<Metadata> {
+    pub fn metadata(&self) -> Option<Metadata> {
         self.file.metadata().ok().filter(Metadata::is_file)
     }
 
@@ -66,19 +68,17 @@ impl Input {
 
     /// Goes back to the start, and tells whether it could.
     pub fn rewind(&mut self) -> bool {
-        self.start
-            .is_some_and(|start| self.file.seek(SeekFrom::Start(start)).is_ok())
+        let Some(start) = self.start else {
+            return false;
+        };
+        self.file.seek(SeekFrom::Start(start)).is_ok()
     }
 
     /// The file's state, once any further write would give it another time.
     pub fn settled(&self) -> Option<Metadata> {
-        let age = self
-            .metadata()?
-            .modified()
-            .unwrap_or(UNIX_EPOCH)
-            .elapsed()
-            .unwrap_or(STAMP_STEP);
-        std::thread::sleep(STAMP_STEP.saturating_sub(age));
+        let modified = self.metadata()?.modified().ok();
+        let age = modified.and_then(|modified| modified.elapsed().ok());
+        std::thread::sleep(STAMP_STEP.saturating_sub(age.unwrap_or(STAMP_STEP)));
         self.metadata()
     }
 
@@ -87,18 +87,18 @@ impl Input {
         let Some((before, after)) = before.zip(self.metadata()) else {
             return Ok(());
         };
+        let name = &self.name;
         let is_same =
             before.len() == after.len() && before.modified().ok() == after.modified().ok();
         ensure!(
             is_same,
-            "{} changed while it was read, so nothing was written",
-            self.name
+            "{name} changed while it was read, so nothing was written"
         );
+
         // A new name, mode or link moves this time too.
-        if (before.ctime(), before.ctime_nsec()) != (after.ctime(), after.ctime_nsec()) {
+        if before.ctime() != after.ctime() || before.ctime_nsec() != after.ctime_nsec() {
             observer.warn(format!(
-                "{} may have changed while it was read: its status did",
-                self.name
+                "{name} may have changed while it was read: its status did"
             ));
         }
         Ok(())
@@ -123,37 +123,31 @@ impl Input {
 
 /// A text file as editors and shells save them: UTF-8, or UTF-16 with a byte-order mark.
 pub fn read_text(path: &Path) -> Result<String> {
-    let (Input { file, name, .. }, mut bytes) = (Input::open(path)?, Vec::new());
-    file.take(MAX_TEXT_LEN + 1)
-        .read_to_end(&mut bytes)
-        .with_context(|| format!("cannot read {name}"))?;
+    let Input { file, name, .. } = Input::open(path)?;
+    let mut bytes = Vec::new();
+    let read = file.take(MAX_TEXT_LEN + 1).read_to_end(&mut bytes);
+    read.with_context(|| format!("cannot read {name}"))?;
     ensure!(
         bytes.len() as u64 <= MAX_TEXT_LEN,
         "{name} is larger than the 4 MiB that a text file may have"
     );
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16_lossy(
-            &bytes
-                .as_chunks()
-                .0
-                .iter()
-                .copied()
-                .map(unit)
-                .collect::<Vec<u16>>(),
-        )
-    };
     Ok(match bytes[..] {
-        [0xFF, 0xFE, ..] => utf16(u16::from_le_bytes),
-        [0xFE, 0xFF, ..] => utf16(u16::from_be_bytes),
+        [0xFF, 0xFE, ..] => from_utf16(&bytes, u16::from_le_bytes),
+        [0xFE, 0xFF, ..] => from_utf16(&bytes, u16::from_be_bytes),
         _ => String::from_utf8_lossy(&bytes).into_owned(),
     })
 }
 
+fn from_utf16(bytes: &[u8], unit_of: fn([u8; 2]) -> u16) -> String {
+    let (pairs, _odd_byte) = bytes.as_chunks();
+    let units: Vec<u16> = pairs.iter().copied().map(unit_of).collect();
+    String::from_utf16_lossy(&units)
+}
+
 pub fn read_schemes(path: Option<&Path>) -> Result<SchemeSet> {
-    let read = |path| {
-        read_text(path)?
-            .parse()
-            .with_context(|| format!("cannot load {}", shown(path)))
+    let Some(path) = path else {
+        return Ok(SchemeSet::new());
     };
-    path.map_or_else(|| Ok(SchemeSet::new()), read)
+    let schemes = read_text(path)?.parse();
+    schemes.with_context(|| format!("cannot load {}", shown(path)))
 }

@@ -8,10 +8,12 @@ mod commands;
 mod console;
 mod findings;
 mod input;
+mod json;
 mod mending;
 mod observer;
 mod output;
 mod paths;
+mod policy;
 mod segments;
 mod shard_files;
 mod usage;
@@ -43,12 +45,7 @@ fn raise_file_limit() {
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let wanted = maximum.unwrap_or(u64::MAX).min(8192);
     if current.is_some_and(|current| current < wanted) {
-        let _ = setrlimit(
-            Resource::Nofile,
-            Rlimit {
-                current: Some(wanted),
-                maximum,
-            },
-        );
+        let current = Some(wanted);
+        let _ = setrlimit(Resource::Nofile, Rlimit { current, maximum });
     }
 }

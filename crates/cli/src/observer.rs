@@ -9,17 +9,21 @@ pub trait Observer {
 }
 
 /// Puts a file's name before each warning, where several files are handled.
-pub struct About<'a>(pub Option<&'a str>, pub &'a dyn Observer);
+pub struct About<'a> {
+    /// `None` where there is only one file.
+    pub name: Option<String>,
+    pub observer: &'a dyn Observer,
+}
 
 impl Observer for About<'_> {
     fn warn(&self, message: String) {
-        self.1.warn(match self.0 {
-            Some(name) => format!("{name}: {message}"),
-            None => message,
-        });
+        match &self.name {
+            Some(name) => self.observer.warn(format!("{name}: {message}")),
+            None => self.observer.warn(message),
+        }
     }
 
     fn progress(&self, action: &'static str, bytes: Option<u64>) -> Progress {
-        self.1.progress(action, bytes)
+        self.observer.progress(action, bytes)
     }
 }

@@ -1,70 +1,74 @@
 //! `encode`: files into shard files.
 
-use std::collections::HashMap;
+mod report;
+
+use std::collections::{HashMap, HashSet};
 use std::ffi::{OsStr, OsString};
-use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
-use serde_json::{Value, json};
-use tracemend_remote::internal::{counted, shown};
+use anyhow::{Result, anyhow};
+use tracemend::checked;
+use tracemend_remote::internal::shown;
+use tracemend_remote::{Hosts, Options};
 
+use self::report::Report;
 use crate::args::EncodeArgs;
-use crate::console::{Console, Status, json_about, json_path};
+use crate::console::{Console, Status};
 use crate::input::Input;
 use crate::observer::{About, Observer};
-use crate::shard_files::names::stem_for;
-use crate::shard_files::shelf::{Shelf, Stored};
+use crate::policy::encode::EncodeGoal;
+use crate::policy::names::stem_for;
+use crate::policy::run::{Goal, Run};
+use crate::policy::verdict::{EncodeVerdict, Stored};
+use crate::shard_files::disks::Workshop;
+use crate::shard_files::encoder::{Batch, Encoder, facts_of};
+use crate::shard_files::shelf::Shelf;
 use crate::usage::usage;
 
-fn stem_of(file: &Path) -> OsString {
-    stem_for(
-        file.file_name()
-            .filter(|_| file != Path::new("-"))
-            .unwrap_or(OsStr::new("stdin")),
-    )
+/// What is needed for each file of one command.
+struct Encoding<'a> {
+    args: &'a EncodeArgs,
+    shelf: Shelf<'a>,
+    workshop: Workshop<'a>,
+    batch: Batch<'a>,
 }
 
 pub fn run(args: &EncodeArgs, console: &Console) -> Result<Status> {
-    let (codec, is_batch, mut stems) = (args.code.codec()?, args.files.len() > 1, HashMap::new());
-    for file in &args.files {
-        if let Some(other) = stems.insert(stem_of(file), file) {
-            return Err(usage(format!(
-                "the shards of {} and {} would have the same names",
-                shown(other),
-                shown(file)
-            )));
-        }
-    }
+    let codec = args.code.codec()?;
+    let stems = stems_of(&args.files)?;
+    let has_several_files = args.files.len() > 1;
     // A lone file that cannot be opened leaves no folder behind.
-    let mut opened = if is_batch {
-        None
-    } else {
-        Some(Input::open(&args.files[0])?)
-    };
-    let mut shelf = Shelf::open(&codec, &args.output, args.force, console)?;
+    let mut lone_input = None;
+    if !has_several_files {
+        lone_input = Some(Input::open(&args.files[0])?);
+    }
 
-    let (progress, mut files, mut all) = (
-        console.steps("files", args.files.len()),
-        Vec::new(),
-        Vec::new(),
-    );
-    for file in &args.files {
-        let name = shown(file);
-        let observer = About(is_batch.then_some(&name), console);
-        let input = opened.take().map_or_else(|| Input::open(file), Ok);
-        match input.and_then(|mut input| shelf.store(&mut input, &stem_of(file), &observer)) {
-            Ok(stored) => {
-                let (bytes, shard_bytes) =
-                    (stored.encoding.file_len, stored.encoding.shard_file_len());
-                files.push(
-                    json!({ "name": json_path(file), "bytes": bytes, "shard_bytes": shard_bytes }),
-                );
-                all.push(stored);
-            }
-            Err(error) if is_batch => {
+    let no_hosts = Hosts::new(Options::default());
+    let shelf = Shelf::open(&args.output, stems.iter().map(OsString::as_os_str), console)?;
+    let mut encoding = Encoding {
+        args,
+        workshop: Workshop::new(&no_hosts, checked::Options::new(), args.wait.longest),
+        batch: Batch {
+            codec: &codec,
+            is_spread: shelf.listed_count > 1,
+            written: HashSet::new(),
+        },
+        shelf,
+    };
+
+    let mut report = Report::new(codec.code());
+    let progress = console.steps("files", args.files.len());
+    for (path, stem) in args.files.iter().zip(&stems) {
+        let observer = About {
+            name: has_several_files.then(|| shown(path)),
+            observer: console,
+        };
+        let input = lone_input.take().map_or_else(|| Input::open(path), Ok);
+        match input.and_then(|input| encoding.store(path, stem, input, &observer)) {
+            Ok(stored) => report.add_stored(path, stem, &stored),
+            Err(error) if has_several_files => {
                 observer.warn(format!("not encoded: {error:#}"));
-                files.push(json!({ "name": json_path(file), "error": format!("{error:#}") }));
+                report.add_failed(path, &error);
             }
             Err(error) => return Err(error),
         }
@@ -72,50 +76,59 @@ pub fn run(args: &EncodeArgs, console: &Console) -> Result<Status> {
     }
     drop(progress);
 
-    let (bytes, failed) = (
-        all.iter().map(|one| one.encoding.file_len).sum::<u64>(),
-        files.len() - all.len(),
-    );
-    let paths: Vec<String> = all
-        .iter()
-        .flat_map(|one| &one.paths)
-        .map(json_path)
-        .collect();
-    let mut json =
-        json!({ "bytes": bytes, "shard_bytes": Value::Null, "paths": paths, "files": files });
-    let mut text = format!("{}: {bytes} bytes", codec.code());
-    match &all[..] {
-        [Stored { encoding, paths }] if !is_batch => {
-            json["shard_bytes"] = json!(encoding.shard_file_len());
-            write!(
-                text,
-                " in {} shards of {} bytes",
-                paths.len(),
-                encoding.shard_file_len()
-            )?;
+    let synced = encoding.workshop.unsynced.sync();
+    report.print(encoding.shelf.folders(), synced.err(), console)
+}
+
+fn stems_of(files: &[PathBuf]) -> Result<Vec<OsString>> {
+    let mut stems = Vec::new();
+    for file in files {
+        let name = file.file_name().filter(|_| file != Path::new("-"));
+        stems.push(stem_for(name.unwrap_or(OsStr::new("stdin"))));
+    }
+    let mut files_by_stem = HashMap::new();
+    for (stem, file) in stems.iter().zip(files) {
+        if let Some(other) = files_by_stem.insert(stem, file) {
+            return Err(usage(format!(
+                "the shards of {} and {} would have the same names",
+                shown(other),
+                shown(file)
+            )));
         }
-        _ => write!(
-            text,
-            " of {} in {} shards",
-            counted(all.len(), "file"),
-            paths.len()
-        )?,
     }
-    let is_used = |folder: &&std::path::PathBuf| {
-        all.iter()
-            .flat_map(|one| &one.paths)
-            .any(|path| path.parent() == Some(folder))
-    };
-    let used: Vec<String> = args.output.iter().filter(is_used).map(shown).collect();
-    if !used.is_empty() {
-        write!(text, ", in {}", used.join(", "))?;
+    Ok(stems)
+}
+
+impl Encoding<'_> {
+    fn store(
+        &mut self,
+        path: &Path,
+        stem: &OsStr,
+        input: Input,
+        observer: &dyn Observer,
+    ) -> Result<Stored> {
+        let goal = EncodeGoal {
+            stem: stem.into(),
+            family: self.args.code.code,
+            k: self.args.code.k,
+            m: self.args.code.m,
+            replace: self.args.replace(),
+            source: facts_of(&input),
+        };
+        let mut run = Run::new(Goal::Encode(goal), self.shelf.survey_for(stem));
+        let disks = self.workshop.disks(observer);
+        run.finish(&mut Encoder::new(disks, &mut self.batch, path, input));
+
+        let verdict = EncodeVerdict::of(&run);
+        for warning in verdict.warnings {
+            observer.warn(warning);
+        }
+        let stored = verdict.result.map_err(|reason| anyhow!(reason))?;
+        if !stored.is_unchanged {
+            for spot in &stored.spots {
+                self.shelf.add_load(&spot.folder);
+            }
+        }
+        Ok(stored)
     }
-    let failure = (failed > 0).then(|| {
-        anyhow::anyhow!(
-            "{failed} of the {} files were not encoded",
-            args.files.len()
-        )
-    });
-    let failure = failure.or(shelf.unsynced.sync().err());
-    console.conclude(&text, json_about(codec.code(), json), failure)
 }

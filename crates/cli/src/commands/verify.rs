@@ -2,32 +2,26 @@
 
 use anyhow::Result;
 
-use super::summary::{Summary, Task};
+use super::folders;
+use super::summary::{FileReport, Summary, Task};
 use crate::args::VerifyArgs;
 use crate::console::{Console, Status};
 use crate::mending::outcome::Mended;
 use crate::mending::raw_stripe::RawStripe;
-use crate::shard_files::mend;
+use crate::policy::run::Goal;
+use crate::shard_files::disks::Workshop;
 
 pub fn run(args: &VerifyArgs, console: &Console) -> Result<Status> {
     let hosts = args.remote.hosts();
-    let summary = if let Some(codec) = args.raw.codec()? {
-        let stripe = RawStripe::open(&codec, &args.shards.locations()?, args.raw.cells(), &hosts)?;
-        Summary::of_stripe(
-            Task::Verify,
-            codec.code(),
-            Mended::nothing(stripe.health(console)?),
-        )
-    } else {
-        let inventory = args.shards.inventory(&hosts, console)?;
-        Summary::of_each(
-            Task::Verify,
-            inventory,
-            console,
-            |set, surroundings, observer| {
-                mend::verify(&set, surroundings, observer).map(Mended::nothing)
-            },
-        )?
+    let Some(codec) = args.raw.codec()? else {
+        let workshop = Workshop::for_reading(&hosts);
+        let summary = folders::run_on_all(&Goal::Verify, &args.shards, &hosts, workshop, console)?;
+        return summary.report(hosts.bytes_moved(), console);
     };
+
+    let stripe = RawStripe::open(&codec, &args.shards.locations()?, args.raw.cells(), &hosts)?;
+    let outcome = Mended::nothing(stripe.health(console)?);
+    let mut summary = Summary::new(Task::Verify, console);
+    summary.add(FileReport::of_stripe(codec.code(), outcome));
     summary.report(hosts.bytes_moved(), console)
 }

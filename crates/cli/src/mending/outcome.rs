@@ -1,4 +1,4 @@
-//! What a repair did, and what it left.
+//! What a repair moved, and what a repair of raw shards did and left.
 
 use std::path::PathBuf;
 
@@ -36,8 +36,6 @@ impl Traffic {
 
 pub struct Mended {
     pub rebuilt: Vec<(usize, PathBuf)>,
-    /// Written as far as they could be. Some of their blocks are still damaged.
-    pub improved: Vec<(usize, PathBuf)>,
     pub traffic: Traffic,
     /// Whether checksums or spare shards stand behind the result.
     pub is_checked: bool,
@@ -49,16 +47,10 @@ pub struct Mended {
 
 impl Mended {
     pub fn nothing(health: Health) -> Self {
-        let is_checked = health
-            .findings
-            .iter()
-            .all(|finding| finding.state != crate::findings::State::Unchecked);
-        let (rebuilt, improved) = (Vec::new(), Vec::new());
         Self {
-            rebuilt,
-            improved,
+            rebuilt: Vec::new(),
             traffic: Traffic::default(),
-            is_checked,
+            is_checked: health.unchecked_count() == 0,
             health,
             failure: None,
         }

@@ -52,7 +52,6 @@ pub fn repair(
 /// The survivors are checked by their fingerprints, as far as the repair would read them. So it fails
 /// for too few shards, a wrong code or order, and damage that cannot be located. It also fails for a
 /// folder that cannot be written to.
-#[expect(dead_code)]
 pub fn preview(stripe: &RawStripe<'_>, observer: &dyn Observer) -> Result<Vec<(usize, PathBuf)>> {
     let lost = lost_shards(stripe);
     if lost.is_empty() {
@@ -251,7 +250,6 @@ impl Repair<'_> {
         };
         Mended {
             rebuilt,
-            improved: Vec::new(),
             traffic: self.traffic,
             is_checked: assurance == Assurance::Checked,
             health,

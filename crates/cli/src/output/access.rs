@@ -7,16 +7,18 @@ use std::sync::LazyLock;
 
 use tracemend_remote::internal::Rights;
 
-use crate::paths::{folder_of, pattern};
+use crate::paths::folder_of;
+use crate::policy::series::pattern;
+
+/// How far into a folder a shard file's neighbours are sought. There may be a search for each file.
+const MAX_NEIGHBOURS_OF_SHARD_FILE: usize = 1024;
 
 /// The only way to read it is to set it, so it is set to the safe side for that moment.
 static UMASK: LazyLock<u32> = LazyLock::new(|| {
     let mask = rustix::process::umask(rustix::fs::Mode::from_raw_mode(0o077));
     rustix::process::umask(mask);
-    (0..9)
-        .map(|bit| 1 << bit)
-        .filter(|&bit| u64::from(mask.as_raw_mode()) & u64::from(bit) != 0)
-        .sum()
+    // A raw mode is narrower on some systems.
+    (u64::from(mask.as_raw_mode()) & 0o777) as u32
 });
 
 #[derive(Clone, Debug)]
@@ -36,18 +38,27 @@ impl Access {
         source.map_or(Self::Private, Self::Within)
     }
 
-    /// For a shard at `path` that joins others: those of `stripe`, or else those beside it.
-    pub fn among(path: &Path, mut stripe: Vec<&Path>) -> Self {
-        stripe.sort_by_key(|other| folder_of(other) != folder_of(path));
-        let rights = Rights::shared_by(stripe).or_else(|| rights_beside(path));
-        rights
-            .or_else(|| rights_of_folder_owner(path))
-            .map_or(Self::Private, Self::Like)
+    /// For a raw shard at `path` that joins others: those of `stripe`, or else those beside it.
+    pub fn among(path: &Path, stripe: Vec<&Path>) -> Self {
+        Self::among_or_beside(path, stripe, usize::MAX)
+    }
+
+    /// The same for one of our own shard files.
+    pub fn among_shard_files(path: &Path, set: Vec<&Path>) -> Self {
+        Self::among_or_beside(path, set, MAX_NEIGHBOURS_OF_SHARD_FILE)
+    }
+
+    fn among_or_beside(path: &Path, mut fellows: Vec<&Path>, max_neighbours: usize) -> Self {
+        fellows.sort_by_key(|other| folder_of(other) != folder_of(path));
+        let rights = Rights::shared_by(fellows)
+            .or_else(|| rights_beside(path, max_neighbours))
+            .or_else(|| rights_of_folder_owner(path));
+        rights.map_or(Self::Private, Self::Like)
     }
 
     /// For a file at `path` that is like those beside it, and private if there are none.
     pub fn beside(path: &Path) -> Self {
-        rights_beside(path).map_or(Self::Private, Self::Like)
+        rights_beside(path, usize::MAX).map_or(Self::Private, Self::Like)
     }
 
     /// Whatever fails, the file is open to no more users than it should be, so nothing is an error.
@@ -64,9 +75,10 @@ impl Access {
 }
 
 /// The rights to the files beside a path whose names differ from its own only in their numbers.
-fn rights_beside(path: &Path) -> Option<Rights> {
+fn rights_beside(path: &Path, max_neighbours: usize) -> Option<Rights> {
     let own = pattern(path.file_name()?);
     let entries = folder_of(path).read_dir().ok()?.map_while(Result::ok);
+    let entries = entries.take(max_neighbours);
     let alike = entries.filter(|entry| pattern(&entry.file_name()) == own);
     Rights::shared_by(alike.map(|entry| entry.path()))
 }

@@ -1,6 +1,6 @@
 //! One output, from its temporary name to its own.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Metadata, TryLockError};
 use std::io::{self, ErrorKind, IoSlice, Write};
 use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::{Path, PathBuf};
@@ -11,29 +11,33 @@ use tracemend_remote::internal::{
 };
 
 use super::access::Access;
+use super::litter::{PARTIAL_PREFIX, reclaim_litter};
+use super::lock_file::identity_if_named;
 use super::names::{Unsynced, follow_links};
-use super::signals::{self, Unfinished};
+use super::signals::{self, Deferral};
 use super::streams::Stream;
 use crate::paths::folder_of;
 
-pub const TEMPORARY_PREFIX: &str = ".tracemend-partial-";
+/// Another run takes a new partial file for litter only in the instant before it is locked.
+const PARTIAL_FILE_TRIES: usize = 8;
 
 pub struct Output {
     file: File,
     /// As it was given.
-    pub(super) name: PathBuf,
+    name: PathBuf,
     /// Where any links lead.
-    pub(super) path: PathBuf,
+    path: PathBuf,
     /// `None` for a pipe or a device, which is written directly.
     temporary: Option<TemporaryName>,
-    pub(super) is_replacement: bool,
+    is_replacement: bool,
 }
 
 impl Output {
     /// A file. If `replace` is set it may take the place of another, whose rights it then keeps.
     pub fn file(name: &Path, replace: bool, access: &Access) -> Result<Self> {
-        Self::file_with(name, replace, |existing| {
-            existing.map_or_else(|| access.clone(), Access::Like)
+        Self::file_with(name, replace, |existing| match existing {
+            Some(rights) => Access::Like(rights),
+            None => access.clone(),
         })
     }
 
@@ -44,19 +48,18 @@ impl Output {
         access: impl FnOnce(Option<Rights>) -> Access,
     ) -> Result<Self> {
         let path = follow_links(name)?;
+        let cannot_create = |error: io::Error| anyhow!("cannot create {}: {error}", shown(&path));
         let is_replacement = match fs::metadata(&path) {
             Ok(found) if !found.is_file() => bail!("{} is not a regular file", shown(&path)),
             Ok(_) if !replace => bail!("{} exists; pass --force to replace it", shown(&path)),
             Ok(_) => true,
             Err(error) if error.kind() == ErrorKind::NotFound => false,
-            Err(error) => {
-                return Err(error).with_context(|| format!("cannot create {}", shown(&path)));
-            }
+            Err(error) => return Err(cannot_create(error)),
         };
-        let mut unfinished = signals::hold();
-        let temporary = TemporaryFile::private(folder_of(&path), TEMPORARY_PREFIX)
-            .map_err(|error| anyhow!("cannot create {}: {error}", shown(&path)))?;
-        unfinished.insert(temporary.name.path().to_owned());
+
+        // The commands on shard files have done this before, and have told of what had to stay.
+        reclaim_litter(folder_of(&path));
+        let temporary = partial_file_in(folder_of(&path)).map_err(cannot_create)?;
         access(Rights::at(&path)).give(&temporary.file);
         Ok(Self {
             file: temporary.file,
@@ -69,15 +72,18 @@ impl Output {
 
     /// As [`Output::file`], but the standard streams, pipes and character devices are written to.
     pub fn file_or_stream(name: &Path, replace: bool, access: &Access) -> Result<Self> {
+        if let Some(stream) = Stream::named(name) {
+            return Self::direct(Path::new(stream.name()), stream.open());
+        }
         let kind = fs::metadata(name).map(|found| found.file_type());
-        let (file, name) = if let Some(stream) = Stream::named(name) {
-            (stream.open(), Path::new(stream.name()))
-        } else if kind.is_ok_and(|kind| kind.is_fifo() || kind.is_char_device()) {
-            (File::options().write(true).open(name), name)
-        } else {
-            return Self::file(name, replace, access);
-        };
-        let file = file.with_context(|| format!("cannot open {}", shown(name)))?;
+        if kind.is_ok_and(|kind| kind.is_fifo() || kind.is_char_device()) {
+            return Self::direct(name, File::options().write(true).open(name));
+        }
+        Self::file(name, replace, access)
+    }
+
+    fn direct(name: &Path, opened: io::Result<File>) -> Result<Self> {
+        let file = opened.with_context(|| format!("cannot open {}", shown(name)))?;
         Ok(Self {
             file,
             name: name.into(),
@@ -92,12 +98,9 @@ impl Output {
     }
 
     pub fn write<'a>(&mut self, pieces: impl IntoIterator<Item = &'a [u8]>) -> Result<()> {
-        let mut pieces: Vec<IoSlice<'_>> = pieces
-            .into_iter()
-            .filter(|piece| !piece.is_empty())
-            .map(IoSlice::new)
-            .collect();
-        let mut rest = &mut pieces[..];
+        let pieces = pieces.into_iter().filter(|piece| !piece.is_empty());
+        let mut slices: Vec<IoSlice<'_>> = pieces.map(IoSlice::new).collect();
+        let mut rest = &mut slices[..];
         while !rest.is_empty() {
             match self.file.write_vectored(rest) {
                 Ok(0) => return self.explain(Err(ErrorKind::WriteZero.into())),
@@ -113,36 +116,55 @@ impl Output {
         self.explain(self.file.write_all_at(bytes, 0))
     }
 
-    /// Syncs them side by side, as they may be on different disks.
-    pub fn sync_all(outputs: &[Self]) -> Vec<Result<()>> {
-        let sync = |output: &Self| {
-            output
-                .temporary
-                .as_ref()
-                .map_or(Ok(()), |_| output.file.sync_all())
-        };
-        all_at_once(outputs, |output| output.explain(sync(output)))
+    /// Puts the bytes on disk, and tells what the file is like then.
+    pub fn sync(&self) -> Result<Metadata> {
+        if self.temporary.is_some() {
+            self.explain(self.file.sync_all())?;
+        }
+        self.explain(self.file.metadata())
     }
 
-    /// Moves the file, which is synced, from its temporary name. On failure it is removed.
-    pub(super) fn rename(
-        &mut self,
-        to: &Path,
-        replace: bool,
-        unfinished: &mut Unfinished,
-    ) -> Result<()> {
+    /// Gives the file, which is synced, its name. On failure it is removed.
+    pub fn publish(mut self, replace: bool, unsynced: &mut Unsynced) -> Result<()> {
+        if self.temporary.is_some() {
+            self.rename(&self.path.clone(), replace)?;
+            unsynced.add(&self.name);
+        }
+        Ok(())
+    }
+
+    /// Gives the file, which is synced, its name with a suffix. It replaces nothing.
+    pub fn stage(mut self, suffix: &str) -> Result<()> {
+        let staged_name = with_suffix(&self.name, suffix);
+        let staged_path = with_suffix(&self.path, suffix);
+        self.rename(&staged_path, false)?;
+        if staged_name == staged_path {
+            return Ok(());
+        }
+        // Where a link leads to another disk, the staged file must be found in the same way.
+        let linked = std::path::absolute(&staged_path)
+            .and_then(|target| std::os::unix::fs::symlink(target, &staged_name));
+        if linked.is_err() {
+            let _ = fs::remove_file(&staged_path);
+        }
+        linked.with_context(|| format!("cannot create {}", shown(&staged_name)))
+    }
+
+    fn rename(&mut self, to: &Path, replace: bool) -> Result<()> {
         let Some(temporary) = self.temporary.take() else {
             return Ok(());
         };
+        let mut unfinished = signals::hold();
         unfinished.remove(temporary.path());
-        self.explain(if replace {
+        let renamed = if replace {
             temporary.rename_over(to)
         } else {
             temporary.rename_to_free(to, WeakFileSystem::Tolerate)
-        })
+        };
+        self.explain(renamed)
     }
 
-    fn explain(&self, result: io::Result<()>) -> Result<()> {
+    fn explain<T>(&self, result: io::Result<T>) -> Result<T> {
         result.with_context(|| format!("cannot write {}", shown(&self.path)))
     }
 }
@@ -158,36 +180,46 @@ impl Drop for Output {
     }
 }
 
-/// Syncs all of the outputs, and only then gives them their names.
-pub fn commit(outputs: impl IntoIterator<Item = Output>) -> Result<()> {
-    let outputs = Vec::from_iter(outputs);
-    let synced = Output::sync_all(&outputs)
-        .into_iter()
-        .map(|result| result.map(Ok))
-        .collect::<Result<_>>()?;
-    let mut unsynced = Unsynced::default();
-    let named = name_each(outputs, synced, &mut unsynced);
-    named.into_iter().chain([unsynced.sync()]).collect()
-}
-
-/// As [`commit`], but each output stands or falls by itself, and its folder is yet to be synced.
-pub fn commit_each(outputs: Vec<Output>, unsynced: &mut Unsynced) -> Vec<Result<()>> {
-    let synced = Output::sync_all(&outputs);
-    name_each(outputs, synced, unsynced)
-}
-
-fn name_each(
-    mut outputs: Vec<Output>,
-    mut results: Vec<Result<()>>,
-    unsynced: &mut Unsynced,
-) -> Vec<Result<()>> {
+/// The file is locked for as long as it is open, which tells other runs that it is no litter.
+fn partial_file_in(folder: &Path) -> io::Result<TemporaryFile> {
     let mut unfinished = signals::hold();
-    for (output, result) in outputs.iter_mut().zip(&mut results) {
-        if result.is_ok() && output.temporary.is_some() {
-            *result = output.rename(&output.path.clone(), output.is_replacement, &mut unfinished);
-            unsynced.add(&output.path);
+    for _ in 0..PARTIAL_FILE_TRIES {
+        let temporary = TemporaryFile::private(folder, PARTIAL_PREFIX)?;
+        let is_ours = match temporary.file.try_lock() {
+            Ok(()) => identity_if_named(&temporary.file, temporary.name.path()).is_some(),
+            Err(TryLockError::WouldBlock) => false,
+            // Where there are no locks, nothing is reclaimed.
+            Err(TryLockError::Error(_)) => true,
+        };
+        if is_ours {
+            unfinished.insert(temporary.name.path().to_owned());
+            return Ok(temporary);
         }
     }
-    drop(unfinished);
-    results
+    Err(io::Error::other("another program takes each new file away"))
+}
+
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut path = path.to_owned();
+    path.as_mut_os_string().push(suffix);
+    path
+}
+
+/// Syncs all of the outputs, side by side as they may be on different disks. Only then do they get
+/// their names.
+pub fn commit(outputs: impl IntoIterator<Item = Output>) -> Result<()> {
+    let outputs = Vec::from_iter(outputs);
+    for synced in all_at_once(&outputs, Output::sync) {
+        synced?;
+    }
+
+    let _deferral = Deferral::begin();
+    let mut unsynced = Unsynced::default();
+    let mut results = Vec::new();
+    for output in outputs {
+        let replace = output.is_replacement;
+        results.push(output.publish(replace, &mut unsynced));
+    }
+    results.push(unsynced.sync());
+    results.into_iter().collect()
 }

@@ -5,7 +5,7 @@ use std::ffi::c_int;
 use std::fs;
 use std::path::PathBuf;
 use std::process::{self, Command, Stdio};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
 use signal_hook::consts::{
@@ -26,12 +26,39 @@ static CAUGHT: LazyLock<Arc<AtomicUsize>> = LazyLock::new(catch);
 /// The files that a signal must remove. While this is held, a signal waits.
 pub type Unfinished = MutexGuard<'static, BTreeSet<PathBuf>>;
 
-/// Does not return if a signal has come.
+/// The thread that handles signals waits for this, and `IS_DEFERRING` tells the others.
+static DEFERRAL: Mutex<()> = Mutex::new(());
+static IS_DEFERRING: AtomicBool = AtomicBool::new(false);
+
+/// Puts signals off until it is dropped, for steps that are better finished than left half done.
+pub struct Deferral {
+    _guard: MutexGuard<'static, ()>,
+}
+
+/// Does not return if a signal has come, unless that is deferred.
 pub fn hold() -> Unfinished {
     let unfinished = lock(&UNFINISHED);
-    match CAUGHT.load(Ordering::SeqCst) {
-        0 => unfinished,
-        signal => die(signal as c_int, &unfinished),
+    let signal = CAUGHT.load(Ordering::SeqCst);
+    if signal != 0 && !IS_DEFERRING.load(Ordering::SeqCst) {
+        die(signal as c_int, &unfinished);
+    }
+    unfinished
+}
+
+impl Deferral {
+    /// Does not return if a signal has come already.
+    pub fn begin() -> Self {
+        let guard = lock(&DEFERRAL);
+        drop(hold());
+        IS_DEFERRING.store(true, Ordering::SeqCst);
+        Self { _guard: guard }
+    }
+}
+
+impl Drop for Deferral {
+    fn drop(&mut self) {
+        IS_DEFERRING.store(false, Ordering::SeqCst);
+        drop(hold());
     }
 }
 
@@ -60,6 +87,7 @@ fn catch() -> Arc<AtomicUsize> {
     }
     let _ = std::thread::Builder::new().spawn(move || {
         if let Some(signal) = signals.forever().find(|&signal| signal != SIGXFSZ) {
+            let _not_deferred = lock(&DEFERRAL);
             die(signal, &lock(&UNFINISHED));
         }
     });
@@ -69,13 +97,12 @@ fn catch() -> Arc<AtomicUsize> {
 /// Whether it was inherited as ignored, as under `nohup`. Asking `sigaction` would take `unsafe`.
 fn is_ignored(signal: c_int) -> bool {
     let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status
-        .lines()
-        .find_map(|line| u128::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    mask.map_or_else(
-        || child_survives(signal),
-        |mask| mask >> (signal - 1) & 1 == 1,
-    )
+    let digits = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let mask = digits.and_then(|digits| u128::from_str_radix(digits.trim(), 16).ok());
+    match mask {
+        Some(mask) => mask & (1 << (signal - 1)) != 0,
+        None => child_survives(signal),
+    }
 }
 
 /// A child inherits what is ignored.

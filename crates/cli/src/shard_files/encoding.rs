@@ -7,115 +7,127 @@ use tracemend::{Codec, Stripe};
 use tracemend_remote::shard_file::{BLOCK_LEN, Encoding};
 use twox_hash::XxHash3_64;
 
-use super::writer::ShardWriter;
+use super::sight::modified_in_nanoseconds;
+use super::writer::{Finished, ShardWriter, finish_all};
 use crate::input::Input;
 use crate::observer::Observer;
-use crate::output::Output;
 
 /// Enough for few system calls, and little enough to stay in the cache.
 const BATCH_LEN: usize = 2 << 20;
 
-/// The shard whose output failed, and why.
-pub type Unwritten = (usize, anyhow::Error);
+pub struct Encoded {
+    pub encoding: Encoding,
+    /// One for each shard.
+    pub files: Vec<Finished>,
+}
 
-/// Writes one shard to each output, and syncs them. The outer error is the input's.
+pub enum EncodeError {
+    /// Another folder may take the shard.
+    Unwritten {
+        shard: usize,
+        error: anyhow::Error,
+    },
+    Other(anyhow::Error),
+}
+
+impl From<anyhow::Error> for EncodeError {
+    fn from(error: anyhow::Error) -> Self {
+        Self::Other(error)
+    }
+}
+
+/// Writes one shard with each writer. `encoding` gets its length, digest and source's time here.
 pub fn encode(
     codec: &Codec,
+    mut encoding: Encoding,
     input: &mut Input,
-    outputs: Vec<Output>,
+    mut writers: Vec<ShardWriter>,
     observer: &dyn Observer,
-) -> Result<Result<(Encoding, Vec<Output>), Unwritten>> {
-    let (k, m, n) = (
-        codec.data_shards(),
-        codec.parity_shards(),
-        codec.total_shards(),
-    );
-    let family = codec.code().family().unwrap_or_default();
-    let mut encoding = Encoding::new(family, k, m, getrandom::u64()?);
-    let mut writers = match of_each(outputs, |_, output| ShardWriter::new(output)) {
-        Ok(writers) => writers,
-        Err(unwritten) => return Ok(Err(unwritten)),
-    };
+) -> Result<Encoded, EncodeError> {
+    let before = input.settled();
+    if let Some(stamp) = &mut encoding.stamp {
+        stamp.source_modified = before.as_ref().map(modified_in_nanoseconds);
+    }
 
-    let (progress, mut digest, before) = (
-        observer.progress("encoding", input.len()),
-        XxHash3_64::new(),
-        input.settled(),
-    );
-    let needed = input
-        .len()
-        .map_or(u64::MAX, |len| len / (k * BLOCK_LEN) as u64 + 1);
-    let stripes = ((BATCH_LEN / n / BLOCK_LEN).max(1) as u64).min(needed) as usize;
-    let (mut batch, mut parity) = (
-        vec![0; stripes * k * BLOCK_LEN],
-        Stripe::new(m, stripes * BLOCK_LEN)?,
-    );
+    let progress = observer.progress("encoding", input.len());
+    let mut batch = Batch::new(codec, input.len())?;
+    let mut digest = XxHash3_64::new();
     loop {
-        let len = input.fill(&mut batch)?;
-        batch[len..len.next_multiple_of(k)].fill(0);
-        let blocks = encode_batch(codec, &batch[..len.next_multiple_of(k)], &mut parity)?;
-        let sums = match of_each(&mut writers, |shard, writer| {
-            writer.append(&encoding.header(shard), &blocks[shard])
-        }) {
-            Ok(sums) => sums,
-            Err(unwritten) => return Ok(Err(unwritten)),
-        };
-        let stripe_count = sums[0].len();
-        for stripe in 0..stripe_count {
-            for of_shard in &sums[..k] {
-                digest.write(&of_shard[stripe]);
+        let len = input.fill(&mut batch.data)?;
+        let is_last = len < batch.data.len();
+        let blocks = batch.encode(len)?;
+        let mut sums = Vec::new();
+        for (shard, writer) in writers.iter_mut().enumerate() {
+            let appended = writer.append(&encoding.header(shard), &blocks[shard]);
+            sums.push(appended.map_err(|error| EncodeError::Unwritten { shard, error })?);
+        }
+        for stripe in 0..blocks[0].len() {
+            for sums_of_shard in &sums[..encoding.k] {
+                digest.write(&sums_of_shard[stripe]);
             }
         }
         encoding.file_len += len as u64;
         progress(len as u64);
-        if len < batch.len() {
+        if is_last {
             break;
         }
     }
     input.check_unchanged(before, observer)?;
     encoding.digest = digest.finish();
-    Ok(of_each(writers, |shard, writer| {
-        writer.finish(&encoding.header(shard))
-    })
-    .and_then(|outputs| {
-        of_each(Output::sync_all(&outputs), |_, synced| synced).map(|_| (encoding, outputs))
-    }))
-}
 
-fn of_each<T, R>(
-    shards: impl IntoIterator<Item = T>,
-    mut step: impl FnMut(usize, T) -> Result<R>,
-) -> Result<Vec<R>, Unwritten> {
-    shards
-        .into_iter()
-        .enumerate()
-        .map(|(shard, item)| step(shard, item).map_err(|error| (shard, error)))
-        .collect()
-}
-
-/// Each shard's blocks. The last stripe of a file has shorter ones.
-fn encode_batch<'a>(
-    codec: &Codec,
-    bytes: &'a [u8],
-    parity: &'a mut Stripe,
-) -> Result<Vec<Vec<&'a [u8]>>> {
-    let k = codec.data_shards();
-    let mut blocks = vec![Vec::new(); k];
-    for (number, stripe) in bytes.chunks(k * BLOCK_LEN).enumerate() {
-        let data: Vec<&[u8]> = stripe.chunks(stripe.len() / k).collect();
-        let mut outputs: Vec<&mut [u8]> = parity
-            .iter_mut()
-            .map(|shard| &mut shard[number * BLOCK_LEN..][..data[0].len()])
-            .collect();
-        codec.encode(&data, &mut outputs)?;
-        for (of_shard, block) in blocks.iter_mut().zip(data) {
-            of_shard.push(block);
-        }
+    let headers = Vec::from_iter((0..writers.len()).map(|shard| encoding.header(shard)));
+    let finished = finish_all(writers.into_iter().map(Ok).collect(), &headers);
+    let mut files = Vec::new();
+    for (shard, file) in finished.into_iter().enumerate() {
+        files.push(file.map_err(|error| EncodeError::Unwritten { shard, error })?);
     }
-    blocks.extend(
-        parity
-            .iter()
-            .map(|shard| shard[..bytes.len() / k].chunks(BLOCK_LEN).collect()),
-    );
-    Ok(blocks)
+    Ok(Encoded { encoding, files })
+}
+
+/// Room for some stripes of the file, and for their parity.
+struct Batch<'a> {
+    codec: &'a Codec,
+    data: Vec<u8>,
+    parity: Stripe,
+}
+
+impl<'a> Batch<'a> {
+    fn new(codec: &'a Codec, input_len: Option<u64>) -> Result<Self> {
+        let stripe_len = codec.data_shards() * BLOCK_LEN;
+        let mut stripes = (BATCH_LEN / codec.total_shards() / BLOCK_LEN).max(1);
+        if let Some(len) = input_len {
+            let needed = len / stripe_len as u64 + 1;
+            stripes = needed.min(stripes as u64) as usize;
+        }
+        Ok(Self {
+            codec,
+            data: vec![0; stripes * stripe_len],
+            parity: Stripe::new(codec.parity_shards(), stripes * BLOCK_LEN)?,
+        })
+    }
+
+    /// Each shard's blocks, for the first `len` bytes. The last stripe of a file has shorter ones.
+    fn encode(&mut self, len: usize) -> Result<Vec<Vec<&[u8]>>> {
+        let k = self.codec.data_shards();
+        let padded_len = len.next_multiple_of(k);
+        self.data[len..padded_len].fill(0);
+
+        let mut blocks = vec![Vec::new(); k];
+        for (number, stripe) in self.data[..padded_len].chunks(k * BLOCK_LEN).enumerate() {
+            let block_len = stripe.len() / k;
+            let data: Vec<&[u8]> = stripe.chunks(block_len).collect();
+            let mut parity = Vec::new();
+            for shard in self.parity.iter_mut() {
+                parity.push(&mut shard[number * BLOCK_LEN..][..block_len]);
+            }
+            self.codec.encode(&data, &mut parity)?;
+            for (blocks_of_shard, block) in blocks.iter_mut().zip(data) {
+                blocks_of_shard.push(block);
+            }
+        }
+        for shard in self.parity.iter() {
+            blocks.push(shard[..padded_len / k].chunks(BLOCK_LEN).collect());
+        }
+        Ok(blocks)
+    }
 }

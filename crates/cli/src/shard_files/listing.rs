@@ -1,240 +1,233 @@
-//! The files and folders that a command's arguments stand for.
+//! Finds all that a command's arguments stand for. Each folder is read once.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::ffi::OsString;
-use std::fs::DirEntry;
-use std::io::{self, ErrorKind};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use tracemend_remote::internal::shown;
-use tracemend_remote::{Hosts, Location, Source};
+use tracemend_remote::internal::{EntryKind, FolderEntry, list_folders};
+use tracemend_remote::{Fault, Hosts, Location};
 
-use super::names::{self, Name};
-use crate::observer::Observer;
-use crate::output::TEMPORARY_PREFIX;
-use crate::paths::{Identity, folder_of, identity_at, is_named_like};
+use super::arguments::{Arguments, ListedFile};
+use super::sight::{look_here, sighting_of};
+use super::{headless, mount_points};
+use crate::output::is_litter;
+use crate::paths::{Identity, identity_at, seems_writable};
+use crate::policy::catalogue::{Listing, Unseen};
+use crate::policy::folder::{Folder, Spot};
+use crate::policy::names;
+use crate::policy::sighting::{Content, Sighting};
 
-/// A file that was listed, or found in a folder. It is closed, as there may be very many.
-pub struct Entry {
-    pub source: Source,
-    /// Its place among the arguments that are not folders.
-    pub listed_at: Option<usize>,
-    /// The way from the listed folder to the one that it is in.
-    pub below: Arc<Path>,
-}
+/// How many folders, or files on hosts, are asked for before the answers are waited for.
+const BATCH_LEN: usize = 1024;
 
 #[derive(Default)]
-pub struct Folders {
-    /// Those that were listed, and can be read or do not exist yet.
-    pub listed: Vec<PathBuf>,
-    /// Those that were searched, each with its subfolders.
-    pub searched: HashMap<PathBuf, Vec<OsString>>,
-    /// Those that do not exist or cannot be read, and so may hold anything.
-    pub unseen: Vec<PathBuf>,
-    /// How many files with a shard's name each holds.
-    pub loads: HashMap<PathBuf, usize>,
+pub struct Found {
+    pub listing: Listing,
+    /// The folders on this machine in which a run has left something.
+    pub littered: Vec<Folder>,
+    pub warnings: Vec<String>,
 }
 
-pub struct Listing {
-    pub entries: Vec<Entry>,
-    pub folders: Folders,
-    /// How many arguments are not folders.
-    pub listed_files: usize,
-}
-
-impl Entry {
-    pub fn path(&self) -> &Path {
-        &self.source.location.path
-    }
-
-    pub fn name(&self) -> Option<Name<'_>> {
-        names::parse(self.path())
-    }
-}
-
-impl Listing {
-    pub fn new(
-        locations: Vec<Location>,
-        recursive: bool,
-        hosts: &Hosts,
-        observer: &dyn Observer,
-    ) -> Self {
-        let (folders, files) = tell_apart(locations);
-        let mut search = Search {
-            recursive,
-            observer,
-            seen: HashSet::new(),
-            entries: Vec::new(),
-            folders: Folders::default(),
-        };
-        for folder in folders {
-            search.listed_folder(folder);
-        }
-        let Search {
-            mut entries,
-            mut folders,
-            ..
-        } = search;
-
-        // A file is one entry, however often and by whichever way it is named.
-        let key = |location: &Location| match identity_at(folder_of(&location.path))
-            .filter(|_| location.is_local())
-        {
-            Some(folder) => (
-                Ok(folder),
-                location.path.file_name().unwrap_or_default().to_owned(),
-            ),
-            None => (
-                Err(location.host().map(str::to_owned)),
-                location.path.clone().into(),
-            ),
-        };
-        let found = entries.iter().take_while(|_| !files.is_empty());
-        let mut places: HashMap<_, usize> = found
-            .map(|entry| key(&entry.source.location))
-            .zip(0..)
-            .collect();
-        let remote: Vec<Location> = files
-            .iter()
-            .filter(|location| !location.is_local())
-            .cloned()
-            .collect();
-        let mut opened = hosts.open(&remote).into_iter();
-        for (listed_at, location) in files.iter().enumerate() {
-            let remote = if location.is_local() {
-                None
-            } else {
-                opened.next()
-            };
-            let place = *places.entry(key(location)).or_insert_with(|| {
-                let source =
-                    remote.unwrap_or_else(|| Source::open_local(location.clone()).closed());
-                entries.push(Entry {
-                    source,
-                    listed_at: None,
-                    below: Path::new("").into(),
-                });
-                entries.len() - 1
-            });
-            entries[place].listed_at.get_or_insert(listed_at);
-        }
-        for entry in entries
-            .iter()
-            .filter(|entry| entry.source.location.is_local() && entry.name().is_some())
-        {
-            *folders
-                .loads
-                .entry(folder_of(entry.path()).into())
-                .or_default() += 1;
-        }
-        Self {
-            entries,
-            folders,
-            listed_files: files.len(),
-        }
-    }
-}
-
-/// The folders, and the rest. A path that shows nothing is a folder if it is named like one.
-fn tell_apart(locations: Vec<Location>) -> (Vec<PathBuf>, Vec<Location>) {
-    let is_there = |location: &&Location| location.is_local() && location.path.is_dir();
-    let certain: Vec<PathBuf> = locations
-        .iter()
-        .filter(is_there)
-        .map(|location| location.path.clone())
-        .collect();
-    let is_folder = |location: &Location| {
-        let (path, series) = (&location.path, certain.iter().map(PathBuf::as_path));
-        let looks_like_one =
-            || location.name.as_bytes().ends_with(b"/") || is_named_like(path, series);
-        location.is_local()
-            && path.metadata().map_or_else(
-                |_| names::parse(path).is_none() && looks_like_one(),
-                |found| found.is_dir(),
-            )
-    };
-    let (folders, files): (Vec<_>, Vec<_>) = locations.into_iter().partition(is_folder);
-    (
-        folders.into_iter().map(|folder| folder.path).collect(),
-        files,
-    )
+/// What all spellings of one folder share.
+#[derive(PartialEq, Eq, Hash)]
+enum FolderKey {
+    Identity(Identity),
+    /// For a folder on a host, or one that cannot be seen.
+    Path {
+        host: Option<String>,
+        path: PathBuf,
+    },
 }
 
 struct Search<'a> {
+    hosts: &'a Hosts,
     recursive: bool,
-    observer: &'a dyn Observer,
-    seen: HashSet<Identity>,
-    entries: Vec<Entry>,
-    folders: Folders,
+    /// The one spelling of each folder.
+    folders: HashMap<FolderKey, Folder>,
+    found: Found,
+}
+
+pub fn list(locations: Vec<Location>, recursive: bool, hosts: &Hosts) -> Found {
+    let arguments = Arguments::tell_apart(locations, hosts);
+    let mut search = Search {
+        hosts,
+        recursive,
+        folders: HashMap::new(),
+        found: Found::default(),
+    };
+    search.search_from(arguments.folders);
+    let searched = Vec::from_iter(search.folders.values());
+    let mount_warnings = mount_points::warnings(&searched);
+    search.found.warnings.extend(mount_warnings);
+    search.add_listed_files(arguments.files);
+
+    let mut found = search.found;
+    headless::recognise_all(&mut found.listing.sightings, hosts);
+    found.listing.sightings.retain(is_notable);
+    for folder in search.folders.into_values().filter(Folder::is_local) {
+        if !seems_writable(folder.path()) {
+            found.listing.unwritable.insert(folder);
+        }
+    }
+    found
+}
+
+/// Other files may lie among shards, and are nobody's business.
+fn is_notable(sighting: &Sighting) -> bool {
+    let is_a_shard = matches!(
+        sighting.content,
+        Content::Shard(_) | Content::FromNewerRelease
+    );
+    is_a_shard || sighting.listed_at.is_some() || sighting.spot.shard_name().is_some()
 }
 
 impl Search<'_> {
-    fn listed_folder(&mut self, root: PathBuf) {
-        let mut pending = vec![(root.clone(), PathBuf::new())];
-        while let Some((folder, below)) = pending.pop() {
-            if identity_at(&folder).is_some_and(|identity| !self.seen.insert(identity)) {
-                continue;
+    /// Level by level, so that hosts are asked for many folders at a time.
+    fn search_from(&mut self, roots: Vec<Location>) {
+        let mut level = self.keep_new(roots.into_iter().map(Folder::listed).collect());
+        while !level.is_empty() {
+            let mut next_level = Vec::new();
+            for batch in level.chunks(BATCH_LEN) {
+                next_level.extend(self.search(batch));
             }
-            let result = self.search(&folder, below.as_path().into());
-            let is_absent = result
-                .as_ref()
-                .is_err_and(|error| error.kind() == ErrorKind::NotFound);
-            if folder == root && (result.is_ok() || is_absent) {
-                self.folders.listed.push(root.clone());
+            level = self.keep_new(next_level);
+        }
+    }
+
+    fn keep_new(&mut self, folders: Vec<Folder>) -> Vec<Folder> {
+        let mut new = Vec::new();
+        for folder in folders {
+            if let Entry::Vacant(entry) = self.folders.entry(FolderKey::of(&folder)) {
+                entry.insert(folder.clone());
+                new.push(folder);
             }
-            match result {
-                Ok(subfolders) => {
-                    pending.extend(
-                        subfolders
-                            .iter()
-                            .rev()
-                            .map(|name| (folder.join(name), below.join(name))),
-                    );
-                    self.folders.searched.insert(folder, subfolders);
+        }
+        new
+    }
+
+    /// Returns the subfolders to search next.
+    fn search(&mut self, folders: &[Folder]) -> Vec<Folder> {
+        let locations = Vec::from_iter(folders.iter().map(|folder| folder.location().clone()));
+        let mut subfolders = Vec::new();
+        let mut files = Vec::new();
+        for (folder, entries) in folders.iter().zip(list_folders(self.hosts, &locations)) {
+            let may_be_written = entries.as_ref().err().is_none_or(|fault| fault.missing);
+            if may_be_written && folder.root() == Some(folder) {
+                self.found.listing.roots.push(folder.clone());
+            }
+            match entries {
+                Ok(mut entries) => {
+                    entries.sort_by(|one, other| one.name.cmp(&other.name));
+                    subfolders.extend(self.subfolders_among(folder, &entries));
+                    files.extend(self.files_among(folder, entries));
                 }
-                Err(error) => {
-                    self.observer.warn(match is_absent {
-                        true => format!("the folder {} does not exist", shown(&folder)),
-                        false => format!("cannot read the folder {}: {error}", shown(&folder)),
-                    });
-                    self.folders.unseen.push(folder);
-                }
+                Err(fault) => self.give_up_on(folder, &fault),
+            }
+        }
+        self.look_at(files);
+        subfolders
+    }
+
+    fn subfolders_among(&mut self, folder: &Folder, entries: &[FolderEntry]) -> Vec<Folder> {
+        let mut names: Vec<OsString> = Vec::new();
+        for entry in entries {
+            if self.recursive && entry.kind == EntryKind::Folder && entry.name != "lost+found" {
+                names.push(entry.name.clone());
+            }
+        }
+        let subfolders = names
+            .iter()
+            .map(|name| folder.below(Path::new(name)))
+            .collect();
+        if !names.is_empty() {
+            self.found.listing.subfolders.insert(folder.clone(), names);
+        }
+        subfolders
+    }
+
+    /// Any file may be a shard, and so may anything with a shard's name.
+    fn files_among(&mut self, folder: &Folder, entries: Vec<FolderEntry>) -> Vec<Spot> {
+        if folder.is_local() && entries.iter().any(|entry| is_litter(&entry.name)) {
+            self.found.littered.push(folder.clone());
+        }
+        let mut files = Vec::new();
+        for entry in entries {
+            let has_a_shard_s_name = names::parse(&entry.name).is_some();
+            if has_a_shard_s_name || (entry.kind == EntryKind::File && !is_litter(&entry.name)) {
+                files.push(folder.spot(entry.name));
+            }
+        }
+        files
+    }
+
+    fn give_up_on(&mut self, folder: &Folder, fault: &Fault) {
+        let warning = if fault.missing {
+            format!("the folder {folder} does not exist")
+        } else {
+            format!("cannot read the folder {folder}: {fault}")
+        };
+        self.found.warnings.push(warning);
+        self.found.listing.unseen.push(Unseen {
+            folder: folder.clone(),
+            is_absent: fault.missing,
+        });
+    }
+
+    fn look_at(&mut self, spots: Vec<Spot>) {
+        let sightings = &mut self.found.listing.sightings;
+        let mut remote = Vec::new();
+        for spot in spots {
+            if spot.folder.is_local() {
+                sightings.push(look_here(&spot, &[]));
+            } else {
+                remote.push(spot);
+            }
+        }
+        for batch in remote.chunks(BATCH_LEN) {
+            let locations = Vec::from_iter(batch.iter().map(Spot::location));
+            for (spot, source) in batch.iter().zip(self.hosts.open(&locations)) {
+                sightings.push(sighting_of(spot, &source, None, &[]));
             }
         }
     }
 
-    /// Takes in as many files as can be seen, and returns the subfolders to search. Links to
-    /// folders are not among those.
-    fn search(&mut self, folder: &Path, below: Arc<Path>) -> io::Result<Vec<OsString>> {
-        let mut result = Ok(());
-        let mut found: Vec<DirEntry> = folder
-            .read_dir()?
-            .map_while(|entry| entry.map_err(|error| result = Err(error)).ok())
-            .collect();
-        found.sort_by_cached_key(DirEntry::file_name);
-        let mut subfolders = Vec::new();
-        for entry in found {
-            let (name, path) = (entry.file_name(), entry.path());
-            if name.as_bytes().starts_with(TEMPORARY_PREFIX.as_bytes()) {
-                continue;
-            }
-            if names::parse(&path).is_some() || path.is_file() {
-                let source = Source::open_local(Location::local(path)).closed();
-                self.entries.push(Entry {
-                    source,
-                    listed_at: None,
-                    below: below.clone(),
+    /// A file is one sighting, however often and by whichever way it is named.
+    fn add_listed_files(&mut self, files: Vec<ListedFile>) {
+        self.found.listing.listed_files = files.len();
+        if files.is_empty() {
+            return;
+        }
+        let sightings = &mut self.found.listing.sightings;
+        let spots = sightings.iter().map(|sighting| sighting.spot.clone());
+        let mut places: HashMap<Spot, usize> = spots.zip(0..).collect();
+
+        for (listed_at, file) in files.into_iter().enumerate() {
+            let folder = Folder::of_listed_file(file.folder());
+            let folder = self.folders.entry(FolderKey::of(&folder)).or_insert(folder);
+            let spot = folder.spot(file.file_name());
+            let place = *places.entry(spot.clone()).or_insert(sightings.len());
+            if place == sightings.len() {
+                sightings.push(match &file.opened {
+                    Some(source) => sighting_of(&spot, source, None, &[]),
+                    None => look_here(&spot, &[]),
                 });
             }
-            if self.recursive
-                && name != "lost+found"
-                && entry.file_type().is_ok_and(|kind| kind.is_dir())
-            {
-                subfolders.push(name);
-            }
+            sightings[place].listed_at.get_or_insert(listed_at);
         }
-        result.map(|()| subfolders)
+    }
+}
+
+impl FolderKey {
+    fn of(folder: &Folder) -> Self {
+        if folder.is_local()
+            && let Some(identity) = identity_at(folder.path())
+        {
+            return Self::Identity(identity);
+        }
+        Self::Path {
+            host: folder.location().host().map(str::to_owned),
+            path: folder.path().to_owned(),
+        }
     }
 }

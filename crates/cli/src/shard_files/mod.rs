@@ -1,18 +1,20 @@
-//! Our own shard files: writing them, finding out what a heap of them holds, and mending them.
+//! Our own shard files on real disks and hosts: all that [`policy`](crate::policy) leaves to its world.
+//!
+//! Nothing in here decides anything. [`listing`] and [`shelf`] find out what the folders hold, and
+//! [`disks`] and [`encoder`] carry out a run's actions.
 
+mod arguments;
 pub mod decoding;
-pub mod encoding;
+pub mod disks;
+pub mod encoder;
+mod encoding;
 mod gather;
-pub mod group;
-mod identify;
-pub mod inventory;
+mod headless;
 pub mod listing;
-pub mod mend;
-pub mod names;
+mod mount_points;
+pub mod open_set;
 mod rewrite;
-pub mod set;
+mod scan;
 pub mod shelf;
-mod spread;
-pub mod survey;
-mod targets;
+mod sight;
 mod writer;

@@ -1,314 +1,264 @@
 //! Writes shard files from what is left of them, and from the other shards.
+//!
+//! A damaged file is sound in most places. So the payload is cut into *stretches*, in each of which
+//! the same shards must be rebuilt, and the rest is copied. A stretch is rebuilt by the checked
+//! repair, which needs `k` shards that are sound throughout a segment. Where there are not so many, it
+//! is gathered block by block.
 
-use std::collections::BTreeMap;
+mod draft;
+
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use tracemend_remote::shard_file::{BLOCK_LEN, Header, SUM_LEN};
-use tracemend_remote::{Member, Rebuilder};
+use anyhow::{Context, Result};
+use tracemend::{Codec, checked};
+use tracemend_remote::shard_file::{BLOCK_LEN, Encoding};
+use tracemend_remote::{Damage, Member, Rebuilder};
 
+use self::draft::Draft;
 use super::gather::{Gathered, Gatherer};
-use super::set::ShardSet;
-use super::survey::{Checked, Survey};
-use super::targets::Target;
-use super::writer::ShardWriter;
+use super::open_set::{OpenFile, OpenSet};
+use super::writer::{Finished, finish_all};
+use crate::mending::outcome::Traffic;
 use crate::observer::Observer;
-use crate::output::{self, Access, Output, Unsynced};
-use crate::paths::folder_of;
+use crate::policy::action::Target;
+use crate::policy::folder::Spot;
+use crate::policy::sighting::Condition;
 use crate::segments::segment_len;
 
-type Shards = Vec<Vec<u8>>;
-
-/// What became of one target.
-pub enum Written {
-    Whole,
-    /// With so many blocks that could not be rebuilt, and still fail their checksums.
-    InPart(u64),
-    /// Nothing could be mended, so nothing was changed.
-    NoBetter,
-    Failed(anyhow::Error),
-}
-
 pub struct Rewriter<'a> {
-    pub set: &'a ShardSet,
-    pub survey: &'a Survey<'a>,
-    /// Those that may be read.
-    pub members: &'a [Member<'a>],
-    pub rebuilder: Rebuilder<'a>,
+    codec: &'a Codec,
+    encoding: Encoding,
+    set: &'a OpenSet<'a>,
+    members: &'a [Member<'a>],
+    rebuilder: Rebuilder<'a>,
     /// How much of each shard has helped, and so was found sound.
-    pub sound_bytes: BTreeMap<usize, u64>,
+    sound_bytes: BTreeMap<usize, u64>,
     /// What is wrong with the first stripe that is beyond repair.
     pub complaint: Option<String>,
 }
 
-struct Draft<'a> {
-    header: Header,
-    /// The damaged file whose place it takes.
-    old: Option<&'a Checked<'a>>,
-    writer: Result<ShardWriter>,
-    holes: u64,
+pub struct Rewritten {
+    pub file: Finished,
+    /// The blocks that could not be rebuilt, and still fail their checksums.
+    pub holes: Damage,
+}
+
+/// A range of the payload, and the wanted shards that have no good copy of it.
+struct Stretch {
+    range: Range<u64>,
+    lost: Vec<usize>,
+}
+
+/// A part of a stretch.
+struct Piece {
+    range: Range<u64>,
+    /// The lost shards, or `None` if they could not be rebuilt as a whole.
+    rebuilt: Option<Vec<Vec<u8>>>,
 }
 
 impl<'a> Rewriter<'a> {
-    /// One target's failure does not stop the others.
+    pub fn new(
+        codec: &'a Codec,
+        encoding: Encoding,
+        set: &'a OpenSet<'a>,
+        members: &'a [Member<'a>],
+        options: checked::Options,
+    ) -> Result<Self> {
+        Ok(Self {
+            codec,
+            encoding,
+            set,
+            members,
+            rebuilder: Rebuilder::new(codec, members, options)?,
+            sound_bytes: BTreeMap::new(),
+            complaint: None,
+        })
+    }
+
+    /// A result for each target, in order. One target's failure does not stop the others.
     pub fn write(
         &mut self,
         targets: &[Target],
-        unsynced: &mut Unsynced,
         observer: &dyn Observer,
-    ) -> Result<Vec<Written>> {
-        let mut drafts: Vec<Draft<'a>> = targets.iter().map(|target| self.draft(target)).collect();
-        let mut wanted: Vec<usize> = drafts
-            .iter()
-            .filter(|draft| draft.writer.is_ok())
-            .map(|draft| draft.header.shard)
-            .collect();
-        wanted.sort_unstable();
-        wanted.dedup();
-        if !wanted.is_empty() {
-            self.fill(&wanted, &mut drafts, observer)?;
-        }
-
-        let (mut written, mut outputs) = (Vec::new(), Vec::new());
-        for draft in drafts {
-            let had_holes = draft
-                .old
-                .map_or(self.set.encoding.blocks(), |old| old.damage.blocks);
-            let is_better = draft.holes == 0 || draft.holes < had_holes;
-            written.push(
-                match draft.writer.and_then(|writer| writer.finish(&draft.header)) {
-                    Ok(output) if is_better => {
-                        outputs.push(output);
-                        if draft.holes == 0 {
-                            Written::Whole
-                        } else {
-                            Written::InPart(draft.holes)
-                        }
-                    }
-                    Ok(_) => Written::NoBetter,
-                    Err(error) => Written::Failed(error),
-                },
-            );
-        }
-        let committed = written
-            .iter_mut()
-            .filter(|one| matches!(one, Written::Whole | Written::InPart(_)));
-        for (one, result) in committed.zip(output::commit_each(outputs, unsynced)) {
-            result.unwrap_or_else(|error| *one = Written::Failed(error));
-        }
-        Ok(written)
-    }
-
-    fn draft(&self, target: &Target) -> Draft<'a> {
-        let is_there = |one: &&Checked<'_>| {
-            one.member.source.location.is_local() && one.member.source.location.path == target.path
-        };
-        let open = || {
-            let neighbours = self.set.local_paths();
-            if !target.is_listed {
-                output::make_folder(
-                    folder_of(&target.path),
-                    neighbours.first().map(|path| folder_of(path)),
-                )?;
+    ) -> Result<Vec<Result<Rewritten>>> {
+        let mut drafts = Vec::new();
+        let mut wanted = BTreeSet::new();
+        for target in targets {
+            let draft = Draft::begin(self.encoding.header(target.shard), target, self.set);
+            if draft.writer.is_ok() {
+                wanted.insert(target.shard);
             }
-            ShardWriter::new(Output::file(
-                &target.path,
-                target.replace,
-                &Access::among(&target.path, neighbours),
-            )?)
-        };
-        let old = self
-            .survey
-            .checked
-            .iter()
-            .find(is_there)
-            .filter(|old| old.member.shard == target.shard);
-        Draft {
-            header: self.set.encoding.header(target.shard),
-            old,
-            writer: open(),
-            holes: 0,
+            drafts.push(draft);
         }
+        if !wanted.is_empty() {
+            self.fill(&Vec::from_iter(wanted), &mut drafts, observer)?;
+        }
+
+        let headers = Vec::from_iter(drafts.iter().map(|draft| draft.header));
+        let holes = Vec::from_iter(drafts.iter().map(|draft| draft.holes.clone()));
+        let writers = drafts.into_iter().map(|draft| draft.writer).collect();
+        let mut results = Vec::new();
+        for (file, holes) in finish_all(writers, &headers).into_iter().zip(holes) {
+            results.push(file.map(|file| Rewritten { file, holes }));
+        }
+        Ok(results)
     }
 
+    /// `wanted` is in order.
     fn fill(
         &mut self,
         wanted: &[usize],
         drafts: &mut [Draft<'_>],
         observer: &dyn Observer,
     ) -> Result<()> {
-        let progress = observer.progress("repairing", Some(self.set.encoding.payload_len()));
-        let (stretches, step) = (
-            self.stretches(wanted),
-            segment_len(self.set.encoding.total_shards(), self.members) as u64,
-        );
-        for (lost, range) in stretches.iter().filter(|(lost, _)| !lost.is_empty()) {
-            self.rebuilder.rebuild(lost, range.clone())?;
+        let progress = observer.progress("repairing", Some(self.encoding.payload_len()));
+        let stretches = self.stretches(wanted);
+        for stretch in stretches.iter().filter(|stretch| !stretch.lost.is_empty()) {
+            self.rebuilder
+                .rebuild(&stretch.lost, stretch.range.clone())?;
         }
-        for (lost, stretch) in stretches {
-            let mut at = stretch.start;
-            while at < stretch.end {
-                let (range, rebuilt) = match lost.is_empty() {
-                    true => (at..stretch.end.min(at + step), Some(Vec::new())),
-                    false => self.next_segment()?,
-                };
-                let gathered = match rebuilt
-                    .and_then(|rebuilt| self.complete(wanted, &lost, rebuilt, &range))
-                {
-                    Some(shards) => Gathered {
-                        shards,
-                        holes: Vec::new(),
-                        complaint: None,
-                    },
-                    None => Gatherer::new(&self.set.codec, self.members).segment(wanted, &range)?,
-                };
+        for stretch in &stretches {
+            let mut start = stretch.range.start;
+            while start < stretch.range.end {
+                let piece = self.next_piece(stretch, start)?;
+                let range = piece.range.clone();
+                let gathered = self.complete(wanted, stretch, piece)?;
                 for draft in drafts.iter_mut() {
                     draft.append(wanted, &gathered, &range);
                 }
                 self.complaint = self.complaint.take().or(gathered.complaint);
-                progress(range.end - at);
-                at = range.end;
+                progress(range.end - start);
+                start = range.end;
             }
         }
         Ok(())
     }
 
-    /// With no bytes if no `k` shards are sound throughout it. They may yet be block by block.
-    fn next_segment(&mut self) -> Result<(Range<u64>, Option<Shards>)> {
-        let segment = self.rebuilder.next().context("a segment went missing")?;
-        let range = segment.range();
-        for (shard, _) in segment
-            .fingerprints()
-            .iter()
-            .enumerate()
-            .filter(|(_, read)| read.is_some())
-        {
-            *self.sound_bytes.entry(shard).or_default() += range.end - range.start;
-        }
-        match segment.into_shards() {
-            Err(tracemend::Error::TooFewShards { .. }) => Ok((range, None)),
-            shards => Ok((range, Some(shards?))),
-        }
-    }
-
-    /// The local file that has the most of a shard. A damaged file is sound in most places.
-    fn best_copy(&self, shard: usize) -> Option<&'a Checked<'a>> {
-        let is_copy = |one: &&Checked<'_>| {
-            one.member.shard == shard && one.member.source.location.is_local() && !one.is_impostor
-        };
-        self.survey
-            .checked
-            .iter()
-            .filter(is_copy)
-            .min_by_key(|one| one.damage.blocks)
-    }
-
-    /// Cuts the payload where the wanted shards that must be rebuilt change.
-    fn stretches(&self, wanted: &[usize]) -> Vec<(Vec<usize>, Range<u64>)> {
-        let (encoding, copies) = (
-            self.set.encoding,
-            Vec::from_iter(wanted.iter().map(|&shard| self.best_copy(shard))),
-        );
-        let edges = copies
+    /// Cuts the payload wherever the shards change that must be rebuilt.
+    fn stretches(&self, wanted: &[usize]) -> Vec<Stretch> {
+        let copies = Vec::from_iter(wanted.iter().map(|&shard| self.best_copy(shard)));
+        let damages = copies
             .iter()
             .flatten()
-            .flat_map(|copy| &copy.damage.runs)
-            .flat_map(|run| [run.start, run.end]);
-        let edges = Vec::from_iter(std::collections::BTreeSet::from_iter(
-            edges.chain([0, encoding.blocks()]),
-        ));
-        let stretch = |blocks: &[u64]| {
-            let lost = wanted
-                .iter()
-                .zip(&copies)
-                .filter(|(_, copy)| copy.is_none_or(|copy| copy.damage.contains(blocks[0])));
-            let [start, end] =
-                [0, 1].map(|side| encoding.payload_len().min(blocks[side] * BLOCK_LEN as u64));
-            (lost.map(|(&shard, _)| shard).collect(), start..end)
+            .filter_map(|copy| copy.shard.damage());
+        let mut edges = BTreeSet::from([0, self.encoding.blocks()]);
+        for run in damages.flat_map(|damage| &damage.runs) {
+            edges.extend([run.start, run.end]);
+        }
+
+        let offset_of = |block: u64| self.encoding.payload_len().min(block * BLOCK_LEN as u64);
+        let mut stretches = Vec::new();
+        for (&first_block, &end_block) in edges.iter().zip(edges.iter().skip(1)) {
+            let mut lost = Vec::new();
+            for (&shard, copy) in wanted.iter().zip(&copies) {
+                let damage = copy.and_then(|copy| copy.shard.damage());
+                if copy.is_none() || damage.is_some_and(|damage| damage.contains(first_block)) {
+                    lost.push(shard);
+                }
+            }
+            let range = offset_of(first_block)..offset_of(end_block);
+            stretches.push(Stretch { range, lost });
+        }
+        stretches
+    }
+
+    /// The file on this machine that has the most of a shard.
+    fn best_copy(&self, shard: usize) -> Option<&'a OpenFile<'a>> {
+        let local_files = self.set.local_files();
+        let copies = local_files.filter(|file| file.shard.header.shard == shard);
+        copies.min_by_key(|file| file.shard.damaged_blocks())
+    }
+
+    fn next_piece(&mut self, stretch: &Stretch, start: u64) -> Result<Piece> {
+        if stretch.lost.is_empty() {
+            let step = segment_len(self.encoding.total_shards(), self.members) as u64;
+            return Ok(Piece {
+                range: start..stretch.range.end.min(start + step),
+                rebuilt: Some(Vec::new()),
+            });
+        }
+
+        let segment = self.rebuilder.next().context("a segment went missing")?;
+        let range = segment.range();
+        for (shard, fingerprint) in segment.fingerprints().iter().enumerate() {
+            if fingerprint.is_some() {
+                *self.sound_bytes.entry(shard).or_default() += range.end - range.start;
+            }
+        }
+        let rebuilt = match segment.into_shards() {
+            Err(tracemend::Error::TooFewShards { .. }) => None,
+            shards => Some(shards?),
         };
-        edges.windows(2).map(stretch).collect()
+        Ok(Piece { range, rebuilt })
+    }
+
+    /// All wanted shards over the piece.
+    fn complete(&self, wanted: &[usize], stretch: &Stretch, piece: Piece) -> Result<Gathered> {
+        let range = piece.range.clone();
+        let Some(shards) = self.add_copies(wanted, stretch, piece) else {
+            return Gatherer::new(self.codec, self.members).segment(wanted, &range);
+        };
+        Ok(Gathered {
+            shards,
+            holes: Vec::new(),
+            complaint: None,
+        })
     }
 
     /// Adds the shards that were not rebuilt, unless one is no longer sound there.
-    fn complete(
+    fn add_copies(
         &self,
         wanted: &[usize],
-        lost: &[usize],
-        rebuilt: Vec<Vec<u8>>,
-        range: &Range<u64>,
+        stretch: &Stretch,
+        piece: Piece,
     ) -> Option<Vec<Vec<u8>>> {
-        let mut rebuilt = rebuilt.into_iter();
-        let bytes = |shard: &usize| match lost.contains(shard) {
-            true => rebuilt.next(),
-            false => self.best_copy(*shard)?.member.read_sound(range),
-        };
-        wanted.iter().map(bytes).collect()
-    }
-}
-
-impl Draft<'_> {
-    fn append(&mut self, wanted: &[usize], gathered: &Gathered, range: &Range<u64>) {
-        let (Ok(writer), Ok(place)) = (&mut self.writer, wanted.binary_search(&self.header.shard))
-        else {
-            return;
-        };
-        let blocks: Vec<&[u8]> = gathered.shards[place].chunks(BLOCK_LEN).collect();
-        if gathered.holes.is_empty() {
-            if let Err(error) = writer.append(&self.header, &blocks) {
-                self.writer = Err(error);
-            }
-            return;
-        }
-        let first_block = range.start / BLOCK_LEN as u64;
-        for (number, block) in (first_block..).zip(blocks) {
-            let is_hole = gathered
-                .holes
-                .binary_search(&(number, self.header.shard))
-                .is_ok();
-            let appended = if is_hole {
-                self.holes += 1;
-                hole(&self.header, self.old, number)
-                    .and_then(|stored| writer.append_stored(&stored))
+        let mut rebuilt = piece.rebuilt?.into_iter();
+        let mut shards = Vec::new();
+        for shard in wanted {
+            if stretch.lost.contains(shard) {
+                shards.push(rebuilt.next()?);
             } else {
-                writer.append(&self.header, &[block]).map(drop)
-            };
-            if let Err(error) = appended {
-                self.writer = Err(error);
-                return;
+                shards.push(self.best_copy(*shard)?.member().read_sound(&piece.range)?);
             }
         }
+        Some(shards)
     }
-}
 
-/// A block that is beyond repair keeps whatever bytes the file had there, and fails its checksum.
-fn hole(header: &Header, old: Option<&Checked<'_>>, number: u64) -> Result<Vec<u8>> {
-    let (range, mut stored) = (header.encoding.stored_range(number), Vec::new());
-    if let Some(source) = old
-        .map(|old| old.member.source)
-        .filter(|source| source.glance.len > range.start)
-    {
-        let location = &source.location;
-        ensure!(
-            old.is_some_and(|old| !old.is_impostor),
-            "{location} was left as it is, since too few others can be read"
-        );
-        // The disk may yet give it up, which it could not once the file was replaced.
-        let unread = |fault: tracemend_remote::Fault| {
-            anyhow!(
-                "{location} was left as it is, since a block can be neither read nor rebuilt: {}",
-                fault.text
-            )
-        };
-        stored = source
-            .bytes(range.start..range.end.min(source.glance.len))
-            .map_err(unread)?;
+    /// What the work has shown of the files that had not been read, or have failed since.
+    pub fn conditions(&self) -> Vec<(Spot, Condition)> {
+        let mut conditions = Vec::new();
+        for file in &self.set.files {
+            if let Some(condition) = self.condition_of(file) {
+                conditions.push((file.sighting.spot.clone(), condition));
+            }
+        }
+        conditions
     }
-    stored.resize((range.end - range.start) as usize, 0);
-    if let Some((bytes, sum)) = stored
-        .split_last_chunk_mut::<SUM_LEN>()
-        .filter(|_| old.is_none())
-    {
-        *sum = header.checksum(number, bytes).map(|byte| !byte);
+
+    fn condition_of(&self, file: &OpenFile<'_>) -> Option<Condition> {
+        if let Some(fault) = file.source.fault() {
+            return Some(Condition::Unreadable(fault.to_string()));
+        }
+        let shard = file.shard.header.shard;
+        let helper = self.rebuilder.member(shard)?;
+        if !std::ptr::eq(helper.source, &file.source) || file.shard.condition != Condition::Unread {
+            return None;
+        }
+        let report = self.rebuilder.report();
+        if report.unreadable_shards.contains(&shard) {
+            return Some(Condition::Suspect("some blocks failed the checksum"));
+        }
+        if report.corrupt_shards.contains(&shard) {
+            return Some(Condition::Suspect(
+                "it is corrupt, going by the other shards",
+            ));
+        }
+        let sound_bytes = self.sound_bytes.get(&shard).copied().unwrap_or(0);
+        (sound_bytes >= self.encoding.payload_len()).then_some(Condition::Sound)
     }
-    Ok(stored)
+
+    pub fn add_traffic_to(&self, traffic: &mut Traffic, observer: &dyn Observer) {
+        traffic.add(&self.rebuilder, observer);
+    }
 }

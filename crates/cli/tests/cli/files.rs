@@ -275,7 +275,7 @@ fn a_wrong_block_with_a_right_checksum_is_caught() {
 fn a_newer_format_is_never_taken_for_damage() {
     let scratch = Scratch::encoded(10, 1, 0);
     let mut bytes = scratch.read(shard(0));
-    bytes[8] = 2;
+    bytes[8] = 3;
     let sum = twox_hash::XxHash3_64::oneshot(&bytes[..56]);
     bytes[56..64].copy_from_slice(&sum.to_le_bytes());
     scratch.write(shard(0), [&bytes[..64], &bytes[..64]].concat());
@@ -297,7 +297,7 @@ fn names_are_just_names() {
         let (scratch, name) = (Scratch::new(), OsStr::from_bytes(name));
         let file = PathBuf::from(".").join(name);
         let folder = OsString::from_iter([
-            OsStr::new("d"),
+            OsStr::new("./d"),
             OsStr::from_bytes(&name.as_bytes()[..name.len().min(100)]),
         ]);
         let run = |line: &str| {

@@ -166,9 +166,9 @@ fn more_files_than_can_be_open_at_once() {
     for index in 0..300 {
         scratch.write(format!("f{index}"), index.to_string());
     }
-    let steps = "$T encode f* -k 2 -m 1 -o d0 -o d1 -o d2 && rm d1/* && $T repair d? >/dev/null && $T verify d?";
+    let steps = "$T encode f* -k 2 -m 1 -o d0 -o d1 -o d2 && rm d1/* && $T repair d? >/dev/null && $T verify d? >said";
     scratch
-        .shell(&format!("ulimit -n 40; {steps}"))
+        .shell(&format!("ulimit -n 40; {steps} && tail -n 1 said"))
         .exits(0)
         .says("300 files: 300 sound");
     assert_eq!(scratch.names("d1").len(), 300);

@@ -44,7 +44,8 @@ fn a_signal_leaves_nothing_under_a_final_name() {
         // The pipe takes this only as the command reads it, so some has been written when it returns.
         let mut stdin = child.stdin.take().unwrap();
         stdin.write_all(&noise(1, 6 << 20)).unwrap();
-        assert_eq!(scratch.names("s").len(), 3);
+        // Three partial files, and the lock.
+        assert_eq!(scratch.names("s").len(), 4);
         scratch
             .shell(&format!("kill -{signal} {}", child.id()))
             .exits(0);
@@ -52,13 +53,18 @@ fn a_signal_leaves_nothing_under_a_final_name() {
         let left = scratch.names("s");
         assert!(
             left.iter()
-                .all(|name| name.to_string_lossy().starts_with(".tracemend-partial-"))
+                .all(|name| name.to_string_lossy().starts_with('.'))
         );
         assert_eq!(left.is_empty(), signal != "KILL");
         scratch
             .run("verify s")
             .exits(1)
             .says("found no tracemend shard files");
+
+        // The killed run holds nothing, and the next one clears up after it.
+        scratch.write("f", "other");
+        scratch.run("encode f -k 1 -m 0 -o s --wait 0").exits(0);
+        assert_eq!(scratch.names("s"), [PathBuf::from("f.000.tm")]);
     }
 }
 
