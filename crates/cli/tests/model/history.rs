@@ -252,7 +252,14 @@ impl History {
             .files
             .values()
             .any(|file| file.header.is_some());
-        if has_a_home && matches!(command, Command::Repair(goal) if !goal.spread) {
+        // Beside nothing but empty folders, a home's file takes those for new disks.
+        let is_any_disk_in_use = present
+            .iter()
+            .any(|&place| !self.disks.disks[place].files.is_empty());
+        if has_a_home
+            && is_any_disk_in_use
+            && matches!(command, Command::Repair(goal) if !goal.spread)
+        {
             view.push(self.home);
         }
         Actor::new(command, view, self.random.u64(..))
