@@ -1,46 +1,59 @@
 //! `encode`, `decode`, `verify` and `repair` on our own shard files.
 
 use std::ffi::{OsStr, OsString};
+use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tracemend::Family;
+use twox_hash::XxHash3_64;
 
-use crate::support::{Scratch, block, noise, shard};
+use crate::support::{BLOCK_LEN, CHECKSUM_LEN, HEADER_LEN, Scratch, block, noise, shard};
+
+/// Where a header holds the version of the format.
+const VERSION_AT: usize = 8;
+
+/// Where a header holds the identity of its encoding, which seeds the checksums of blocks.
+const ID_AT: Range<usize> = 32..40;
+
+/// Where a header holds the checksum of all that comes before.
+const HEADER_CHECKSUM_AT: Range<usize> = HEADER_LEN - CHECKSUM_LEN..HEADER_LEN;
 
 #[test]
 fn any_length_survives_the_loss_of_m_files() {
-    for len in [
+    const STRIPE_LEN: usize = 4 * BLOCK_LEN;
+    let lengths = [
         0,
         1,
         7,
-        4 * 16384 - 1,
-        4 * 16384,
-        4 * 16384 + 1,
-        21 * 4 * 16384,
+        STRIPE_LEN - 1,
+        STRIPE_LEN,
+        STRIPE_LEN + 1,
+        21 * STRIPE_LEN,
         7_000_003,
-    ] {
+    ];
+    let names: Vec<PathBuf> = (0..6)
+        .map(|index| format!("f.{index:03}.tm").into())
+        .collect();
+
+    for len in lengths {
         let scratch = Scratch::encoded(len, 4, 2);
         let whole = scratch.snapshot("s");
-        assert_eq!(
-            scratch.names("s"),
-            (0..6)
-                .map(|index| PathBuf::from(&shard(index)[2..]))
-                .collect::<Vec<_>>()
-        );
+        assert_eq!(scratch.names("s"), names);
         scratch
             .run("verify s")
             .exits(0)
             .says("all 6 shards are sound");
-        for index in [1, 4] {
-            scratch.remove(shard(index));
-        }
+
+        scratch.remove(shard(1));
+        scratch.remove(shard(4));
         scratch
             .run("verify s")
             .exits(1)
             .says("shard 1 is missing")
             .says("can be recovered");
         scratch.assert_decodes("s");
+
         scratch.run("repair s").exits(0);
         assert!(scratch.snapshot("s") == whole, "{len} bytes");
         scratch.run("repair s").exits(0).says("nothing to rebuild");
@@ -49,25 +62,28 @@ fn any_length_survives_the_loss_of_m_files() {
 
 #[test]
 fn every_family_and_the_extreme_shapes_work() {
-    let families = Family::ALL
-        .iter()
-        .map(|family| (family.name().to_uppercase(), 5, 3));
-    for (family, k, m) in
-        families.chain([(1, 0), (1, 3), (200, 56), (1, 255)].map(|(k, m)| ("zfec".into(), k, m)))
-    {
-        let scratch = Scratch::new();
-        scratch.write("f", noise(3, 100_000));
-        scratch
-            .run(&format!("encode f --code {family} -k {k} -m {m} -o s"))
-            .exits(0);
-        let whole = scratch.snapshot("s");
-        for index in 0..m {
-            scratch.remove(shard(index));
-        }
-        scratch.assert_decodes("s");
-        scratch.run("repair s").exits(0);
-        assert!(scratch.snapshot("s") == whole);
+    for family in Family::ALL {
+        // The case of a family's name does not matter.
+        assert_survives_losing_m_shards(&family.name().to_uppercase(), 5, 3);
     }
+    for (k, m) in [(1, 0), (1, 3), (200, 56), (1, 255)] {
+        assert_survives_losing_m_shards("zfec", k, m);
+    }
+}
+
+fn assert_survives_losing_m_shards(family: &str, k: usize, m: usize) {
+    let scratch = Scratch::new();
+    scratch.write("f", noise(3, 100_000));
+    let encode = format!("encode f --code {family} -k {k} -m {m} -o s");
+    scratch.run(&encode).exits(0);
+    let whole = scratch.snapshot("s");
+
+    for index in 0..m {
+        scratch.remove(shard(index));
+    }
+    scratch.assert_decodes("s");
+    scratch.run("repair s").exits(0);
+    assert!(scratch.snapshot("s") == whole, "{family} {k}+{m}");
 }
 
 #[test]
@@ -75,38 +91,47 @@ fn pipes_work_at_both_ends() {
     let scratch = Scratch::new();
     scratch.write("f", noise(4, 3_000_001));
     scratch
-        .shell("cat f | $T encode - -k 3 -m 2 -o deep/er && $T decode deep/er -o - | cmp - f")
+        .shell("cat f | $T encode - -k 3 -m 2 -o deep/er")
         .exits(0);
+    scratch.shell("$T decode deep/er -o - | cmp - f").exits(0);
 }
 
 #[test]
 fn any_k_files_do_under_any_names() {
     let scratch = Scratch::encoded(200_000, 3, 3);
-    let whole = scratch.snapshot("s");
-    for (index, name) in [(5, "a"), (1, "b"), (3, "c")] {
-        scratch.rename(shard(index), name);
-    }
+    let originals: Vec<_> = (0..6).map(|index| scratch.read(shard(index))).collect();
+    scratch.rename(shard(5), "a");
+    scratch.rename(shard(1), "b");
+    scratch.rename(shard(3), "c");
     scratch.assert_decodes("c a b");
+
+    // A file that is listed twice counts once.
     scratch
         .run("decode a b a -o out")
         .exits(1)
         .says("found 2 of the 6, and need 3");
+
+    // Listed paths that do not exist get the missing shards, in order.
     scratch
         .run("repair b zero a two c")
         .exits(0)
         .says("neither found nor rebuilt: 4");
-    assert!(scratch.read("zero") == whole[0].1 && scratch.read("two") == whole[2].1);
+    assert!(scratch.read("zero") == originals[0]);
+    assert!(scratch.read("two") == originals[2]);
+
+    // With no such path, the command makes up names.
     scratch.run("repair a b c").exits(0);
-    assert!(scratch.read("shard.004.tm") == whole[4].1);
+    assert!(scratch.read("shard.004.tm") == originals[4]);
 }
 
 #[test]
 fn a_shard_under_the_name_of_a_missing_one_is_kept() {
     let scratch = Scratch::encoded(50_000, 2, 2);
-    let whole = scratch.snapshot("s");
+    let misnamed = scratch.read(shard(3));
     scratch.rename(shard(3), shard(1));
+
     scratch.run("repair s --force").exits(0);
-    assert!(scratch.read(shard(1)) == whole[3].1);
+    assert!(scratch.read(shard(1)) == misnamed);
     scratch.run("verify s").exits(0);
 }
 
@@ -116,41 +141,43 @@ fn shards_that_were_not_listed_are_not_rebuilt() {
     let whole = scratch.snapshot("s");
     scratch.remove(shard(2));
     scratch.flip(shard(3), 100);
-    let rebuilt = scratch
-        .run("repair --json s/f.000.tm s/f.001.tm")
-        .exits(0)
-        .json();
-    assert_eq!(rebuilt["rebuilt"].as_array().unwrap().len(), 2);
+
+    let repair = scratch.run("repair --json s/f.000.tm s/f.001.tm");
+    let report = repair.exits(0).json();
+    assert_eq!(report["rebuilt"].as_array().unwrap().len(), 2);
     assert!(scratch.snapshot("s") == whole);
 }
 
 #[test]
 fn damage_in_every_file_is_mended() {
-    let scratch = Scratch::encoded(4 * 16384 * 100 - 5, 4, 2);
+    let scratch = Scratch::encoded(100 * 4 * BLOCK_LEN - 5, 4, 2);
     let whole = scratch.snapshot("s");
+    let shard_len = scratch.read(shard(0)).len() as u64;
+    let in_first_header = 20;
+    let in_second_header = shard_len - 3;
+
     for index in 0..6 {
-        // Both headers, and blocks such that some stripes lose two.
-        let places = [
-            20,
-            block(index as u64 / 2),
-            block(90 - index as u64) + 16384,
-            whole[0].1.len() as u64 - 3,
-        ];
-        // One shard keeps its second header, by which the encoding is known.
-        let count = if index == 5 { 3 } else { 4 };
-        for &offset in &places[..count] {
-            scratch.flip(shard(index), offset);
-        }
+        // Each of the first three stripes loses two blocks.
+        let shared_stripe = index as u64 / 2;
+        scratch.flip(shard(index), block(shared_stripe));
+        // Six later stripes each lose the checksum of one.
+        let own_stripe = 90 - index as u64;
+        scratch.flip(shard(index), block(own_stripe) + BLOCK_LEN as u64);
+        scratch.flip(shard(index), in_first_header);
     }
+    // Shard 5 keeps its second header, by which the encoding is known.
+    for index in 0..5 {
+        scratch.flip(shard(index), in_second_header);
+    }
+
     let report = scratch.run("verify s --json").exits(1).json();
-    assert_eq!(
-        (&report["sound"], &report["recoverable"]),
-        (&false.into(), &true.into())
-    );
+    assert_eq!(report["sound"], false);
+    assert_eq!(report["recoverable"], true);
     assert_eq!(
         report["shards"][2]["detail"],
         "2 of its 100 blocks failed the checksum"
     );
+
     scratch.assert_decodes("s");
     scratch.run("repair s").exits(0);
     assert!(scratch.snapshot("s") == whole);
@@ -163,6 +190,7 @@ fn a_stripe_with_too_few_good_blocks_writes_nothing() {
         scratch.flip(shard(index), block(2) + 9);
     }
     let damaged = scratch.snapshot("s");
+
     scratch.run("verify s").exits(1).says("beyond repair");
     scratch
         .run("decode s -o out")
@@ -180,26 +208,33 @@ fn copies_of_a_shard_fill_each_other_s_gaps() {
     scratch.write("s/copy", &whole);
     scratch.flip(shard(0), block(1));
     scratch.flip("s/copy", block(4));
+
     scratch.assert_decodes("s");
     scratch.run("repair s").exits(0);
-    assert!(scratch.read(shard(0)) == whole && scratch.read("s/copy") == whole);
+    assert!(scratch.read(shard(0)) == whole);
+    assert!(scratch.read("s/copy") == whole);
 }
 
 #[test]
 fn truncated_and_wrecked_files_are_named_and_replaced() {
     let scratch = Scratch::encoded(300_000, 3, 5);
     let whole = scratch.snapshot("s");
-    for (index, len) in [(0, 40_000), (1, 0), (2, 30)] {
-        scratch.truncate(shard(index), len);
-    }
-    scratch.write(shard(3), noise(9, whole[3].1.len()));
-    scratch.write(shard(4), [&whole[4].1[..], b"more"].concat());
-    let report = scratch
+
+    scratch.truncate(shard(0), 40_000);
+    scratch.truncate(shard(1), 0);
+    // This is less than a header.
+    scratch.truncate(shard(2), 30);
+    let shard_len = scratch.read(shard(3)).len();
+    scratch.write(shard(3), noise(9, shard_len));
+    let mut too_long = scratch.read(shard(4));
+    too_long.extend_from_slice(b"more");
+    scratch.write(shard(4), too_long);
+
+    scratch
         .run("verify s")
         .exits(1)
         .says("shard 0 (s/f.000.tm) is truncated")
-        .says("s/f.001.tm is truncated");
-    report
+        .says("s/f.001.tm is truncated")
         .says("s/f.003.tm is unrecognised")
         .says("4 bytes too many");
     scratch.run("repair s").exits(0);
@@ -217,19 +252,18 @@ fn other_encodings_are_named_and_left_alone() {
         .exits(1)
         .says("shards of different encodings");
 
-    for intruder in [scratch.read("t/g.002.tm"), b"somebody's notes".to_vec()] {
+    let intruders = [
+        (scratch.read("t/g.002.tm"), "s/f.002.tm is foreign"),
+        (b"somebody's notes".to_vec(), "is unrecognised"),
+    ];
+    for (intruder, finding) in intruders {
         scratch.write(shard(2), &intruder);
-        scratch
-            .run("verify s")
-            .exits(1)
-            .says(if intruder.len() > 100 {
-                "s/f.002.tm is foreign"
-            } else {
-                "is unrecognised"
-            });
+        scratch.run("verify s").exits(1).says(finding);
         scratch.assert_decodes("s");
+
         scratch.run("repair s").exits(1).says("--force");
         assert!(scratch.read(shard(2)) == intruder);
+
         scratch.run("repair s --force").exits(0);
         assert!(scratch.snapshot("s") == whole);
     }
@@ -240,11 +274,18 @@ fn blocks_from_elsewhere_fail_their_checksums() {
     let scratch = Scratch::encoded(200_000, 2, 3);
     scratch.write("g", noise(5, 200_000));
     scratch.run("encode g -k 2 -m 3 -o t").exits(0);
-    let stored = |number| block(number) as usize..block(number + 1) as usize;
-    for (from, number) in [("t/g.000.tm", 1), ("s/f.001.tm", 1), ("s/f.000.tm", 2)] {
+
+    let with_checksum = |number| block(number) as usize..block(number + 1) as usize;
+    let read_block = |path, number| scratch.read(path)[with_checksum(number)].to_vec();
+    let of_another_file = read_block("t/g.000.tm", 1);
+    let of_another_shard = read_block("s/f.001.tm", 1);
+    let of_another_stripe = read_block("s/f.000.tm", 2);
+
+    for stray in [of_another_file, of_another_shard, of_another_stripe] {
         let mut bytes = scratch.read(shard(0));
-        bytes[stored(1)].copy_from_slice(&scratch.read(from)[stored(number)]);
+        bytes[with_checksum(1)].copy_from_slice(&stray);
         scratch.write(shard(0), bytes);
+
         scratch.run("verify s").exits(1).says("1 of its 7 blocks");
         scratch.assert_decodes("s");
     }
@@ -252,13 +293,19 @@ fn blocks_from_elsewhere_fail_their_checksums() {
 
 #[test]
 fn a_wrong_block_with_a_right_checksum_is_caught() {
-    let scratch = Scratch::encoded(2000, 2, 3);
-    let (whole, mut bytes) = (scratch.snapshot("s"), scratch.read(shard(0)));
-    bytes[70] ^= 1;
-    let id = u64::from_le_bytes(bytes[32..40].try_into().unwrap());
-    let sum = twox_hash::XxHash3_64::oneshot_with_seed(id, &bytes[64..1064]);
-    bytes[1064..1072].copy_from_slice(&sum.to_le_bytes());
+    // Each shard has a single block, of this length.
+    const LEN: usize = 1000;
+    let scratch = Scratch::encoded(2 * LEN, 2, 3);
+    let whole = scratch.snapshot("s");
+
+    let mut bytes = scratch.read(shard(0));
+    let id = u64::from_le_bytes(bytes[ID_AT].try_into().unwrap());
+    let (data, rest) = bytes[HEADER_LEN..].split_at_mut(LEN);
+    data[6] ^= 1;
+    let checksum = XxHash3_64::oneshot_with_seed(id, data);
+    rest[..CHECKSUM_LEN].copy_from_slice(&checksum.to_le_bytes());
     scratch.write(shard(0), bytes);
+
     scratch
         .run("decode s -o out")
         .exits(1)
@@ -274,18 +321,21 @@ fn a_wrong_block_with_a_right_checksum_is_caught() {
 #[test]
 fn a_newer_format_is_never_taken_for_damage() {
     let scratch = Scratch::encoded(10, 1, 0);
-    let mut bytes = scratch.read(shard(0));
-    bytes[8] = 3;
-    let sum = twox_hash::XxHash3_64::oneshot(&bytes[..56]);
-    bytes[56..64].copy_from_slice(&sum.to_le_bytes());
-    scratch.write(shard(0), [&bytes[..64], &bytes[..64]].concat());
+    let mut header = scratch.read(shard(0));
+    header.truncate(HEADER_LEN);
+    header[VERSION_AT] = 3;
+    let checksum = XxHash3_64::oneshot(&header[..HEADER_CHECKSUM_AT.start]);
+    header[HEADER_CHECKSUM_AT].copy_from_slice(&checksum.to_le_bytes());
+    scratch.write(shard(0), header.repeat(2));
+
     scratch.run("repair s").exits(1).says("newer release");
 }
 
 #[test]
 fn names_are_just_names() {
+    // At 254 bytes, this leaves no room for the suffix of a shard.
     let long = "é".repeat(127);
-    for name in [
+    let names = [
         &b"a b"[..],
         b"it's \"q\" $(x)",
         b"host:name",
@@ -293,29 +343,37 @@ fn names_are_just_names() {
         b"-n\nx",
         b".hidden",
         long.as_bytes(),
-    ] {
-        let (scratch, name) = (Scratch::new(), OsStr::from_bytes(name));
-        let file = PathBuf::from(".").join(name);
-        let folder = OsString::from_iter([
-            OsStr::new("./d"),
-            OsStr::from_bytes(&name.as_bytes()[..name.len().min(100)]),
-        ]);
-        let run = |line: &str| {
-            let word = |word| match word {
-                "FILE" => file.as_os_str(),
-                "DIR" => &folder,
-                word => OsStr::new(word),
-            };
-            scratch.run_with(line.split(' ').map(word))
-        };
-        scratch.write(&file, b"x");
-        run("encode FILE -k 2 -m 1 -o DIR --json").exits(0).json();
-        let whole = scratch.snapshot(&folder);
-        scratch.remove(PathBuf::from(&folder).join(&whole[0].0));
-        scratch.remove(&file);
-        run("verify DIR --json").exits(1).json();
-        run("decode DIR -o FILE").exits(0);
-        run("repair DIR").exits(0);
-        assert!(scratch.read(&file) == b"x" && scratch.snapshot(&folder) == whole);
+    ];
+    for name in names {
+        assert_every_verb_takes(name);
     }
+}
+
+/// Uses `name` for a file, and its start in the name of the folder of shards.
+fn assert_every_verb_takes(name: &[u8]) {
+    let scratch = Scratch::new();
+    let file = Path::new(".").join(OsStr::from_bytes(name));
+    let mut folder = OsString::from("./d");
+    folder.push(OsStr::from_bytes(&name[..name.len().min(100)]));
+    let run = |line: &str| {
+        let arguments = line.split(' ').map(|word| match word {
+            "FILE" => file.as_os_str(),
+            "DIR" => folder.as_os_str(),
+            word => OsStr::new(word),
+        });
+        scratch.run_with(arguments)
+    };
+
+    scratch.write(&file, b"x");
+    run("encode FILE -k 2 -m 1 -o DIR --json").exits(0).json();
+    let whole = scratch.snapshot(&folder);
+
+    let first_shard = Path::new(&folder).join(&scratch.names(&folder)[0]);
+    scratch.remove(first_shard);
+    scratch.remove(&file);
+    run("verify DIR --json").exits(1).json();
+    run("decode DIR -o FILE").exits(0);
+    run("repair DIR").exits(0);
+    assert_eq!(scratch.read(&file), b"x");
+    assert!(scratch.snapshot(&folder) == whole);
 }
