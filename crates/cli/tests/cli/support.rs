@@ -172,7 +172,8 @@ impl Scratch {
         command
     }
 
-    /// As [`Scratch::shell`], for a user whom permissions bind. Root first gives that user everything.
+    /// As [`Scratch::shell`], for a user whom permissions bind.
+    /// Root first gives that user everything in the folder.
     pub fn shell_as_user(&self, line: &str) -> Run {
         if !rustix::process::geteuid().is_root() {
             return self.shell(line);
