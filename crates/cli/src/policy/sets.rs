@@ -1,5 +1,6 @@
 //! The files of one encoding, and how much of the encoded file they still hold.
 
+use std::cell::OnceCell;
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
@@ -40,6 +41,7 @@ pub struct ShardSet<'a> {
     present: ShardBits,
     /// Those, and the ones in containers.
     found: ShardBits,
+    stretches: OnceCell<Vec<Stretch>>,
 }
 
 /// How far the `encode` got that wrote a set, going by its files' names.
@@ -151,6 +153,7 @@ impl<'a> ShardSet<'a> {
             progress,
             present,
             found,
+            stretches: OnceCell::new(),
         }
     }
 
@@ -298,7 +301,7 @@ impl<'a> ShardSet<'a> {
     /// What is wrong with the first stripe that has too few good blocks, if there is one.
     pub fn complaint(&self) -> Option<String> {
         let k = self.encoding.k;
-        let mut stretches = self.stretches().into_iter();
+        let mut stretches = self.stretches().iter();
         let short = stretches.find(|stretch| stretch.good.count() < k)?;
         let offset = short.stripes.start * (k * BLOCK_LEN) as u64;
         let count = short.good.count();
@@ -327,14 +330,18 @@ impl<'a> ShardSet<'a> {
         let mut holes = Damage::default();
         for stretch in self.stretches() {
             if stretch.good.count() < self.encoding.k && !stretch.good.contains(shard) {
-                holes.add(stretch.stripes);
+                holes.add(stretch.stripes.clone());
             }
         }
         holes
     }
 
+    fn stretches(&self) -> &[Stretch] {
+        self.stretches.get_or_init(|| self.cut_into_stretches())
+    }
+
     /// Cuts the stripes wherever the shards change that are good in them.
-    fn stretches(&self) -> Vec<Stretch> {
+    fn cut_into_stretches(&self) -> Vec<Stretch> {
         let mut good_throughout = ShardBits::default();
         let mut flawed = Vec::new();
         for file in self.files.iter().filter(|file| file.shard.is_usable()) {
@@ -343,7 +350,9 @@ impl<'a> ShardSet<'a> {
                 Some(damage) => flawed.push((file.index(), damage)),
             }
         }
-        flawed.retain(|&(shard, _)| !good_throughout.contains(shard));
+        // Beyond `k` good shards, it makes no difference which others are.
+        let are_enough = good_throughout.count() >= self.encoding.k;
+        flawed.retain(|&(shard, _)| !are_enough && !good_throughout.contains(shard));
 
         // An empty file has no stripes, but it too is only known from `k` shards.
         let mut edges = BTreeSet::from([0, self.encoding.blocks().max(1)]);
@@ -368,6 +377,7 @@ impl<'a> ShardSet<'a> {
 }
 
 /// Neighbouring stripes that have good blocks in the same shards.
+#[derive(Clone)]
 struct Stretch {
     stripes: Range<u64>,
     good: ShardBits,

@@ -29,14 +29,14 @@ case ${host%%-*} in
         echo "ssh: connect to host down: refused" >&2
         exit 255 ;;
     silent)
-        exec cat > /dev/null 3>&1 ;;
+        exec cat 3>&1 > /dev/null ;;
     dies)
         serve | pass_reads 100 ;;
     stalls)
         exec 3<&0
         serve <&3 | {
             pass_reads 100
-            cat > /dev/null 4>&1
+            cat 4>&1 > /dev/null
         } ;;
     garbles)
         # Adds one to the thousandth byte.
