@@ -27,3 +27,14 @@ impl Observer for About<'_> {
         self.observer.progress(action, bytes)
     }
 }
+
+/// Passes on only the progress.
+pub struct WithoutWarnings<'a>(pub &'a dyn Observer);
+
+impl Observer for WithoutWarnings<'_> {
+    fn warn(&self, _: String) {}
+
+    fn progress(&self, action: &'static str, bytes: Option<u64>) -> Progress {
+        self.0.progress(action, bytes)
+    }
+}

@@ -12,6 +12,7 @@ use crate::args::RepairArgs;
 use crate::console::{Console, Status};
 use crate::mending::raw_repair;
 use crate::mending::raw_stripe::RawStripe;
+use crate::observer::WithoutWarnings;
 use crate::output::Turns;
 use crate::policy::names::lock_name;
 use crate::policy::repair::RepairGoal;
@@ -80,7 +81,8 @@ fn rehearse_raw(
 ) -> Result<Summary> {
     let stripe = RawStripe::open(codec, &args.shards.locations()?, args.raw.cells(), hosts)?;
     let health = stripe.health(console)?;
-    let planned = raw_repair::preview(&stripe, console);
+    // It would repeat the warnings that were just given.
+    let planned = raw_repair::preview(&stripe, &WithoutWarnings(console));
     let mut summary = Summary::new(Task::Rehearse, console);
     summary.add(FileReport::of_rehearsed_stripe(
         codec.code(),

@@ -14,7 +14,7 @@ use tracemend_remote::internal::{lock, shown};
 
 use super::lock_file::{self, LockFile};
 use crate::paths::{Identity, identity_at};
-use crate::policy::names::is_lock_name;
+use crate::policy::names::{self, is_lock_name};
 
 pub(super) const PARTIAL_PREFIX: &str = ".tracemend-partial-";
 
@@ -26,7 +26,8 @@ pub fn is_litter(name: &OsStr) -> bool {
 }
 
 fn is_partial(name: &OsStr) -> bool {
-    name.as_bytes().starts_with(PARTIAL_PREFIX.as_bytes())
+    // The shards of a file that is itself called so are no litter.
+    name.as_bytes().starts_with(PARTIAL_PREFIX.as_bytes()) && names::parse(name).is_none()
 }
 
 /// Returns a warning for each partial file that may be litter, but had to stay.

@@ -13,7 +13,7 @@ mod turns;
 pub use access::Access;
 pub use file::{Output, commit};
 pub use litter::{is_litter, reclaim_litter};
-pub use names::{Unsynced, make_folder, remove, remove_staged, rename_staged};
+pub use names::{Unsynced, follow_links, make_folder, remove, remove_staged, rename_staged};
 pub use signals::Deferral;
 pub use streams::Stream;
 pub use tracemend_remote::internal::Rights;

@@ -1,17 +1,19 @@
 //! Cuts all that was listed into bundles: the files that have to be thought of together.
 //!
 //! Two files are in one bundle if they are of one encoding, or have one stem and share a folder or a
-//! lineage. Beyond that a bundle *adopts* what can only be its own: the wrecks that lie where its
-//! missing shards would, and the listed paths that hold no shard.
+//! lineage. Beyond that a bundle *adopts* what can only be its own: older shards on its disks, the wrecks
+//! that lie where its missing shards would, and the listed paths that hold no shard.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 
 use super::folder::Folder;
 use super::outline::Outline;
+use super::series::are_one_series;
 use super::sighting::Sighting;
 
-/// The most bundles of one stem that a listed path is tried against, which keeps the time linear.
+/// The most bundles of one stem that another is tried against, which keeps the time linear.
 const MAX_CANDIDATES: usize = 8;
 
 pub struct Bundle {
@@ -73,21 +75,62 @@ fn ties_of(sighting: &Sighting) -> Vec<Tie<'_>> {
     ties
 }
 
+/// Lets each file adopt the remnants of older namesakes on further disks of its own row. They were away
+/// when it was encoded onto empty disks, so it has another lineage.
+pub fn adopt_older_versions(bundles: &mut [Bundle]) {
+    let mut by_stem = HashMap::<&OsStr, Vec<(usize, &Outline)>>::new();
+    for (place, bundle) in bundles.iter().enumerate() {
+        if let Some(outline) = bundle
+            .outline
+            .as_ref()
+            .filter(|outline| !outline.is_at_home)
+        {
+            by_stem
+                .entry(&outline.stem)
+                .or_default()
+                .push((place, outline));
+        }
+    }
+
+    let mut owners = Vec::new();
+    for mut namesakes in by_stem.into_values() {
+        namesakes.sort_by_key(|(_, outline)| Reverse(outline.generation));
+        for &(place, older) in namesakes.iter().filter(|(_, one)| one.is_a_remnant) {
+            let has_replaced_it = |newer: &Outline| {
+                newer.has_k
+                    && newer.was_spread
+                    && newer.generation > older.generation
+                    && are_one_series(older.folders.iter().chain(&newer.folders))
+            };
+            let mut newest = namesakes.iter().take(MAX_CANDIDATES);
+            if let Some(&(owner, _)) = newest.find(|(_, newer)| has_replaced_it(newer)) {
+                owners.push((place, owner));
+            }
+        }
+    }
+    // The oldest go first, since an owner may be adopted in its turn.
+    for (orphan, owner) in owners.into_iter().rev() {
+        merge(bundles, orphan, owner);
+    }
+}
+
 /// Lets each file adopt the remains in the folders that `disks_of` gives for it, if all of those have
 /// the names of its missing shards. One name too many shows them to be another file's, and newer
 /// shards may be all that is left of the version that replaced it.
 pub fn adopt_remains(bundles: &mut [Bundle], disks_of: impl Fn(&Outline) -> Vec<Folder>) {
     let mut remains = HashMap::<(Folder, OsString), usize>::new();
     for (place, bundle) in bundles.iter().enumerate() {
-        let is_remnant = |outline: &Outline| !outline.has_k && !outline.is_at_home;
-        let spot = &bundle.sightings[0].spot;
+        let is_lost = |outline: &Outline| !outline.has_k && !outline.is_at_home;
+        let Some(spot) = bundle.sightings.first().map(|sighting| &sighting.spot) else {
+            continue;
+        };
         let is_in_one_folder = bundle
             .sightings
             .iter()
             .all(|one| one.spot.folder == spot.folder);
         if let Some(name) = spot.shard_name()
             && is_in_one_folder
-            && bundle.outline.as_ref().is_none_or(is_remnant)
+            && bundle.outline.as_ref().is_none_or(is_lost)
         {
             remains.insert((spot.folder.clone(), name.stem.into()), place);
         }

@@ -5,7 +5,7 @@
 //! - never one that holds another file of its name;
 //! - none if another file of its name, on the same disks, is newer;
 //! - not a *home*: a folder whose files each lie in it alone, as the folders of `repair backups/*` do;
-//! - none if it is at home itself, unless all other listed folders are empty.
+//! - none if it is at home itself, unless no other bundle lies in another listed folder.
 //!
 //! `--spread` says that the listed folders are disks, and so lifts the last two.
 
@@ -18,7 +18,7 @@ use tracemend_remote::Location;
 use super::bundles::{self, Bundle};
 use super::folder::Folder;
 use super::journal::{Deed, DeedKind};
-use super::outline::Outline;
+use super::outline::{Outline, occupied_roots};
 use super::racks::{Fork, Rack, Racks};
 use super::sighting::{Content, Sighting};
 use super::survey::{Site, Surroundings, Survey};
@@ -34,7 +34,8 @@ pub struct Listing {
     pub subfolders: HashMap<Folder, Vec<OsString>>,
     /// The folders that do not exist or cannot be read, and so may hold anything.
     pub unseen: Vec<Unseen>,
-    pub unwritable: HashSet<Folder>,
+    /// For the folders on this machine. Their loads are yet to be counted.
+    pub sites: HashMap<Folder, Site>,
     /// Of shards, of files that are named like shards, and of paths that were listed.
     pub sightings: Vec<Sighting>,
     /// How many arguments are not folders.
@@ -51,15 +52,14 @@ pub struct Catalogue {
     /// In the reverse order of their labels, so that the next is the last.
     bundles: Vec<Bundle>,
     racks: Racks,
-    loads: HashMap<Folder, usize>,
+    sites: HashMap<Folder, Site>,
     homes: HashSet<Folder>,
-    unwritable: HashSet<Folder>,
     unreadable: HashSet<Folder>,
     /// For each stem that several bundles have, the folders that hold it.
     namesakes: HashMap<OsString, HashSet<Folder>>,
     newest_generations: HashMap<Placing, u64>,
     surroundings: Surroundings,
-    is_one_root_occupied: bool,
+    occupied_roots: usize,
     are_all_disks: bool,
 }
 
@@ -85,14 +85,13 @@ impl Catalogue {
         let mut catalogue = Self {
             racks: Racks::new(&listing.roots, listing.subfolders, outlines),
             bundles: Vec::new(),
-            loads: HashMap::new(),
+            sites: listing.sites,
             homes: HashSet::new(),
-            unwritable: listing.unwritable,
             unreadable: unreadable.map(|unseen| unseen.folder).collect(),
             namesakes: HashMap::new(),
             newest_generations: HashMap::new(),
             surroundings,
-            is_one_root_occupied: false,
+            occupied_roots: 0,
             are_all_disks,
         };
         catalogue.take_in(bundles);
@@ -109,26 +108,25 @@ impl Catalogue {
         for (folder, count) in loads {
             self.add_load(folder, count);
         }
-        self.is_one_root_occupied = occupied_roots(&bundles).len() <= 1;
+        self.occupied_roots = occupied_roots(bundles.iter().flat_map(|bundle| &bundle.sightings));
 
+        bundles::adopt_older_versions(&mut bundles);
+        for outline in bundles.iter().filter_map(|bundle| bundle.outline.as_ref()) {
+            if let Some(placing) = self.placing_of(outline) {
+                let newest = self.newest_generations.entry(placing).or_default();
+                *newest = outline.generation.max(*newest);
+            }
+        }
         bundles::adopt_remains(&mut bundles, |outline| self.disks_for(outline));
         bundles::adopt_listed_paths(&mut bundles);
         bundles.retain(|bundle| !bundle.sightings.is_empty());
         self.homes = homes(&bundles);
         self.namesakes = namesakes(&bundles);
 
-        for bundle in &bundles {
-            let Some(outline) = &bundle.outline else {
-                let unread = bundle.sightings.iter().filter(|one| one.is_out_of_reach());
-                let out_of_reach = &mut self.surroundings.out_of_reach;
-                *out_of_reach = out_of_reach.saturating_add(unread.count());
-                continue;
-            };
-            if let Some(placing) = self.placing_of(outline) {
-                let newest = self.newest_generations.entry(placing).or_default();
-                *newest = outline.generation.max(*newest);
-            }
-        }
+        let loose = bundles.iter().filter(|bundle| bundle.outline.is_none());
+        let loose_files = loose.flat_map(|bundle| &bundle.sightings);
+        let unread = loose_files.filter(|one| one.is_out_of_reach()).count();
+        self.surroundings.out_of_reach = self.surroundings.out_of_reach.saturating_add(unread);
 
         // Loose files come last.
         bundles.sort_by_cached_key(|bundle| {
@@ -155,8 +153,22 @@ impl Catalogue {
     }
 
     fn add_load(&mut self, folder: &Folder, count: usize) {
-        *self.loads.entry(folder.clone()).or_default() += count;
+        let mut site = self.site_of(folder);
+        site.load += count;
+        self.sites.insert(folder.clone(), site);
         self.racks.add_load(folder, count);
+    }
+
+    /// A folder that is yet to be made will be like its root.
+    fn site_of(&self, folder: &Folder) -> Site {
+        if let Some(&site) = self.sites.get(folder) {
+            return site;
+        }
+        let of_root = folder.root().and_then(|root| self.sites.get(root));
+        Site {
+            load: 0,
+            ..of_root.copied().unwrap_or(Site::NEW)
+        }
     }
 
     /// Whether a folder that did not exist has been given a shard since.
@@ -176,12 +188,8 @@ impl Catalogue {
             survey.offers = self.offers(outline, &own_folders);
         }
         for folder in own_folders.into_iter().chain(&survey.offers) {
-            let site = Site {
-                load: self.loads.get(folder).copied().unwrap_or(0),
-                seems_writable: !self.unwritable.contains(folder),
-            };
             if folder.is_local() {
-                survey.sites.insert(folder.clone(), site);
+                survey.sites.insert(folder.clone(), self.site_of(folder));
             }
         }
         for sighting in bundle.sightings {
@@ -195,11 +203,6 @@ impl Catalogue {
         if !has_a_local_folder && self.racks.is_empty() && self.surroundings.listed_files > 0 {
             let working_folder = Folder::of_listed_file(Location::local(""));
             return vec![working_folder];
-        }
-        let placing = self.placing_of(outline);
-        let newest = placing.and_then(|placing| self.newest_generations.get(&placing));
-        if newest.is_some_and(|&newest| newest > outline.generation) {
-            return Vec::new();
         }
 
         let namesakes = self.namesakes.get(&outline.stem);
@@ -216,7 +219,13 @@ impl Catalogue {
 
     fn disks_for(&self, outline: &Outline) -> Vec<Folder> {
         let is_at_home_here = outline.is_at_home && outline.folders[0].is_local();
-        if is_at_home_here && !self.is_one_root_occupied && !self.are_all_disks {
+        let is_alone = outline.occupied_roots >= self.occupied_roots;
+        if is_at_home_here && !is_alone && !self.are_all_disks {
+            return Vec::new();
+        }
+        let placing = self.placing_of(outline);
+        let newest = placing.and_then(|placing| self.newest_generations.get(&placing));
+        if newest.is_some_and(|&newest| newest > outline.generation) {
             return Vec::new();
         }
         self.racks.disks_for(outline)
@@ -266,18 +275,6 @@ fn why_no_shards(listing: &Listing) -> &'static str {
         return "found no tracemend shard files in what could be read";
     }
     "found no tracemend shard files; -r looks in subfolders, and --raw takes other systems' shards"
-}
-
-/// The listed folders on this machine with any shard below them. Staged ones may be gone in a moment.
-fn occupied_roots(bundles: &[Bundle]) -> HashSet<&Folder> {
-    let mut roots = HashSet::new();
-    for sighting in bundles.iter().flat_map(|bundle| &bundle.sightings) {
-        let spot = &sighting.spot;
-        if spot.folder.is_local() && !sighting.is_absent() && !spot.is_staged() {
-            roots.extend(spot.folder.root());
-        }
-    }
-    roots
 }
 
 /// Loose wrecks count as a file at home.

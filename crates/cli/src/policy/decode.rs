@@ -8,7 +8,7 @@ use tracemend_remote::shard_file::Encoding;
 
 use super::Dates;
 use super::action::Action;
-use super::describe::{describe_lesser_sets, describe_stray};
+use super::describe::{describe_lesser_sets, describe_older_version, describe_stray};
 use super::folder::Folder;
 use super::scans;
 use super::sets::ShardSet;
@@ -64,6 +64,11 @@ pub fn choose(surveys: &[Survey]) -> Result<Choice, String> {
     }
 
     let mut findings = describe_lesser_sets(&main);
+    let is_its_copy =
+        |other: &mut Subject<'_>| other.set.encoding.lineage() == main.set.encoding.lineage();
+    for copy in candidates.extract_if(.., is_its_copy) {
+        findings.extend(describe_older_version(&copy.set));
+    }
     let containers = main.set.files.iter().filter(|file| file.is_container());
     let other_files = candidates.iter().flat_map(|other| &other.set.files);
     let passed_over = containers.chain(other_files).map(|file| file.sighting);
@@ -105,7 +110,7 @@ fn may_pass_over(other: &ShardSet<'_>, main: &ShardSet<'_>) -> bool {
     if other.encoding.lineage() == main.encoding.lineage() {
         return true;
     }
-    let is_known_to_be_stale = main.is_newer_than(other) && !other.is_at_home();
+    let is_known_to_be_stale = main.is_newer_than(other) && !other.is_surely_at_home();
     let is_fragment =
         !other.has_k() && (is_known_to_be_stale || other.shard_count() <= main.encoding.m);
     main.has_k()

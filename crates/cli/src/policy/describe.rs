@@ -3,6 +3,7 @@
 use tracemend_remote::shard_file::Encoding;
 
 use super::Dates;
+use super::sets::ShardSet;
 use super::sighting::{Condition, Content, Shard, Shell, Sighting};
 use super::versions::Subject;
 use crate::findings::{Finding, State};
@@ -75,16 +76,21 @@ pub fn describe_stray(sighting: &Sighting, encoding: Option<&Encoding>) -> Findi
 pub fn describe_lesser_sets(subject: &Subject<'_>) -> Vec<Finding> {
     let mut findings = Vec::new();
     for set in &subject.older {
-        let dates = Dates::of(&set.encoding);
-        for file in &set.files {
-            let detail = format!("a newer version has replaced this one ({dates})");
-            findings.push(finding(file.sighting, State::Old, detail));
-        }
+        findings.extend(describe_older_version(set));
     }
     for file in subject.intruders.iter().flat_map(|set| &set.files) {
         findings.push(describe_stray(file.sighting, Some(&subject.set.encoding)));
     }
     findings
+}
+
+pub fn describe_older_version(set: &ShardSet<'_>) -> Vec<Finding> {
+    let dates = Dates::of(&set.encoding);
+    let detail = format!("there is a newer version than this one ({dates})");
+    let files = set.files.iter();
+    files
+        .map(|file| finding(file.sighting, State::Old, detail.clone()))
+        .collect()
 }
 
 fn finding(sighting: &Sighting, state: State, detail: String) -> Finding {

@@ -18,8 +18,10 @@ pub struct Journal {
     pub encoded: Option<Encoding>,
     /// In the order in which they were done.
     pub deeds: Vec<Deed>,
-    /// Names that were written, or that a step has failed on. None is tried twice, so a run ends.
+    /// Names that a shard was written for. None is tried twice, so a run ends.
     spent: BTreeSet<Spot>,
+    /// Files that could not be renamed or removed. They are not tried again either.
+    stuck: BTreeSet<Spot>,
     /// Folders that did not take a shard. They get no others.
     failed_folders: BTreeSet<Folder>,
     /// Failures that the run may find a way around.
@@ -69,6 +71,10 @@ pub enum DeedKind {
 impl Journal {
     pub fn is_spent(&self, spot: &Spot) -> bool {
         self.spent.contains(spot)
+    }
+
+    pub fn is_stuck(&self, spot: &Spot) -> bool {
+        self.stuck.contains(spot)
     }
 
     pub fn has_failed(&self, folder: &Folder) -> bool {
@@ -194,11 +200,11 @@ impl Journal {
                 self.record_unwritten(file.header.encoding, &file.target, reason);
             }
             Action::Rename { encoding, from, .. } => {
-                self.spent.insert(from);
+                self.stuck.insert(from);
                 self.failures.push(trouble(Some(encoding), reason));
             }
             Action::Remove { encoding, spot } => {
-                self.spent.insert(spot);
+                self.stuck.insert(spot);
                 self.setbacks.push(trouble(Some(encoding), reason));
             }
             Action::Rebuild(rebuild) => {

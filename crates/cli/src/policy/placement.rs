@@ -118,6 +118,12 @@ impl<'a> Setting<'a> {
         versions.any(|set| occupant.is_a_wreck_of(&set.encoding))
     }
 
+    /// Whether `--spread` would move anything, if no folder failed.
+    pub fn can_be_evened_out(&self) -> bool {
+        let moves = Placer::new(*self, &Journal::default(), false).moves();
+        !moves.is_empty()
+    }
+
     /// Says why a name cannot be had.
     pub fn in_the_way(&self, spot: &Spot) -> String {
         let occupant = self.survey.at(spot);
@@ -198,7 +204,7 @@ impl<'a> Placer<'a> {
     /// Copies that even the set out, once their originals are removed.
     pub fn moves(&mut self) -> Vec<Target> {
         let mut movable = Vec::from_iter(self.setting.set().local_files());
-        movable.retain(|file| !file.sighting.is_link && !self.journal.is_spent(file.spot()));
+        movable.retain(|file| !file.sighting.is_link && !self.journal.is_stuck(file.spot()));
 
         let mut moves = Vec::new();
         while let Some((file, to)) = self.best_move(&movable) {
@@ -228,12 +234,29 @@ impl<'a> Placer<'a> {
         for (count, file) in candidates.into_iter().rev() {
             let name = names::shard_name(self.setting.set().stem, file.index());
             let to = self.best_spot(&name, &[Claim::Free, Claim::Outdated, Claim::Wreck]);
-            let is_better = |to: &Spot| self.spread.count_in(&to.folder) + 2 <= count;
+            let is_better = |to: &Spot| {
+                self.spread.count_in(&to.folder) + 2 <= count
+                    && !self.crowds_a_device(file, &to.folder)
+            };
             if let Some(to) = to.filter(is_better) {
                 return Some((file, to));
             }
         }
         None
+    }
+
+    /// Several listed folders may lie on one device. Whether the set could lose fewer devices after
+    /// a move than before.
+    fn crowds_a_device(&self, file: ShardFile<'_>, to: &Folder) -> bool {
+        let device_of = |folder: &Folder| self.setting.survey.site(folder).device;
+        if device_of(file.folder()) == device_of(to) {
+            return false;
+        }
+        let mut after = self.spread.clone();
+        after.remove(file.folder(), file.index());
+        after.add(to, file.index());
+        let k = self.setting.set().encoding.k;
+        after.merged_by(device_of).tolerance(k) < self.spread.merged_by(device_of).tolerance(k)
     }
 
     /// The files on this machine that have the shard's name, and have not been tried.

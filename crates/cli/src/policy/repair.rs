@@ -328,7 +328,7 @@ impl<'a> Repair<'a> {
             let Some((copy, original)) = shard_at(&deed.spot).zip(shard_at(from)) else {
                 continue;
             };
-            if copy.is_proved() && copy.header == original.header && !self.journal.is_spent(from) {
+            if copy.is_proved() && copy.header == original.header && !self.journal.is_stuck(from) {
                 let spot = from.clone();
                 actions.push(Action::Sync(vec![deed.spot.clone()]));
                 actions.push(Action::Remove { encoding, spot });
@@ -351,6 +351,12 @@ impl<'a> Repair<'a> {
             );
         }
         let moves = Placer::new(self.setting, self.journal, false).moves();
+        if moves.is_empty() && self.setting.can_be_evened_out() {
+            return Plan::blocked(
+                Some(set.encoding),
+                "the shards are not even, because some could not be moved",
+            );
+        }
         Plan::of(self.write(moves))
     }
 }

@@ -38,9 +38,16 @@ pub trait World {
     fn look(&mut self, spots: &[Spot], encodings: &[Encoding]) -> Vec<Sighting>;
 
     /// Lets go of any locks that are held, and waits until it can take all of these.
-    fn lock(&mut self, lock_files: &[Spot]) -> Locking;
+    fn lock(&mut self, locks: &[Lock]) -> Locking;
 
     fn perform(&mut self, action: &Action) -> Outcome;
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Lock {
+    File(Spot),
+    /// The lock of whatever shard this link leads to, which other runs may reach directly.
+    BehindLink(Spot),
 }
 
 pub enum Locking {
@@ -66,7 +73,7 @@ impl Goal {
 
 enum Stage {
     Looking,
-    Locking(Vec<Spot>),
+    Locking(Vec<Lock>),
     /// The first of the actions rests on files that must be checked again.
     Confirming(VecDeque<Action>),
     Acting(VecDeque<Action>),
@@ -83,7 +90,7 @@ pub struct Run {
     /// Why the run fell short, beside the failures in its journal.
     pub obstacles: Vec<Trouble>,
     stage: Stage,
-    lock_files: BTreeSet<Spot>,
+    taken: BTreeSet<Lock>,
     surprises: usize,
 }
 
@@ -96,12 +103,12 @@ impl Run {
             journal: Journal::default(),
             obstacles: Vec::new(),
             stage: Stage::Looking,
-            lock_files: BTreeSet::new(),
+            taken: BTreeSet::new(),
             surprises: 0,
         };
         // It is almost sure to write, so a look without the locks would be wasted.
         if let Goal::Encode(_) = run.goal {
-            run.stage = Stage::Locking(Vec::from_iter(run.lock_files_for(&[])));
+            run.stage = Stage::Locking(Vec::from_iter(run.locks_for(&[])));
         }
         run
     }
@@ -125,7 +132,7 @@ impl Run {
     pub fn step(&mut self, world: &mut impl World) {
         self.stage = match std::mem::replace(&mut self.stage, Stage::Done) {
             Stage::Looking => self.look(world),
-            Stage::Locking(lock_files) => self.lock(lock_files, world),
+            Stage::Locking(locks) => self.lock(locks, world),
             Stage::Confirming(actions) => self.confirm(actions, world),
             Stage::Acting(actions) => self.act(actions, world),
             Stage::Done => Stage::Done,
@@ -163,9 +170,8 @@ impl Run {
             return Stage::Acting(plan.actions.into());
         }
 
-        let needed = self.lock_files_for(&plan.actions);
-        let has_the_locks =
-            self.journal.locks != Locks::NotTaken && needed.is_subset(&self.lock_files);
+        let needed = self.locks_for(&plan.actions);
+        let has_the_locks = self.journal.locks != Locks::NotTaken && needed.is_subset(&self.taken);
         if !has_the_locks && !self.is_rehearsal() {
             return Stage::Locking(Vec::from_iter(needed));
         }
@@ -185,7 +191,7 @@ impl Run {
 
     /// Two runs must meet at some lock if they work on one file. So a run locks the folders where the
     /// file is, and not only those that it writes to.
-    fn lock_files_for(&self, actions: &[Action]) -> BTreeSet<Spot> {
+    fn locks_for(&self, actions: &[Action]) -> BTreeSet<Lock> {
         let mut folders: BTreeSet<&Folder> =
             self.survey.sites.keys().take(MAX_LOCKED_SITES).collect();
         folders.extend(actions.iter().flat_map(Action::folders));
@@ -199,19 +205,29 @@ impl Run {
             }
         }
 
-        let mut lock_files = BTreeSet::new();
+        let mut locks = BTreeSet::new();
         for name in &lock_names {
-            lock_files.extend(folders.iter().map(|folder| folder.spot(name)));
+            locks.extend(folders.iter().map(|folder| Lock::File(folder.spot(name))));
         }
-        lock_files
+        // A staged link leads to the same folder as the link beside it.
+        for link in self
+            .survey
+            .sightings()
+            .filter(|one| one.is_link && !one.spot.is_staged())
+        {
+            if folders.contains(&link.spot.folder) {
+                locks.insert(Lock::BehindLink(link.spot.clone()));
+            }
+        }
+        locks
     }
 
-    fn lock(&mut self, lock_files: Vec<Spot>, world: &mut impl World) -> Stage {
-        self.journal.locks = match world.lock(&lock_files) {
+    fn lock(&mut self, locks: Vec<Lock>, world: &mut impl World) -> Stage {
+        self.journal.locks = match world.lock(&locks) {
             Locking::Taken(locks) => locks,
             Locking::GaveUp(reason) => return self.stop(reason),
         };
-        self.lock_files = BTreeSet::from_iter(lock_files);
+        self.taken = BTreeSet::from_iter(locks);
         Stage::Looking
     }
 

@@ -237,6 +237,23 @@ impl<'a> ShardSet<'a> {
         self.folders.len() == 1 && !was_spread
     }
 
+    /// Whether its `encode` is known to have been given several folders.
+    pub fn was_spread(&self) -> bool {
+        self.encoding.stamp.is_some_and(|stamp| stamp.is_spread)
+    }
+
+    /// Whether it is at home without a doubt. A disk may have held more of a version 1 set than that can spare,
+    /// but hardly more than half.
+    pub fn is_surely_at_home(&self) -> bool {
+        let half = self.encoding.total_shards().div_ceil(2);
+        self.is_at_home() && (self.encoding.stamp.is_some() || self.shard_count() > half)
+    }
+
+    /// Whether it is less than half of a spread set, as what a disk brings back mostly is.
+    pub fn is_a_remnant(&self) -> bool {
+        2 * self.shard_count() < self.encoding.total_shards() && !self.is_at_home()
+    }
+
     /// The way from a root that all of its folders share, if they do.
     pub fn way(&self) -> Option<&'a Path> {
         let way = self.files[0].folder().way();

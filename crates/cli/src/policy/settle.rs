@@ -56,12 +56,12 @@ pub fn settle(
 ) -> Vec<Action> {
     leftovers.retain(|spot| renamings.iter().all(|renaming| renaming.to != *spot));
     // In version 1 only a staged name shows that the leftovers are older, so one stays while they do.
-    let is_any_stuck = leftovers.iter().any(|spot| journal.is_spent(spot));
+    let is_any_stuck = leftovers.iter().any(|spot| journal.is_stuck(spot));
     if is_any_stuck && set.encoding.stamp.is_none() {
         renamings.pop();
     }
-    leftovers.retain(|spot| !journal.is_spent(spot));
-    renamings.retain(|renaming| !journal.is_spent(&renaming.from));
+    leftovers.retain(|spot| !journal.is_stuck(spot));
+    renamings.retain(|renaming| !journal.is_stuck(&renaming.from));
     let can_begin = renamings.first().is_some_and(|first| first.shard == 0);
     if has_not_begun(set) && !can_begin {
         return Vec::new();
@@ -83,7 +83,7 @@ pub fn settle(
 /// Removes a set that never came into force, or is no longer. `subject` is the set that is.
 pub fn withdraw(set: &ShardSet<'_>, subject: &ShardSet<'_>, journal: &Journal) -> Vec<Action> {
     let mut files = Vec::from_iter(set.local_files());
-    files.retain(|file| !journal.is_spent(file.spot()));
+    files.retain(|file| !journal.is_stuck(file.spot()));
     files.sort_by_key(|file| Reverse(file.index()));
 
     let mut actions = Vec::new();

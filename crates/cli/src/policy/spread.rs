@@ -37,6 +37,22 @@ impl Spread {
         }
     }
 
+    /// With the folders of each device as one. A folder whose device is not known stays by itself.
+    pub fn merged_by(&self, device_of: impl Fn(&Folder) -> Option<u64>) -> Self {
+        let mut first_folders = BTreeMap::new();
+        let mut merged = Self::default();
+        for (folder, shards) in &self.held {
+            let stand_in = match device_of(folder) {
+                Some(device) => *first_folders.entry(device).or_insert(folder),
+                None => folder,
+            };
+            for &shard in shards {
+                merged.add(stand_in, shard);
+            }
+        }
+        merged
+    }
+
     pub fn folders(&self) -> impl Iterator<Item = &Folder> {
         self.held.keys()
     }

@@ -24,6 +24,7 @@ pub struct Site {
     pub load: usize,
     /// What its rights say. Only a write shows for sure.
     pub seems_writable: bool,
+    pub device: Option<u64>,
 }
 
 /// What the rest of the command line and of the listing means for a bundle.
@@ -128,5 +129,6 @@ impl Site {
     pub const NEW: Self = Self {
         load: 0,
         seems_writable: true,
+        device: None,
     };
 }

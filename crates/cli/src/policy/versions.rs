@@ -1,18 +1,20 @@
 //! Which encodings are in force, and what the others are to them.
 //!
 //! Encodings of one name may be versions of one file, or different files. They are versions if they
-//! share a lineage or a folder: see [`are_versions`]. Of a file's versions the newest is in force,
+//! share a lineage or their disks: see [`are_versions`]. Of a file's versions the newest is in force,
 //! unless its `encode` was cut short and an older one is the safer: see [`yields_to`].
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsStr;
 
 use super::folder::Folder;
+use super::series::{Row, are_one_series};
 use super::sets::{Progress, ShardSet};
 use super::settle::has_not_begun;
 use super::sighting::Sighting;
 use super::survey::Survey;
 
-/// How many sets of one folder, or of one lineage, each set is compared with. It keeps time linear.
+/// How many sets of one folder, stem or lineage each set is compared with. It keeps time linear.
 const MAX_RELATIVES: usize = 8;
 
 /// One file: the encoding that is in force, and all that lies around it.
@@ -151,20 +153,23 @@ fn standings(sets: &[ShardSet<'_>]) -> Vec<Standing> {
     standings
 }
 
-/// For each set, the others that share its lineage or one of its folders.
+/// For each set, some of the others that share its lineage, its stem or one of its folders.
 fn relatives(sets: &[ShardSet<'_>]) -> Vec<BTreeSet<usize>> {
     let mut by_lineage = BTreeMap::<u64, Vec<usize>>::new();
+    let mut by_stem = BTreeMap::<&OsStr, Vec<usize>>::new();
     let mut by_folder = BTreeMap::<&Folder, Vec<usize>>::new();
     for (place, set) in sets.iter().enumerate() {
         let lineage = set.encoding.lineage();
         by_lineage.entry(lineage).or_default().push(place);
+        by_stem.entry(set.stem).or_default().push(place);
         for &folder in &set.folders {
             by_folder.entry(folder).or_default().push(place);
         }
     }
 
     let mut relatives = vec![BTreeSet::new(); sets.len()];
-    for group in by_lineage.values().chain(by_folder.values()) {
+    let groups = by_lineage.values().chain(by_stem.values());
+    for group in groups.chain(by_folder.values()) {
         for (rank, &place) in group.iter().enumerate() {
             // The newest may have replaced it, and the next older ones may be safer than it.
             let newest = group[..rank].iter().take(MAX_RELATIVES);
@@ -194,8 +199,18 @@ fn are_versions(newer: &ShardSet<'_>, older: &ShardSet<'_>) -> bool {
     if newer.encoding.lineage() == older.encoding.lineage() {
         return !is_kept_on_purpose(older, newer);
     }
-    // `encode` leaves no namesake in its folders. But a few stray shards prove nothing.
-    newer.shares_a_folder_with(older) && (newer.has_k() || !newer.is_finished())
+    // The rest is for an `encode` that did not see the older shards, or did not record that it had.
+    if !newer.is_finished() {
+        return newer.shares_a_folder_with(older);
+    }
+    // A few stray shards prove nothing, and a set that is complete has not been replaced.
+    if !newer.has_k() || older.is_complete() {
+        return false;
+    }
+    let is_on_further_disks = older.is_a_remnant()
+        && newer.was_spread()
+        && are_one_series(older.folders.union(&newer.folders).copied());
+    newer.shares_a_folder_with(older) || is_on_further_disks
 }
 
 /// Whether an older version is a copy that somebody made, such as a snapshot, and not what a disk
@@ -204,16 +219,28 @@ fn is_kept_on_purpose(older: &ShardSet<'_>, newer: &ShardSet<'_>) -> bool {
     if older.shares_a_folder_with(newer) || !older.has_k() {
         return false;
     }
-    // Version 1 does not record that it was not spread.
-    let are_both_at_home =
-        older.encoding.stamp.is_some() && older.is_at_home() && newer.is_at_home();
-    let lies_on_another_way = match (older.way(), newer.way()) {
-        (Some(way), Some(other_way)) => way != other_way,
-        _ => false,
-    };
     // An `encode` that was cut short may not have reached the older version's folders yet.
     let was_left_complete = older.is_complete() && newer.is_finished();
-    was_left_complete || are_both_at_home || lies_on_another_way
+    let are_both_at_home = older.is_surely_at_home() && newer.is_at_home();
+    was_left_complete || are_both_at_home || lie_on_other_disks(older, newer)
+}
+
+/// Whether they lie in different subfolders under `-r`, or each on a row of folders of its own.
+fn lie_on_other_disks(older: &ShardSet<'_>, newer: &ShardSet<'_>) -> bool {
+    if let (Some(way), Some(other_way)) = (older.way(), newer.way())
+        && way != other_way
+    {
+        return true;
+    }
+    let older_row = Row::of(older.folders.iter().copied());
+    let newer_row = Row::of(newer.folders.iter().copied());
+    let Some(newer_row) = newer_row.filter(|_| older_row.is_some()) else {
+        return false;
+    };
+    !older
+        .folders
+        .iter()
+        .any(|folder| newer_row.could_hold(folder))
 }
 
 /// Whether a version whose `encode` did not finish gives way to an older one.

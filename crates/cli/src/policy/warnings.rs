@@ -81,9 +81,14 @@ fn about_an_unused_folder(setting: Setting<'_>) -> Option<String> {
     let local_folders = spread.folders().filter(|folder| folder.is_local());
     let crowded = local_folders.max_by_key(|folder| spread.only_in(folder).len())?;
     let count = spread.only_in(crowded).len();
-    (count > 1).then(|| {
-        format!("{unused} is unused while {crowded} has {count} shards; `repair --spread` evens that out")
-    })
+    if count < 2 {
+        return None;
+    }
+    let mut warning = format!("{unused} is unused while {crowded} has {count} shards");
+    if set.is_complete() && setting.can_be_evened_out() {
+        warning.push_str("; `repair --spread` evens that out");
+    }
+    Some(warning)
 }
 
 pub fn about_missing_shards(health: &Health) -> Option<String> {

@@ -1,6 +1,7 @@
 //! The real [`World`]: this machine's disks, and the hosts.
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -18,7 +19,8 @@ use crate::observer::Observer;
 use crate::output::{self, Output, Turns, Unsynced};
 use crate::policy::action::{Action, HiddenFile, Outcome, Rebuild, Rebuilt};
 use crate::policy::folder::Spot;
-use crate::policy::run::{Locking, World};
+use crate::policy::names;
+use crate::policy::run::{Lock, Locking, World};
 use crate::policy::sighting::Sighting;
 
 /// What all runs of one command share.
@@ -86,8 +88,8 @@ impl World for Disks<'_, '_> {
             .collect()
     }
 
-    fn lock(&mut self, lock_files: &[Spot]) -> Locking {
-        let paths = Vec::from_iter(lock_files.iter().map(Spot::path));
+    fn lock(&mut self, locks: &[Lock]) -> Locking {
+        let paths = Vec::from_iter(locks.iter().filter_map(lock_file_of));
         match self.workshop.turns.take(&paths, self.observer) {
             Ok(locks) => Locking::Taken(locks),
             Err(error) => Locking::GaveUp(format!("{error:#}")),
@@ -178,6 +180,17 @@ impl Drop for Disks<'_, '_> {
         self.hidden.clear();
         self.workshop.turns.release();
     }
+}
+
+/// `None` for a link that may not be followed, and so is not written through either.
+fn lock_file_of(lock: &Lock) -> Option<PathBuf> {
+    let link = match lock {
+        Lock::File(spot) => return Some(spot.path()),
+        Lock::BehindLink(link) => link,
+    };
+    let end = output::follow_links(&link.path()).ok()?;
+    let name = names::parse(end.file_name()?).or(link.shard_name())?;
+    Some(end.with_file_name(names::lock_name(name.stem)))
 }
 
 fn sync(spots: &[Spot]) -> Result<()> {

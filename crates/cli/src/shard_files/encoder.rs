@@ -18,7 +18,7 @@ use crate::output::{Access, Deferral, Output, Rights};
 use crate::policy::action::{Action, HiddenFile, Outcome, Recipe, Target};
 use crate::policy::encode::SourceFacts;
 use crate::policy::folder::Spot;
-use crate::policy::run::{Locking, World};
+use crate::policy::run::{Lock, Locking, World};
 use crate::policy::sighting::Sighting;
 
 /// What all files of one `encode` share.
@@ -43,7 +43,7 @@ pub fn facts_of(input: &Input) -> Option<SourceFacts> {
     let metadata = input.metadata()?;
     Some(SourceFacts {
         len: metadata.len(),
-        modified: modified_in_nanoseconds(&metadata),
+        modified: modified_in_nanoseconds(&metadata)?,
     })
 }
 
@@ -52,8 +52,8 @@ impl World for Encoder<'_, '_, '_> {
         self.disks.look(spots, encodings)
     }
 
-    fn lock(&mut self, lock_files: &[Spot]) -> Locking {
-        self.disks.lock(lock_files)
+    fn lock(&mut self, locks: &[Lock]) -> Locking {
+        self.disks.lock(locks)
     }
 
     fn perform(&mut self, action: &Action) -> Outcome {

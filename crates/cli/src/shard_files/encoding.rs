@@ -46,7 +46,7 @@ pub fn encode(
 ) -> Result<Encoded, EncodeError> {
     let before = input.settled();
     if let Some(stamp) = &mut encoding.stamp {
-        stamp.source_modified = before.as_ref().map(modified_in_nanoseconds);
+        stamp.source_modified = before.as_ref().and_then(modified_in_nanoseconds);
     }
 
     let progress = observer.progress("encoding", input.len());

@@ -17,6 +17,7 @@ use crate::policy::catalogue::{Listing, Unseen};
 use crate::policy::folder::{Folder, Spot};
 use crate::policy::names;
 use crate::policy::sighting::{Content, Sighting};
+use crate::policy::survey::Site;
 
 /// How many folders, or files on hosts, are asked for before the answers are waited for.
 const BATCH_LEN: usize = 1024;
@@ -66,9 +67,12 @@ pub fn list(locations: Vec<Location>, recursive: bool, hosts: &Hosts) -> Found {
     headless::recognise_all(&mut found.listing.sightings, hosts);
     found.listing.sightings.retain(is_notable);
     for folder in search.folders.into_values().filter(Folder::is_local) {
-        if !seems_writable(folder.path()) {
-            found.listing.unwritable.insert(folder);
-        }
+        let site = Site {
+            load: 0,
+            seems_writable: seems_writable(folder.path()),
+            device: mount_points::device_of(folder.path()),
+        };
+        found.listing.sites.insert(folder, site);
     }
     found
 }

@@ -40,6 +40,11 @@ pub fn warnings(folders: &[&Folder]) -> Vec<String> {
     warnings
 }
 
+pub fn device_of(folder: &Path) -> Option<u64> {
+    let mount = mount_of(&std::path::absolute(folder).ok()?)?;
+    Some(mount.device)
+}
+
 /// A folder that does not exist would be made on the mount of the nearest that does.
 fn mount_of(path: &Path) -> Option<Mount> {
     path.ancestors().find_map(|existing| {

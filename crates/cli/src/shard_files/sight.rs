@@ -63,15 +63,15 @@ pub fn sighting_of(
 }
 
 pub fn mark_of(len: u64, head: &[u8], metadata: Option<&Metadata>) -> Mark {
-    let modified = metadata.map_or(0, modified_in_nanoseconds);
+    let modified = metadata.and_then(modified_in_nanoseconds).unwrap_or(0);
     let hash = XxHash3_64::oneshot_with_seed(modified as u64, head);
     Mark { len, hash }
 }
 
-/// Since 1970. It reaches from the year 1678 to 2262.
-pub fn modified_in_nanoseconds(metadata: &Metadata) -> i64 {
-    let whole_seconds = metadata.mtime().saturating_mul(1_000_000_000);
-    whole_seconds.saturating_add(metadata.mtime_nsec())
+/// Since 1970. `None` outside the years 1678 to 2262.
+pub fn modified_in_nanoseconds(metadata: &Metadata) -> Option<i64> {
+    let whole_seconds = metadata.mtime().checked_mul(1_000_000_000)?;
+    whole_seconds.checked_add(metadata.mtime_nsec())
 }
 
 /// Finds the shard under which some block of a file passes its checksum.

@@ -64,6 +64,21 @@ fn spread_takes_files_out_of_their_one_folder() {
 }
 
 #[test]
+fn spread_moves_what_it_has_just_mended_and_fails_if_it_cannot_move() {
+    let scratch = Scratch::encoded(100_000, 2, 2);
+    scratch.flip("s/f.000.tm", 100);
+    scratch.flip("s/f.001.tm", 100);
+    scratch.shell("mkdir b c d").exits(0);
+    scratch.run("repair s b c d --spread").exits(0);
+    assert_eq!(scratch.names("s").len(), 1);
+
+    scratch
+        .shell_as_user("mv d/* s; chmod 500 d; $T repair s b c d --spread")
+        .exits(1)
+        .says("could not be moved");
+}
+
+#[test]
 fn a_dry_run_changes_nothing_and_foretells_the_run() {
     let scratch = with_two_new_disks();
     scratch.flip("d2/f.002.tm", 100);

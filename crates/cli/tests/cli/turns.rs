@@ -90,6 +90,29 @@ fn a_repair_that_has_waited_does_not_undo_what_was_done_meanwhile() {
 }
 
 #[test]
+fn a_run_through_links_takes_the_lock_where_they_lead() {
+    let scratch = Scratch::encoded(1000, 2, 2);
+    scratch
+        .shell("mkdir view; ln -s \"$PWD\"/s/* view")
+        .exits(0);
+    let line = "encode f -k 2 -m 2 -o view --force --wait 0";
+    scratch.run(line).exits(0);
+    let _other_run = hold(&scratch, "s/.f.tm-lock");
+    scratch.run(line).exits(1).says("another run");
+}
+
+#[test]
+fn shards_are_never_taken_for_partial_files() {
+    let scratch = Scratch::new();
+    scratch.write(".tracemend-partial-x", "data");
+    scratch
+        .run("encode .tracemend-partial-x -k 1 -m 1 -o s")
+        .exits(0);
+    scratch.run("repair s").exits(0);
+    assert_eq!(scratch.names("s").len(), 2);
+}
+
+#[test]
 fn a_raw_repair_takes_its_turn_too() {
     let (scratch, _) = Scratch::raw(Family::Vandermonde, 1, 2, 100);
     scratch.remove("r0");

@@ -84,6 +84,44 @@ fn a_snapshot_is_a_file_of_its_own() {
 }
 
 #[test]
+fn a_damaged_snapshot_of_several_disks_is_still_repaired() {
+    for paths in ["-r .", "a b c snapshot/a snapshot/b snapshot/c"] {
+        let scratch = Scratch::new();
+        let encode = "encode f -k 4 -m 2 -o a -o b -o c --force";
+        scratch.write("f", "older");
+        scratch.run(encode).exits(0);
+        scratch
+            .shell("mkdir snapshot; cp -r a b c snapshot")
+            .exits(0);
+        scratch.write("f", "newer");
+        scratch.run(encode).exits(0);
+
+        scratch.remove("snapshot/b/f.001.tm");
+        scratch
+            .run(&format!("repair {paths}"))
+            .exits(0)
+            .says("snapshot/b/f.001.tm")
+            .says("2 files: 2 sound");
+    }
+}
+
+#[test]
+fn a_disk_is_old_even_if_the_newer_version_went_onto_empty_ones() {
+    let scratch = Scratch::new();
+    scratch.write("f", "older");
+    scratch.run("encode f -k 2 -m 4 -o a -o b -o c").exits(0);
+    scratch.shell("rm a/* b/*; echo newer >f").exits(0);
+    scratch.run("encode f -k 2 -m 4 -o a -o b").exits(0);
+
+    scratch
+        .run("repair a b c")
+        .exits(0)
+        .says("c/f.002.tm is old")
+        .says("nothing to rebuild");
+    scratch.assert_decodes("a b c");
+}
+
+#[test]
 fn version_1_counts_as_older() {
     let scratch = Scratch::new();
     let golden = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/shards-1");

@@ -15,7 +15,7 @@ use crate::policy::encode::{EncodeGoal, Replace, SourceFacts};
 use crate::policy::folder::Spot;
 use crate::policy::journal::{Journal, Locks};
 use crate::policy::repair::RepairGoal;
-use crate::policy::run::{Goal, Locking, Run, World};
+use crate::policy::run::{Goal, Lock, Locking, Run, World};
 use crate::policy::sighting::{Condition, Sighting};
 use crate::policy::survey::{Site, Survey};
 use crate::policy::verdict::{EncodeVerdict, FileVerdict, Verdict};
@@ -51,7 +51,7 @@ enum Stage {
 /// What the system keeps for a running program, and takes away when that ends.
 struct Process {
     /// The locks that it holds or, if it is waiting, wants.
-    locks: Vec<Spot>,
+    locks: Vec<Lock>,
     is_waiting: bool,
     hidden: BTreeMap<Spot, File>,
     /// So many actions succeed, and then one fails.
@@ -245,12 +245,12 @@ impl World for ActorsWorld<'_> {
     }
 
     /// The actor takes no further step until the locks are free, which comes to the same as waiting.
-    fn lock(&mut self, lock_files: &[Spot]) -> Locking {
+    fn lock(&mut self, locks: &[Lock]) -> Locking {
         if !self.disks.has_locks {
             return Locking::Taken(Locks::Unsupported);
         }
         if self.disks.defect != Defect::LocksExcludeNobody {
-            self.process.locks = lock_files.to_vec();
+            self.process.locks = locks.to_vec();
             self.process.is_waiting = true;
         }
         Locking::Taken(Locks::Held)

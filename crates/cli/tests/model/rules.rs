@@ -185,12 +185,15 @@ impl Before {
                 "`recoverable` is wrong",
             )?;
 
-            let is_replaced = self.newest_success.is_some_and(|newest| {
-                let lineage_of = |version: usize| now.versions[version].lineage();
-                version < newest
-                    && lineage_of(version) == lineage_of(newest)
-                    && now.is_whole(newest, view)
-            });
+            // What was encoded into one folder, and lies apart from the newer version, is a snapshot.
+            let is_a_snapshot = file.encoding.stamp.is_some_and(|stamp| !stamp.is_spread);
+            let is_replaced = !is_a_snapshot
+                && self.newest_success.is_some_and(|newest| {
+                    let lineage_of = |version: usize| now.versions[version].lineage();
+                    version < newest
+                        && lineage_of(version) == lineage_of(newest)
+                        && now.is_whole(newest, view)
+                });
             Rule::NoOlderVersionWins.demands(
                 can_decode || !is_replaced,
                 "old shards are called a lost file",
