@@ -26,7 +26,7 @@ use crate::shard_files::open_set::OpenSet;
 /// `decode` takes no lock. If shards are replaced while it looks for them, it looks again.
 const MAX_SEARCHES: usize = 8;
 
-struct Search {
+struct Selection {
     choice: Result<Choice, String>,
     warnings: Vec<String>,
 }
@@ -35,9 +35,9 @@ pub fn run(args: &DecodeArgs, console: &Console) -> Result<Status> {
     let hosts = args.remote.hosts();
     let mut searches = 0;
     loop {
-        let search = search(args, &hosts, console)?;
+        let selection = search(args, &hosts, console)?;
         searches += 1;
-        let choice = search.choice.as_ref();
+        let choice = selection.choice.as_ref();
         let sources = choice.map_or(&[][..], |choice| &choice.sources);
         let set = OpenSet::open(sources, &hosts);
 
@@ -47,7 +47,7 @@ pub fn run(args: &DecodeArgs, console: &Console) -> Result<Status> {
             continue;
         }
         let warnings_of_choice = choice.into_iter().flat_map(|choice| &choice.warnings);
-        for warning in search.warnings.iter().chain(warnings_of_choice) {
+        for warning in selection.warnings.iter().chain(warnings_of_choice) {
             console.warn(warning.clone());
         }
         return match choice {
@@ -57,13 +57,13 @@ pub fn run(args: &DecodeArgs, console: &Console) -> Result<Status> {
     }
 }
 
-fn search(args: &DecodeArgs, hosts: &Hosts, console: &Console) -> Result<Search> {
+fn search(args: &DecodeArgs, hosts: &Hosts, console: &Console) -> Result<Selection> {
     let found = listing::list(args.shards.locations()?, args.shards.recursive, hosts);
     let mut warnings = found.warnings;
     warnings.extend(warnings_if_no_shards(&found.listing));
     let catalogue = Catalogue::new(found.listing, false);
     let choice = catalogue.and_then(|catalogue| choose_from(catalogue, hosts, console));
-    Ok(Search { choice, warnings })
+    Ok(Selection { choice, warnings })
 }
 
 fn choose_from(

@@ -26,7 +26,7 @@ use crate::shard_files::shelf::Shelf;
 use crate::usage::usage;
 
 /// What is needed for each file of one command.
-struct Encoding<'a> {
+struct EncodeCommand<'a> {
     args: &'a EncodeArgs,
     shelf: Shelf<'a>,
     workshop: Workshop<'a>,
@@ -45,7 +45,7 @@ pub fn run(args: &EncodeArgs, console: &Console) -> Result<Status> {
 
     let no_hosts = Hosts::new(Options::default());
     let shelf = Shelf::open(&args.output, stems.iter().map(OsString::as_os_str), console)?;
-    let mut encoding = Encoding {
+    let mut command = EncodeCommand {
         args,
         workshop: Workshop::new(&no_hosts, checked::Options::new(), args.wait.longest),
         batch: Batch {
@@ -64,7 +64,7 @@ pub fn run(args: &EncodeArgs, console: &Console) -> Result<Status> {
             observer: console,
         };
         let input = lone_input.take().map_or_else(|| Input::open(path), Ok);
-        match input.and_then(|input| encoding.store(path, stem, input, &observer)) {
+        match input.and_then(|input| command.store(path, stem, input, &observer)) {
             Ok(stored) => report.add_stored(path, stem, &stored),
             Err(error) if has_several_files => {
                 observer.warn(format!("not encoded: {error:#}"));
@@ -76,8 +76,8 @@ pub fn run(args: &EncodeArgs, console: &Console) -> Result<Status> {
     }
     drop(progress);
 
-    let synced = encoding.workshop.unsynced.sync();
-    report.print(encoding.shelf.folders(), synced.err(), console)
+    let synced = command.workshop.unsynced.sync();
+    report.print(command.shelf.folders(), synced.err(), console)
 }
 
 fn stems_of(files: &[PathBuf]) -> Result<Vec<OsString>> {
@@ -99,7 +99,7 @@ fn stems_of(files: &[PathBuf]) -> Result<Vec<OsString>> {
     Ok(stems)
 }
 
-impl Encoding<'_> {
+impl EncodeCommand<'_> {
     fn store(
         &mut self,
         path: &Path,

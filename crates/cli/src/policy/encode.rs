@@ -19,7 +19,7 @@ use super::folder::{Folder, Spot};
 use super::journal::{DeedKind, Journal};
 use super::names;
 use super::scans::{self, Reach};
-use super::sets::{Progress, ShardSet};
+use super::sets::{Naming, ShardSet};
 use super::settle;
 use super::spread::{Spread, best_tolerance};
 use super::survey::Survey;
@@ -260,7 +260,7 @@ fn publish(encoding: Encoding, survey: &Survey, journal: &Journal) -> Vec<Action
 
 fn may_go_on(own: &ShardSet<'_>, sets: &[ShardSet<'_>], journal: &Journal) -> bool {
     let has_overtaken =
-        |set: &ShardSet<'_>| set.is_newer_than(own) && set.progress != Progress::Drafted;
+        |set: &ShardSet<'_>| set.is_newer_than(own) && set.naming != Naming::Drafted;
     journal.halt.is_none() && own.is_complete() && !sets.iter().any(has_overtaken)
 }
 
@@ -279,10 +279,10 @@ fn give_up(goal: &EncodeGoal, own: Option<&ShardSet<'_>>, journal: &Journal) -> 
     let has_renamed = deeds.any(|deed| matches!(deed.kind, DeedKind::Renamed { .. }));
     let was_named_in_full = journal.hidden.is_empty() && first_trouble.is_none();
     let is_in_force = has_renamed
-        || own.is_some_and(|own| match own.progress {
-            Progress::Drafted => false,
-            Progress::Renaming => true,
-            Progress::Finished => was_named_in_full,
+        || own.is_some_and(|own| match own.naming {
+            Naming::Drafted => false,
+            Naming::Renaming => true,
+            Naming::Finished => was_named_in_full,
         });
     if is_in_force && own.is_some_and(ShardSet::is_complete) {
         let state = "the new encoding is whole, but some shards may still be named *.tm.new*: \

@@ -17,7 +17,7 @@ use super::journal::{DeedKind, Journal, Locks};
 use super::listed_paths;
 use super::placement::{Claim, Placer, Setting, offers_to_newest};
 use super::scans::{self, Reach};
-use super::sets::{Progress, ShardFile, ShardSet};
+use super::sets::{Naming, ShardFile, ShardSet};
 use super::settle::{self, Renaming};
 use super::sighting::{Condition, Sighting};
 use super::survey::Survey;
@@ -179,7 +179,7 @@ impl<'a> Repair<'a> {
 
     /// Without locks, staged names may belong to an `encode` that is still running.
     fn may_be_under_way(&self, set: &ShardSet<'_>) -> bool {
-        self.journal.locks == Locks::Unsupported && set.progress == Progress::Drafted
+        self.journal.locks == Locks::Unsupported && set.naming == Naming::Drafted
     }
 
     fn may_rename(&self, renaming: &Renaming) -> bool {
@@ -286,7 +286,7 @@ impl<'a> Repair<'a> {
     fn homeless_shards(&self) -> Vec<usize> {
         let set = self.set();
         // A final name would bring the set into force, which only its own first rename may.
-        if set.progress == Progress::Drafted {
+        if set.naming == Naming::Drafted {
             return Vec::new();
         }
         let housed = set.shards_with(|file| file.shard.is_fine() || !file.folder().is_local());

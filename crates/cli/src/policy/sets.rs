@@ -36,7 +36,7 @@ pub struct ShardSet<'a> {
     /// With the containers.
     pub files: Vec<ShardFile<'a>>,
     pub folders: BTreeSet<&'a Folder>,
-    pub progress: Progress,
+    pub naming: Naming,
     /// The shards that have a file of their own.
     present: ShardBits,
     /// Those, and the ones in containers.
@@ -46,7 +46,7 @@ pub struct ShardSet<'a> {
 
 /// How far the `encode` got that wrote a set, going by its files' names.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Progress {
+pub enum Naming {
     /// All of the names are staged.
     Drafted,
     /// Some are staged and some are final.
@@ -140,17 +140,17 @@ impl<'a> ShardSet<'a> {
         }
 
         let most_votes = votes.into_iter().max_by_key(|&(_, count)| count);
-        let progress = match staged_count {
-            0 => Progress::Finished,
-            count if count == files.len() => Progress::Drafted,
-            _ => Progress::Renaming,
+        let naming = match staged_count {
+            0 => Naming::Finished,
+            count if count == files.len() => Naming::Drafted,
+            _ => Naming::Renaming,
         };
         Self {
             encoding: files[0].shard.header.encoding,
             stem: most_votes.map_or(OsStr::new(NAMELESS_STEM), |(stem, _)| stem),
             files,
             folders,
-            progress,
+            naming,
             present,
             found,
             stretches: OnceCell::new(),
@@ -176,7 +176,7 @@ impl<'a> ShardSet<'a> {
     }
 
     pub fn is_finished(&self) -> bool {
-        self.progress == Progress::Finished
+        self.naming == Naming::Finished
     }
 
     /// The files that are a shard and nothing else.

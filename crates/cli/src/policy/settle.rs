@@ -15,7 +15,7 @@ use super::action::Action;
 use super::folder::Spot;
 use super::journal::Journal;
 use super::names;
-use super::sets::{Progress, ShardSet};
+use super::sets::{Naming, ShardSet};
 
 /// A staged file, and the name that it is to have.
 pub struct Renaming {
@@ -44,7 +44,7 @@ pub fn renamings(set: &ShardSet<'_>) -> Vec<Renaming> {
 
 /// Whether the set's `encode` is known to have renamed nothing.
 pub fn has_not_begun(set: &ShardSet<'_>) -> bool {
-    set.progress == Progress::Drafted && !set.lacks(0)
+    set.naming == Naming::Drafted && !set.lacks(0)
 }
 
 /// The steps that remain, without those that have failed. `leftovers` are the older shards.
@@ -72,7 +72,7 @@ pub fn settle(
 
     let own_spots = set.local_files().map(|file| file.spot().clone());
     let mut actions = vec![Action::Sync(own_spots.collect())];
-    let first_count = usize::from(set.progress == Progress::Drafted).min(renamings.len());
+    let first_count = usize::from(set.naming == Naming::Drafted).min(renamings.len());
     let (first, rest) = renamings.split_at(first_count);
     actions.extend(rename_and_sync(set, first));
     actions.extend(remove_and_sync(set, leftovers));

@@ -9,7 +9,7 @@ use std::ffi::OsStr;
 
 use super::folder::Folder;
 use super::series::{Row, are_one_series};
-use super::sets::{Progress, ShardSet};
+use super::sets::{Naming, ShardSet};
 use super::settle::has_not_begun;
 use super::sighting::Sighting;
 use super::survey::Survey;
@@ -106,7 +106,7 @@ impl<'a> Subject<'a> {
     /// force can be recovered, and they are older than it or were never begun.
     pub fn abandoned_drafts(&self) -> Vec<&ShardSet<'a>> {
         let older = self.older.iter();
-        let mut drafts = Vec::from_iter(older.filter(|set| set.progress == Progress::Drafted));
+        let mut drafts = Vec::from_iter(older.filter(|set| set.naming == Naming::Drafted));
         drafts.extend(self.unfinished.iter().filter(|set| has_not_begun(set)));
         if !drafts.is_empty() && !self.set.is_recoverable() {
             drafts.clear();
@@ -200,17 +200,12 @@ fn are_versions(newer: &ShardSet<'_>, older: &ShardSet<'_>) -> bool {
         return !is_kept_on_purpose(older, newer);
     }
     // The rest is for an `encode` that did not see the older shards, or did not record that it had.
-    if !newer.is_finished() {
-        return newer.shares_a_folder_with(older);
+    if newer.shares_a_folder_with(older) {
+        // A few stray shards prove nothing, and a finished `encode` leaves no set there complete.
+        return !newer.is_finished() || (newer.has_k() && !older.is_complete());
     }
-    // A few stray shards prove nothing, and a set that is complete has not been replaced.
-    if !newer.has_k() || older.is_complete() {
-        return false;
-    }
-    let is_on_further_disks = older.is_a_remnant()
-        && newer.was_spread()
-        && are_one_series(older.folders.union(&newer.folders).copied());
-    newer.shares_a_folder_with(older) || is_on_further_disks
+    let folders = older.folders.union(&newer.folders).copied();
+    older.is_a_remnant() && newer.has_k() && newer.was_spread() && are_one_series(folders)
 }
 
 /// Whether an older version is a copy that somebody made, such as a snapshot, and not what a disk
@@ -251,7 +246,7 @@ fn yields_to(newer: &ShardSet<'_>, older: &ShardSet<'_>) -> bool {
     if newer.is_finished() || !are_versions(newer, older) {
         return false;
     }
-    if newer.progress == Progress::Drafted {
+    if newer.naming == Naming::Drafted {
         older.is_recoverable() || !newer.is_recoverable()
     } else {
         older.is_recoverable() && !newer.is_recoverable()

@@ -13,7 +13,7 @@ use crate::input::Input;
 use crate::observer::Observer;
 
 /// Enough for few system calls, and little enough to stay in the cache.
-const BATCH_LEN: usize = 2 << 20;
+const BUFFER_LEN: usize = 2 << 20;
 
 pub struct Encoded {
     pub encoding: Encoding,
@@ -50,12 +50,12 @@ pub fn encode(
     }
 
     let progress = observer.progress("encoding", input.len());
-    let mut batch = Batch::new(codec, input.len())?;
+    let mut buffer = StripeBuffer::new(codec, input.len())?;
     let mut digest = XxHash3_64::new();
     loop {
-        let len = input.fill(&mut batch.data)?;
-        let is_last = len < batch.data.len();
-        let blocks = batch.encode(len)?;
+        let len = input.fill(&mut buffer.data)?;
+        let is_last = len < buffer.data.len();
+        let blocks = buffer.encode(len)?;
         let mut sums = Vec::new();
         for (shard, writer) in writers.iter_mut().enumerate() {
             let appended = writer.append(&encoding.header(shard), &blocks[shard]);
@@ -85,16 +85,16 @@ pub fn encode(
 }
 
 /// Room for some stripes of the file, and for their parity.
-struct Batch<'a> {
+struct StripeBuffer<'a> {
     codec: &'a Codec,
     data: Vec<u8>,
     parity: Stripe,
 }
 
-impl<'a> Batch<'a> {
+impl<'a> StripeBuffer<'a> {
     fn new(codec: &'a Codec, input_len: Option<u64>) -> Result<Self> {
         let stripe_len = codec.data_shards() * BLOCK_LEN;
-        let mut stripes = (BATCH_LEN / codec.total_shards() / BLOCK_LEN).max(1);
+        let mut stripes = (BUFFER_LEN / codec.total_shards() / BLOCK_LEN).max(1);
         if let Some(len) = input_len {
             let needed = len / stripe_len as u64 + 1;
             stripes = needed.min(stripes as u64) as usize;

@@ -1,11 +1,11 @@
 //! Writes shard files from what is left of them, and from the other shards.
 //!
-//! A damaged file is sound in most places. So the payload is cut into *stretches*, in each of which
-//! the same shards must be rebuilt, and the rest is copied. A stretch is rebuilt by the checked
+//! A damaged file is sound in most places. So the payload is cut into *spans*, in each of which
+//! the same shards must be rebuilt, and the rest is copied. A span is rebuilt by the checked
 //! repair, which needs `k` shards that are sound throughout a segment. Where there are not so many, it
 //! is gathered block by block.
 
-mod draft;
+mod new_file;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
@@ -15,7 +15,7 @@ use tracemend::{Codec, checked};
 use tracemend_remote::shard_file::{BLOCK_LEN, Encoding};
 use tracemend_remote::{Damage, Member, Rebuilder};
 
-use self::draft::Draft;
+use self::new_file::NewFile;
 use super::gather::{Gathered, Gatherer};
 use super::open_set::{OpenFile, OpenSet};
 use super::writer::{Finished, finish_all};
@@ -45,12 +45,12 @@ pub struct Rewritten {
 }
 
 /// A range of the payload, and the wanted shards that have no good copy of it.
-struct Stretch {
+struct Span {
     range: Range<u64>,
     lost: Vec<usize>,
 }
 
-/// A part of a stretch.
+/// A part of a span.
 struct Piece {
     range: Range<u64>,
     /// The lost shards, or `None` if they could not be rebuilt as a whole.
@@ -82,22 +82,25 @@ impl<'a> Rewriter<'a> {
         targets: &[Target],
         observer: &dyn Observer,
     ) -> Result<Vec<Result<Rewritten>>> {
-        let mut drafts = Vec::new();
+        let mut new_files = Vec::new();
         let mut wanted = BTreeSet::new();
         for target in targets {
-            let draft = Draft::begin(self.encoding.header(target.shard), target, self.set);
-            if draft.writer.is_ok() {
+            let new_file = NewFile::begin(self.encoding.header(target.shard), target, self.set);
+            if new_file.writer.is_ok() {
                 wanted.insert(target.shard);
             }
-            drafts.push(draft);
+            new_files.push(new_file);
         }
         if !wanted.is_empty() {
-            self.fill(&Vec::from_iter(wanted), &mut drafts, observer)?;
+            self.fill(&Vec::from_iter(wanted), &mut new_files, observer)?;
         }
 
-        let headers = Vec::from_iter(drafts.iter().map(|draft| draft.header));
-        let holes = Vec::from_iter(drafts.iter().map(|draft| draft.holes.clone()));
-        let writers = drafts.into_iter().map(|draft| draft.writer).collect();
+        let headers = Vec::from_iter(new_files.iter().map(|new_file| new_file.header));
+        let holes = Vec::from_iter(new_files.iter().map(|new_file| new_file.holes.clone()));
+        let writers = new_files
+            .into_iter()
+            .map(|new_file| new_file.writer)
+            .collect();
         let mut results = Vec::new();
         for (file, holes) in finish_all(writers, &headers).into_iter().zip(holes) {
             results.push(file.map(|file| Rewritten { file, holes }));
@@ -109,23 +112,22 @@ impl<'a> Rewriter<'a> {
     fn fill(
         &mut self,
         wanted: &[usize],
-        drafts: &mut [Draft<'_>],
+        new_files: &mut [NewFile<'_>],
         observer: &dyn Observer,
     ) -> Result<()> {
         let progress = observer.progress("repairing", Some(self.encoding.payload_len()));
-        let stretches = self.stretches(wanted);
-        for stretch in stretches.iter().filter(|stretch| !stretch.lost.is_empty()) {
-            self.rebuilder
-                .rebuild(&stretch.lost, stretch.range.clone())?;
+        let spans = self.spans(wanted);
+        for span in spans.iter().filter(|span| !span.lost.is_empty()) {
+            self.rebuilder.rebuild(&span.lost, span.range.clone())?;
         }
-        for stretch in &stretches {
-            let mut start = stretch.range.start;
-            while start < stretch.range.end {
-                let piece = self.next_piece(stretch, start)?;
+        for span in &spans {
+            let mut start = span.range.start;
+            while start < span.range.end {
+                let piece = self.next_piece(span, start)?;
                 let range = piece.range.clone();
-                let gathered = self.complete(wanted, stretch, piece)?;
-                for draft in drafts.iter_mut() {
-                    draft.append(wanted, &gathered, &range);
+                let gathered = self.complete(wanted, span, piece)?;
+                for new_file in new_files.iter_mut() {
+                    new_file.append(wanted, &gathered, &range);
                 }
                 self.complaint = self.complaint.take().or(gathered.complaint);
                 progress(range.end - start);
@@ -136,7 +138,7 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Cuts the payload wherever the shards change that must be rebuilt.
-    fn stretches(&self, wanted: &[usize]) -> Vec<Stretch> {
+    fn spans(&self, wanted: &[usize]) -> Vec<Span> {
         let copies = Vec::from_iter(wanted.iter().map(|&shard| self.best_copy(shard)));
         let damages = copies
             .iter()
@@ -148,7 +150,7 @@ impl<'a> Rewriter<'a> {
         }
 
         let offset_of = |block: u64| self.encoding.payload_len().min(block * BLOCK_LEN as u64);
-        let mut stretches = Vec::new();
+        let mut spans = Vec::new();
         for (&first_block, &end_block) in edges.iter().zip(edges.iter().skip(1)) {
             let mut lost = Vec::new();
             for (&shard, copy) in wanted.iter().zip(&copies) {
@@ -158,9 +160,9 @@ impl<'a> Rewriter<'a> {
                 }
             }
             let range = offset_of(first_block)..offset_of(end_block);
-            stretches.push(Stretch { range, lost });
+            spans.push(Span { range, lost });
         }
-        stretches
+        spans
     }
 
     /// The file on this machine that has the most of a shard.
@@ -170,11 +172,11 @@ impl<'a> Rewriter<'a> {
         copies.min_by_key(|file| file.shard.damaged_blocks())
     }
 
-    fn next_piece(&mut self, stretch: &Stretch, start: u64) -> Result<Piece> {
-        if stretch.lost.is_empty() {
+    fn next_piece(&mut self, span: &Span, start: u64) -> Result<Piece> {
+        if span.lost.is_empty() {
             let step = segment_len(self.encoding.total_shards(), self.members) as u64;
             return Ok(Piece {
-                range: start..stretch.range.end.min(start + step),
+                range: start..span.range.end.min(start + step),
                 rebuilt: Some(Vec::new()),
             });
         }
@@ -194,9 +196,9 @@ impl<'a> Rewriter<'a> {
     }
 
     /// All wanted shards over the piece.
-    fn complete(&self, wanted: &[usize], stretch: &Stretch, piece: Piece) -> Result<Gathered> {
+    fn complete(&self, wanted: &[usize], span: &Span, piece: Piece) -> Result<Gathered> {
         let range = piece.range.clone();
-        let Some(shards) = self.add_copies(wanted, stretch, piece) else {
+        let Some(shards) = self.add_copies(wanted, span, piece) else {
             return Gatherer::new(self.codec, self.members).segment(wanted, &range);
         };
         Ok(Gathered {
@@ -207,16 +209,11 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Adds the shards that were not rebuilt, unless one is no longer sound there.
-    fn add_copies(
-        &self,
-        wanted: &[usize],
-        stretch: &Stretch,
-        piece: Piece,
-    ) -> Option<Vec<Vec<u8>>> {
+    fn add_copies(&self, wanted: &[usize], span: &Span, piece: Piece) -> Option<Vec<Vec<u8>>> {
         let mut rebuilt = piece.rebuilt?.into_iter();
         let mut shards = Vec::new();
         for shard in wanted {
-            if stretch.lost.contains(shard) {
+            if span.lost.contains(shard) {
                 shards.push(rebuilt.next()?);
             } else {
                 shards.push(self.best_copy(*shard)?.member().read_sound(&piece.range)?);

@@ -15,7 +15,7 @@ use crate::shard_files::gather::Gathered;
 use crate::shard_files::open_set::OpenSet;
 use crate::shard_files::writer::ShardWriter;
 
-pub struct Draft<'a> {
+pub struct NewFile<'a> {
     pub header: Header,
     target: &'a Target,
     /// After an error nothing more is written.
@@ -23,7 +23,7 @@ pub struct Draft<'a> {
     pub holes: Damage,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> NewFile<'a> {
     pub fn begin(header: Header, target: &'a Target, set: &OpenSet<'_>) -> Self {
         Self {
             header,
