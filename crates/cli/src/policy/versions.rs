@@ -222,6 +222,10 @@ fn is_kept_on_purpose(older: &ShardSet<'_>, newer: &ShardSet<'_>) -> bool {
 
 /// Whether they lie in different subfolders under `-r`, or each on a row of folders of its own.
 fn lie_on_other_disks(older: &ShardSet<'_>, newer: &ShardSet<'_>) -> bool {
+    // The subfolders may be the disks themselves, and a copy of a spread set would have several.
+    if older.was_spread() && older.folders.len() == 1 {
+        return false;
+    }
     if let (Some(way), Some(other_way)) = (older.way(), newer.way())
         && way != other_way
     {

@@ -42,6 +42,17 @@ fn old_shards_are_neither_spread_nor_preferred_nor_missed() {
 }
 
 #[test]
+fn disks_that_are_found_as_subfolders_are_not_taken_for_snapshots() {
+    let scratch = with_a_disk_that_missed_an_encode();
+    scratch.shell("rm -r b").exits(0);
+    scratch
+        .run("repair -r .")
+        .exits(0)
+        .says("c/f.002.tm is old");
+    assert_eq!(scratch.names("c").len(), 2);
+}
+
+#[test]
 fn a_disk_with_old_shards_takes_new_ones() {
     let scratch = with_a_disk_that_missed_an_encode();
     scratch.run("verify a b c").exits(0).says("c is unused");

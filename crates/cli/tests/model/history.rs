@@ -123,7 +123,9 @@ impl History {
         if self.random.u8(..4) == 0 {
             self.lay_down(&[self.home]);
         }
-        self.lay_down(&Vec::from_iter(0..self.home));
+        // Some disks may have been added since.
+        let added_count = self.random.usize(..self.home) * usize::from(self.random.bool());
+        self.lay_down(&Vec::from_iter(0..self.home - added_count));
         self.succeeded.push(self.disks.versions.len() - 1);
         let has_locks = self.disks.has_locks;
         self.note(Event::Start { has_locks });
