@@ -126,7 +126,7 @@ fn is_on_a_way_of(set: &ShardSet<'_>, folder: &Folder) -> bool {
 }
 
 /// Several unrecognisable files of one name may be all that is left of the file that is meant. But
-/// `main` may have lost as many of its own as it can spare.
+/// they may be `main`'s own if it can spare so many, or if it is spread and they lie on other disks.
 fn stems_of_wrecked_files(loose: &[&Sighting], main: &ShardSet<'_>) -> Vec<OsString> {
     let mut wrecks_by_stem = BTreeMap::<&OsStr, Vec<&Folder>>::new();
     for wreck in loose.iter().filter(|sighting| sighting.mark.is_some()) {
@@ -140,7 +140,7 @@ fn stems_of_wrecked_files(loose: &[&Sighting], main: &ShardSet<'_>) -> Vec<OsStr
     let mut stems = Vec::new();
     for (stem, folders) in wrecks_by_stem {
         let may_be_its_own = stem == main.stem
-            && folders.len() <= main.encoding.m
+            && (folders.len() <= main.encoding.m || main.was_spread())
             && folders.iter().all(|folder| is_on_a_way_of(main, folder));
         if folders.len() > 1 && !may_be_its_own {
             stems.push(stem.into());

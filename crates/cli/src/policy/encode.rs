@@ -185,7 +185,11 @@ fn loss_of_tolerance(
     }
     // Nothing has been read, so any of these may be the one that can be decoded.
     let subject = subjects.first()?;
-    let versions = [&subject.set].into_iter().chain(&subject.unfinished);
+    let fallbacks = subject.older.iter().filter(|_| !subject.set.is_finished());
+    let versions = [&subject.set]
+        .into_iter()
+        .chain(&subject.unfinished)
+        .chain(fallbacks);
     let present = versions
         .map(|set| Spread::of(set).tolerance(set.encoding.k))
         .max()?;
@@ -221,7 +225,21 @@ fn commit(goal: &EncodeGoal, encoding: Encoding, survey: &Survey, journal: &Jour
     if actions.is_empty() && !own.is_finished() {
         return give_up(goal, Some(own), journal);
     }
+    if actions.is_empty() && has_a_stuck_rival(survey, journal) {
+        let state = "the new encoding is whole, but another file of its name could not be removed";
+        return Plan::blocked(None, state);
+    }
     Plan::of(actions)
+}
+
+/// Older shards that had to stay do no harm, unless they would be taken for a file of their own.
+fn has_a_stuck_rival(survey: &Survey, journal: &Journal) -> bool {
+    if journal.setbacks.is_empty() {
+        return false;
+    }
+    let subjects = subjects(survey.sightings());
+    let mut files = subjects.iter().skip(1).flat_map(|rival| &rival.set.files);
+    files.any(|file| journal.is_stuck(file.spot()))
 }
 
 /// The older shards under this name, and what can only be their wrecks. Any other file with a shard's

@@ -1,6 +1,7 @@
 //! One seeded history: some disks, a first encoding, and then mishaps and runs in turn.
 
 use std::collections::BTreeMap;
+use std::ffi::OsStr;
 use std::fmt::Write;
 
 use fastrand::Rng;
@@ -255,9 +256,10 @@ impl History {
             .values()
             .any(|file| file.header.is_some());
         // Beside nothing but empty folders, a home's file takes those for new disks.
-        let is_any_disk_in_use = present
+        let mut names = present
             .iter()
-            .any(|&place| !self.disks.disks[place].files.is_empty());
+            .flat_map(|&place| self.disks.disks[place].files.keys());
+        let is_any_disk_in_use = names.any(|name| is_final(name));
         if has_a_home
             && is_any_disk_in_use
             && matches!(command, Command::Repair(goal) if !goal.spread)
@@ -370,10 +372,7 @@ impl History {
             actors.len() > 1 && !self.disks.has_locks,
         );
         let mut names = self.disks.disks.iter().flat_map(|disk| disk.files.keys());
-        tally.count(
-            "staged names were left",
-            names.any(|name| !name.as_encoded_bytes().ends_with(b".tm")),
-        );
+        tally.count("staged names were left", names.any(|name| !is_final(name)));
 
         for file in actors.iter().flat_map(|actor| &actor.report.files) {
             let has_done =
@@ -416,4 +415,8 @@ impl History {
             );
         }
     }
+}
+
+fn is_final(name: &OsStr) -> bool {
+    name.as_encoded_bytes().ends_with(b".tm")
 }

@@ -185,8 +185,13 @@ impl Before {
                 "`recoverable` is wrong",
             )?;
 
-            // What was encoded into one folder, and lies apart from the newer version, is a snapshot.
-            let is_a_snapshot = file.encoding.stamp.is_some_and(|stamp| !stamp.is_spread);
+            // A version that is complete, or was encoded into one folder, may be a copy that is kept.
+            let is_complete = health
+                .findings
+                .iter()
+                .all(|finding| finding.location.is_some());
+            let is_a_snapshot =
+                is_complete || file.encoding.stamp.is_some_and(|stamp| !stamp.is_spread);
             let is_replaced = !is_a_snapshot
                 && self.newest_success.is_some_and(|newest| {
                     let lineage_of = |version: usize| now.versions[version].lineage();
