@@ -6,7 +6,7 @@
 //! From all of that, [`evidence`] tells what may be said of each shard.
 
 mod evidence;
-mod fingerprints;
+pub mod fingerprints;
 mod judge;
 pub mod lengths;
 pub mod outcome;

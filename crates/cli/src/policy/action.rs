@@ -5,6 +5,7 @@ use tracemend_remote::shard_file::{Encoding, Header, Stamp};
 
 use super::folder::{Folder, Spot};
 use super::sighting::{Condition, Mark, Sighting};
+use super::survey::Survey;
 
 #[derive(Clone, Debug)]
 pub enum Action {
@@ -111,6 +112,19 @@ pub struct Rebuilt {
     pub complaint: Option<String>,
 }
 
+impl Target {
+    /// Its occupant is the file that the survey shows there.
+    pub fn new(shard: usize, spot: Spot, purpose: Purpose, survey: &Survey) -> Self {
+        let occupant = survey.at(&spot).filter(|known| !known.is_absent());
+        Self {
+            shard,
+            occupant: occupant.cloned(),
+            spot,
+            purpose,
+        }
+    }
+}
+
 impl Recipe {
     /// The clock alone can go back, and a counter alone repeats while a disk is away.
     pub fn generation(&self, milliseconds_since_1970: u64) -> u64 {
@@ -162,6 +176,16 @@ pub struct Trouble {
     /// `None` if it concerns all files of the bundle.
     pub encoding: Option<Encoding>,
     pub text: String,
+}
+
+impl Trouble {
+    /// `complaint` says what is wrong with a stripe that has too few good blocks.
+    pub fn beyond_repair(encoding: Encoding, complaint: &str) -> Self {
+        Self {
+            encoding: Some(encoding),
+            text: format!("{complaint}; `decode --salvage` gets the rest"),
+        }
+    }
 }
 
 impl Plan {

@@ -130,7 +130,8 @@ pub fn set_of_this_source<'a>(
     let encoding = set.encoding;
     let stamp = encoding.stamp?;
 
-    let has_this_code = (encoding.family, encoding.k, encoding.m) == (goal.family, goal.k, goal.m);
+    let has_this_code =
+        encoding.family == goal.family && encoding.k == goal.k && encoding.m == goal.m;
     let is_unchanged =
         encoding.file_len == source.len && stamp.source_modified == Some(source.modified);
     // Where times are whole seconds, a write just after the last `encode` may have left the time alone.
@@ -158,13 +159,7 @@ fn place(goal: &EncodeGoal, folders: &[&Folder], survey: &Survey) -> Vec<Target>
         };
         let best = (0..unused.len()).min_by_key(rank).unwrap_or(0);
         let spot = unused.remove(best).spot(&name);
-        let occupant = survey.at(&spot).filter(|known| !known.is_absent());
-        targets.push(Target {
-            shard,
-            occupant: occupant.cloned(),
-            spot,
-            purpose: Purpose::Fill,
-        });
+        targets.push(Target::new(shard, spot, Purpose::Fill, survey));
     }
     targets
 }

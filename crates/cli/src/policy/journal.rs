@@ -124,8 +124,8 @@ impl Journal {
             survey.set_condition(&spot, condition);
         }
         if let Some(complaint) = rebuilt.complaint {
-            let text = format!("{complaint}; `decode --salvage` gets the rest");
-            self.failures.push(trouble(Some(rebuild.encoding), text));
+            self.failures
+                .push(Trouble::beyond_repair(rebuild.encoding, &complaint));
         }
         for (target, file) in rebuild.targets.iter().zip(rebuilt.files) {
             self.spent.insert(target.spot.clone());

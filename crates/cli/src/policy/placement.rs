@@ -135,13 +135,7 @@ impl<'a> Setting<'a> {
     }
 
     pub fn target(&self, shard: usize, spot: Spot, purpose: Purpose) -> Target {
-        let occupant = self.survey.at(&spot).filter(|known| !known.is_absent());
-        Target {
-            shard,
-            occupant: occupant.cloned(),
-            spot,
-            purpose,
-        }
+        Target::new(shard, spot, purpose, self.survey)
     }
 }
 

@@ -11,7 +11,7 @@
 use tracemend::MAX_SHARDS;
 use tracemend_remote::shard_file::HEADER_LEN;
 
-use super::action::{Action, HiddenFile, Plan, Purpose, Rebuild, Target};
+use super::action::{Action, HiddenFile, Plan, Purpose, Rebuild, Target, Trouble};
 use super::describe::DISPUTED;
 use super::journal::{DeedKind, Journal, Locks};
 use super::listed_paths;
@@ -218,10 +218,8 @@ impl<'a> Repair<'a> {
         }
         let mut plan = Plan::default();
         if let Some(complaint) = set.complaint() {
-            plan.obstruct(
-                encoding,
-                format!("{complaint}; `decode --salvage` gets the rest"),
-            );
+            plan.obstacles
+                .push(Trouble::beyond_repair(set.encoding, &complaint));
         }
 
         let mut targets = listed_paths::targets(self.setting, self.journal);

@@ -4,8 +4,8 @@
 //! looks and decides anew. Just before a step that cannot be undone it checks that the files are
 //! those it has decided on, and otherwise goes back to looking.
 //!
-//! A run makes one call to its world in each [`Run::step`], so the tests can stop it anywhere and
-//! can interleave two.
+//! Each [`Run::step`] is one look, one taking of locks or one action, so the tests can stop a run
+//! between any two of those, and can interleave two runs.
 
 mod probes;
 mod rehearsal;

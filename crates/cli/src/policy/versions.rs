@@ -226,7 +226,8 @@ fn lie_on_other_disks(older: &ShardSet<'_>, newer: &ShardSet<'_>) -> bool {
     if older.was_spread() && older.folders.len() == 1 {
         return false;
     }
-    if let (Some(way), Some(other_way)) = (older.way(), newer.way())
+    if let Some(way) = older.way()
+        && let Some(other_way) = newer.way()
         && way != other_way
     {
         return true;

@@ -1,11 +1,12 @@
 //! Checks shard files: every block where it lies, and then the files against one another.
 
 use anyhow::Result;
-use tracemend::{Codec, Fingerprint, Verdict};
+use tracemend::{Codec, Fingerprint};
 use tracemend_remote::shard_file::Encoding;
 use tracemend_remote::{Fault, Findings, Member, scan_all};
 
 use super::open_set::OpenSet;
+use crate::mending::fingerprints::corrupt_under;
 use crate::observer::Observer;
 use crate::policy::sighting::Condition;
 
@@ -62,15 +63,14 @@ fn right_fingerprints(
         return Ok(Right::Unknown);
     }
 
-    match codec.check_fingerprints(&fingerprints)? {
-        Verdict::Consistent | Verdict::Unchecked => {}
-        Verdict::Corrupt(corrupt) => {
-            let predicted = codec.predict_fingerprints(&corrupt, &fingerprints)?;
-            for (shard, right) in corrupt.into_iter().zip(predicted) {
-                fingerprints[shard] = Some(right);
-            }
+    let Some(corrupt) = corrupt_under(codec, &fingerprints)? else {
+        return Ok(Right::Disputed);
+    };
+    if !corrupt.is_empty() {
+        let predicted = codec.predict_fingerprints(&corrupt, &fingerprints)?;
+        for (shard, right) in corrupt.into_iter().zip(predicted) {
+            fingerprints[shard] = Some(right);
         }
-        _ => return Ok(Right::Disputed),
     }
     Ok(Right::Known(fingerprints))
 }

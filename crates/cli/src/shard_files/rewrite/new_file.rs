@@ -47,7 +47,10 @@ impl<'a> NewFile<'a> {
         range: &Range<u64>,
     ) -> Result<()> {
         let shard = self.header.shard;
-        let (Ok(writer), Ok(place)) = (&mut self.writer, wanted.binary_search(&shard)) else {
+        let Ok(writer) = &mut self.writer else {
+            return Ok(());
+        };
+        let Ok(place) = wanted.binary_search(&shard) else {
             return Ok(());
         };
         let blocks: Vec<&[u8]> = gathered.shards[place].chunks(BLOCK_LEN).collect();
