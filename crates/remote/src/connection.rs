@@ -1,22 +1,22 @@
-//! The way to one helper. It is one [`Link`], or a later one if ssh has dropped that.
+//! The way to one helper. It is one [`Link`], or a later one if that was dropped.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use crate::awaited::Awaited;
 use crate::fault::Fault;
-use crate::link::Link;
-use crate::options::Options;
+use crate::link::{Link, check_successor};
 use crate::protocol::{self, ClientFrame};
 use crate::reading::Reading;
 use crate::threads::lock;
+use crate::transport::Transport;
 
 /// How often a connection that was dropped is made anew.
 const MAX_LATER_LINKS: usize = 3;
 
 pub struct Connection {
     host: String,
-    options: Options,
+    transport: Arc<Transport>,
     bytes_moved: Arc<AtomicU64>,
     /// Links that have failed stay, since their faults may be borrowed.
     first_link: Link,
@@ -29,13 +29,13 @@ impl Connection {
     /// Logs in to `host`. The protocol's bytes in both directions are added to `bytes_moved`.
     pub fn start(
         host: &str,
-        options: &Options,
+        transport: &Arc<Transport>,
         bytes_moved: Arc<AtomicU64>,
     ) -> Result<Self, Fault> {
         Ok(Self {
-            first_link: Link::start(host, options, bytes_moved.clone())?,
+            first_link: Link::start(host, transport, bytes_moved.clone())?,
             host: host.to_owned(),
-            options: options.clone(),
+            transport: transport.clone(),
             bytes_moved,
             later_links: Default::default(),
             logging_in: Mutex::default(),
@@ -51,13 +51,8 @@ impl Connection {
         let Some(vacant) = self.later_links.iter().find(|link| link.get().is_none()) else {
             return Err(fault.clone());
         };
-        let link = Link::start(&self.host, &self.options, self.bytes_moved.clone())?;
-        // Repairs were planned for what the first helper could do.
-        if link.version < self.first_link.version {
-            return Err(Fault::out_of_reach(
-                "the helper was replaced by an older one",
-            ));
-        }
+        let link = Link::start(&self.host, &self.transport, self.bytes_moved.clone())?;
+        check_successor(self.first_link.version, link.version)?;
         vacant.get_or_init(|| link);
         Ok(())
     }

@@ -1,8 +1,10 @@
 //! The connections to other machines: one for each, however many shards it holds.
 
 use std::collections::{BTreeSet, HashMap};
+use std::panic::AssertUnwindSafe;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use crate::connection::Connection;
 use crate::fault::Fault;
@@ -10,6 +12,7 @@ use crate::location::Location;
 use crate::options::Options;
 use crate::source::{PendingSource, Source};
 use crate::threads::{all_at_once, lock};
+use crate::transport::{Dialer, Transport};
 
 /// For each host that has been named, its connection or the reason why the login failed.
 type ConnectionsByHost = HashMap<String, Result<Arc<Connection>, Fault>>;
@@ -49,7 +52,7 @@ pub(crate) enum Reach {
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Hosts {
-    options: Options,
+    transport: Arc<Transport>,
     connections: Mutex<ConnectionsByHost>,
     bytes_moved: Arc<AtomicU64>,
 }
@@ -57,8 +60,12 @@ pub struct Hosts {
 impl Hosts {
     /// Keeps the options. No login happens before [`Hosts::open`].
     pub fn new(options: Options) -> Self {
+        Self::over(Transport::Shell(options))
+    }
+
+    fn over(transport: Transport) -> Self {
         Self {
-            options,
+            transport: Arc::new(transport),
             connections: Mutex::default(),
             bytes_moved: Arc::default(),
         }
@@ -107,9 +114,21 @@ impl Hosts {
     }
 
     fn log_in(&self, host: &str) -> Result<Arc<Connection>, Fault> {
-        let connection = Connection::start(host, &self.options, self.bytes_moved.clone())?;
+        let connection = Connection::start(host, &self.transport, self.bytes_moved.clone())?;
         Ok(Arc::new(connection))
     }
+}
+
+/// Hosts whose helpers `dialer` reaches, in place of ssh. A helper may stay silent for `timeout`
+/// while a reply is due.
+///
+/// A helper that hangs up while it owes nothing has not failed. It is dialled again when it is next
+/// needed, any number of times.
+pub fn dialed_hosts(dialer: impl Dialer + 'static, timeout: Duration) -> Hosts {
+    Hosts::over(Transport::Dialer {
+        dialer: AssertUnwindSafe(Box::new(dialer)),
+        timeout,
+    })
 }
 
 /// The hosts of `locations` that have not been tried, each of them once.

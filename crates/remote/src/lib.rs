@@ -5,6 +5,7 @@ compile_error!("tracemend-remote needs a Unix-like system");
 
 mod awaited;
 mod connection;
+mod conversation;
 mod fault;
 #[cfg(feature = "internal-commands")]
 mod files;
@@ -33,6 +34,7 @@ pub mod shard_file;
 mod source;
 mod text;
 mod threads;
+mod transport;
 mod typed;
 mod watch;
 mod workers;
@@ -55,6 +57,7 @@ pub mod internal {
     #[cfg(feature = "internal-commands")]
     pub use crate::files::{Rights, TemporaryFile, TemporaryName, WeakFileSystem, sync_folder};
     pub use crate::folder::{EntryKind, FolderEntry};
+    pub use crate::hosts::dialed_hosts;
     pub use crate::listing::list_folders;
     pub use crate::local::{LocalFile, is_not_a_file};
     pub use crate::location::{is_plain_name, location_in};
@@ -64,7 +67,9 @@ pub mod internal {
     pub use crate::named_layout::NamedLayout;
     pub use crate::protocol::{ClientFrame, HelperFrame, parse_listing, read_greeting};
     pub use crate::reading::{Reading, WHOLE_BYTES};
+    pub use crate::serve::serve_chosen;
     pub use crate::text::{counted, listed, shown};
     pub use crate::threads::{all_at_once, lock};
+    pub use crate::transport::{Dialed, Dialer};
     pub use crate::typed::{RemoteShell, parse_rate, parse_seconds, parse_size};
 }

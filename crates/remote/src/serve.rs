@@ -1,6 +1,7 @@
 //! The helper's side of the protocol. It only ever reads files and folders.
 
 use std::ffi::OsStr;
+use std::fs::File;
 use std::io::{self, BufReader, Read, Write};
 use std::mem;
 use std::os::fd::AsFd;
@@ -63,9 +64,40 @@ pub fn serve(
     mut from: impl Read + AsFd,
     mut to: impl Write,
 ) -> io::Result<()> {
-    let mut files = ServedFiles::new(root)?;
+    let offer = Offer::Scope(scope_of(root)?);
     let version = exchange_greetings(&mut from, &mut to)?;
+    answer_requests(offer, version, from, to)
+}
 
+/// As [`serve`], but only with the files that `open` returns. It lists no folder, and the client
+/// must greet first.
+///
+/// The client takes an error of the kind [`io::ErrorKind::NotFound`] to mean that the file is
+/// missing.
+///
+/// # Errors
+///
+/// As [`serve`].
+pub fn serve_chosen(
+    open: &dyn Fn(&Path) -> io::Result<File>,
+    mut from: impl Read,
+    mut to: impl Write,
+) -> io::Result<()> {
+    let version = protocol::read_greeting(&mut from)?;
+    protocol::write_greeting(&mut to, version)?;
+    answer_requests(Offer::Chosen(open), version, from, to)
+}
+
+fn answer_requests(
+    offer: Offer<'_>,
+    version: u8,
+    from: impl Read,
+    mut to: impl Write,
+) -> io::Result<()> {
+    let mut files = ServedFiles {
+        offer,
+        current: None,
+    };
     let mut from = BufReader::new(from);
     while let Some(frame) = ClientFrame::read(&mut from)? {
         let needed_version = frame.first_version();
@@ -129,31 +161,37 @@ fn with_context(context: &str, error: &io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("{context}: {error}"))
 }
 
+fn scope_of(root: Option<&Path>) -> io::Result<Scope> {
+    let Some(path) = root else {
+        return Ok(Scope::Anywhere);
+    };
+    let context = format!("cannot open {}", shown(path));
+    let root = Root::new(path).map_err(|error| with_context(&context, &error))?;
+    Ok(Scope::Within(root))
+}
+
+/// What a client may ask for.
+enum Offer<'a> {
+    /// Every file and folder of the scope.
+    Scope(Scope),
+    /// The files that this function opens.
+    Chosen(&'a dyn Fn(&Path) -> io::Result<File>),
+}
+
 /// The files that a client can reach. Each `answer` method returns the frame that ends its request.
-struct ServedFiles {
-    scope: Scope,
+struct ServedFiles<'a> {
+    offer: Offer<'a>,
     /// The file that readings are about.
     current: Option<LocalFile>,
 }
 
-impl ServedFiles {
-    fn new(root: Option<&Path>) -> io::Result<Self> {
-        let scope = match root {
-            Some(path) => {
-                let context = format!("cannot open {}", shown(path));
-                let root = Root::new(path).map_err(|error| with_context(&context, &error))?;
-                Scope::Within(root)
-            }
-            None => Scope::Anywhere,
-        };
-        Ok(Self {
-            scope,
-            current: None,
-        })
-    }
-
+impl ServedFiles<'_> {
     fn open(&self, path: &[u8]) -> io::Result<LocalFile> {
-        self.scope.open_file(requested_path(path))
+        let path = requested_path(path);
+        match &self.offer {
+            Offer::Scope(scope) => scope.open_file(path),
+            Offer::Chosen(open) => LocalFile::new(open(path)?),
+        }
     }
 
     fn answer_open(&mut self, path: &[u8]) -> io::Result<HelperFrame> {
@@ -215,7 +253,10 @@ impl ServedFiles {
     }
 
     fn answer_list(&self, path: &[u8], to: &mut impl Write) -> io::Result<HelperFrame> {
-        let entries = FolderReader::open(&self.scope, requested_path(path))?;
+        let Offer::Scope(scope) = &self.offer else {
+            return Err(io::Error::other("this helper lists no folders"));
+        };
+        let entries = FolderReader::open(scope, requested_path(path))?;
         send_listing(entries, to)?;
         Ok(HelperFrame::Done(Findings::default()))
     }

@@ -1,5 +1,6 @@
 //! The client and the helper together.
 
+mod dialing;
 mod folders;
 mod opening;
 mod support;
