@@ -1,12 +1,15 @@
 //! The command line.
 
 use std::ffi::OsString;
-use std::num::NonZeroU64;
-use std::path::PathBuf;
+use std::net::SocketAddr;
+use std::num::{NonZeroU16, NonZeroU64};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
-use clap::{Args, Parser, Subcommand};
+use clap::{ArgGroup, Args, Parser, Subcommand};
+use tracemend_remote::Hosts;
 use tracemend_remote::internal::{RemoteShell, parse_rate, parse_seconds};
 
 use crate::address::Address;
@@ -14,6 +17,7 @@ use crate::cluster::{Cluster, Selection};
 use crate::manual::ExistingPages;
 use crate::rebuild;
 use crate::rpc::Network;
+use crate::sidecar::{self, Credentials, Roots, Token};
 use crate::tls::Tls;
 
 /// Rebuild and check the erasure-coded shards of a live SeaweedFS cluster, with less network traffic
@@ -23,6 +27,7 @@ use crate::tls::Tls;
 ///
 /// The saving comes from helpers. A helper is the tracemend program on a host with
 /// shards, which is started through ssh and sends only a few bits of every byte.
+/// Where there is no ssh, as in containers, `serve` is the helper.
 /// From a host without one, whole shards are fetched over gRPC.
 #[derive(Parser)]
 #[command(
@@ -83,6 +88,26 @@ Exit status:
   2  the command line is wrong"
     )]
     Scrub(ClusterArgs),
+    /// Be the helper for one volume server, where there is no ssh
+    ///
+    /// Run it beside the server, as a sidecar, and pass --sidecar to rebuild and scrub.
+    /// It only reads, and only the shards and index files of erasure-coded volumes
+    /// under its roots.
+    ///
+    /// It needs mutual TLS or a token, and demands both if it is given both. A token
+    /// alone keeps strangers out, but neither hides the traffic nor guards it against
+    /// someone who can change it on its way.
+    #[command(
+        verbatim_doc_comment,
+        after_help = "Example:
+  tracemend-seaweedfs serve --listen 10.0.0.17:7070 --root /data --token-file token
+
+Exit status:
+  0  it was ended by SIGTERM or SIGINT
+  1  it could not start
+  2  the command line is wrong"
+    )]
+    Serve(ServeArgs),
     /// Write man pages for tracemend-seaweedfs and each of its commands
     #[command(after_help = "Example:
   tracemend-seaweedfs manual ~/.local/share/man/man1
@@ -122,6 +147,7 @@ pub struct RebuildArgs {
 }
 
 #[derive(Args)]
+#[command(group = credentials_group())]
 pub struct ClusterArgs {
     /// Any of the masters, separated by commas. Write HOST:PORT.GRPC_PORT where gRPC is not at the port plus 10000
     #[arg(long, required = true, value_name = "HOST:PORT", value_delimiter = ',')]
@@ -149,13 +175,60 @@ pub struct ClusterArgs {
         help_heading = "Helpers"
     )]
     remote_path: OsString,
-    /// Start no helpers, and fetch whole shards over gRPC
+    /// Start no helpers through ssh. Without --sidecar, whole shards are then fetched over gRPC
     #[arg(long, conflicts_with_all = ["rsh", "remote_path"], help_heading = "Helpers")]
     no_ssh: bool,
+    /// Use the sidecars on this port of the volume servers' hosts as helpers, in place of ssh.
+    /// It needs the flags for mutual TLS, or --token-file, or both
+    #[arg(
+        long,
+        value_name = "PORT",
+        requires = "credentials",
+        conflicts_with_all = ["rsh", "remote_path"],
+        help_heading = "Helpers"
+    )]
+    sidecar: Option<NonZeroU16>,
+    /// The file with the sidecars' token
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "sidecar",
+        conflicts_with_all = ["rsh", "remote_path"],
+        help_heading = "Helpers"
+    )]
+    token_file: Option<PathBuf>,
+    #[command(flatten)]
+    tls: TlsArgs,
+}
+
+#[derive(Args)]
+#[command(group = credentials_group().required(true))]
+pub struct ServeArgs {
+    /// The address to listen on, such as 10.0.0.17:7070, or 0.0.0.0:7070 for all of IPv4
+    #[arg(long, value_name = "IP:PORT")]
+    listen: SocketAddr,
+    /// The volume server's folders, under the same paths as that server sees them
+    #[arg(long, required = true, value_name = "FOLDER", num_args = 1..)]
+    root: Vec<PathBuf>,
+    /// Demand the token in this file: a secret of 16 to 4096 bytes that the clients have too
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// Serve at most this many clients at once. Each rebuild or scrub is one
+    #[arg(long, value_name = "COUNT", default_value = "16")]
+    max_connections: NonZeroU16,
+    /// Hang up on a client that neither sends nor reads anything for this long
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = parse_seconds)]
+    idle_timeout: Duration,
+    #[command(flatten)]
+    tls: TlsArgs,
+}
+
+#[derive(Args)]
+struct TlsArgs {
     /// The certificate of the cluster's authority: grpc.ca in SeaweedFS's security.toml
     #[arg(long, value_name = "FILE", requires_all = ["tls_cert", "tls_key"], help_heading = "Mutual TLS")]
     tls_ca: Option<PathBuf>,
-    /// The certificate that this command presents: grpc.client.cert in security.toml
+    /// The certificate that this command presents: grpc.client.cert in security.toml, or grpc.volume.cert for serve
     #[arg(
         long,
         value_name = "FILE",
@@ -163,7 +236,7 @@ pub struct ClusterArgs {
         help_heading = "Mutual TLS"
     )]
     tls_cert: Option<PathBuf>,
-    /// The private key of that certificate: grpc.client.key in security.toml
+    /// The private key of that certificate: grpc.client.key in security.toml, or grpc.volume.key for serve
     #[arg(
         long,
         value_name = "FILE",
@@ -173,23 +246,69 @@ pub struct ClusterArgs {
     tls_key: Option<PathBuf>,
 }
 
-impl ClusterArgs {
-    pub fn connect(&self) -> Result<Cluster> {
-        let tls = match (&self.tls_ca, &self.tls_cert, &self.tls_key) {
+/// The flags by which a sidecar and its clients know each other.
+fn credentials_group() -> ArgGroup {
+    ArgGroup::new("credentials")
+        .args(["tls_ca", "token_file"])
+        .multiple(true)
+}
+
+fn load_credentials(tls: Option<Tls>, token_file: Option<&Path>) -> Result<Credentials> {
+    let token = token_file.map(Token::load).transpose()?;
+    Credentials::new(tls, token)
+}
+
+impl TlsArgs {
+    fn load(&self) -> Result<Option<Tls>> {
+        match (&self.tls_ca, &self.tls_cert, &self.tls_key) {
             (Some(authority), Some(certificate), Some(key)) => {
-                Some(Tls::load(authority, certificate, key)?)
+                Ok(Some(Tls::load(authority, certificate, key)?))
             }
-            _ => None,
-        };
-        let helpers = self.rsh.to_options(self.remote_path.clone(), self.timeout);
+            _ => Ok(None),
+        }
+    }
+}
+
+impl ServeArgs {
+    pub fn settings(&self) -> Result<sidecar::Settings> {
+        Ok(sidecar::Settings {
+            address: self.listen,
+            roots: Roots::new(&self.root)?,
+            credentials: load_credentials(self.tls.load()?, self.token_file.as_deref())?,
+            max_connections: self.max_connections.get().into(),
+            idle_limit: self.idle_timeout,
+        })
+    }
+}
+
+impl ClusterArgs {
+    pub fn network(&self) -> Result<Arc<Network>> {
+        Network::new(self.tls.load()?, self.timeout)
+    }
+
+    /// The way to the helpers, or `None` to use none. Nothing is connected yet.
+    pub fn helpers(&self) -> Result<Option<Hosts>> {
+        if let Some(port) = self.sidecar {
+            let credentials = load_credentials(self.tls.load()?, self.token_file.as_deref())?;
+            let hosts = sidecar::hosts(port.get(), credentials, self.timeout)?;
+            return Ok(Some(hosts));
+        }
+        if self.no_ssh {
+            return Ok(None);
+        }
+        let options = self.rsh.to_options(self.remote_path.clone(), self.timeout);
+        Ok(Some(Hosts::new(options)))
+    }
+
+    pub fn connect(&self) -> Result<Cluster> {
         let selection = Selection {
             collection: self.collection.clone(),
             volumes: self.volume.clone(),
         };
         Ok(Cluster::new(
-            Network::new(tls, self.timeout)?,
+            self.network()?,
             &self.master,
-            (!self.no_ssh).then_some(helpers),
+            self.helpers()?,
             selection,
             self.rate,
         ))

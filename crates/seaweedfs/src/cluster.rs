@@ -49,13 +49,13 @@ impl Cluster {
     pub fn new(
         network: Arc<Network>,
         masters: &[Address],
-        helpers: Option<tracemend_remote::Options>,
+        helpers: Option<Hosts>,
         selection: Selection,
         rate: Option<NonZeroU64>,
     ) -> Self {
         Self {
             masters: Arc::new(Masters::new(network.clone(), masters)),
-            helpers: helpers.map(Hosts::new),
+            helpers,
             without_helper: Mutex::default(),
             network,
             selection,

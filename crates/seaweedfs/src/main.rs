@@ -17,6 +17,8 @@ mod rebuild;
 mod rpc;
 mod scrub;
 mod server;
+mod sidecar;
+mod sidecar_log;
 mod survivors;
 mod target;
 mod tls;
@@ -24,13 +26,16 @@ mod volume;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use tracemend_remote::internal::manual_pages;
 
-use args::{Cli, ClusterArgs, Command, ManualArgs, RebuildArgs};
+use args::{Cli, ClusterArgs, Command, ManualArgs, RebuildArgs, ServeArgs};
 use console::{Console, Task};
+use sidecar::Sidecar;
+use sidecar_log::SidecarLog;
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
@@ -49,6 +54,11 @@ fn main() -> ExitCode {
             let console = Console::new(cli.json, Task::Scrub);
             let result = run_scrub(args, &console);
             console.conclude(result)
+        }
+        Command::Serve(args) => {
+            let log = Arc::new(SidecarLog::new(cli.json));
+            let result = run_serve(args, &log);
+            log.conclude(result)
         }
         Command::Manual(args) => {
             let result = run_manual(args);
@@ -74,6 +84,15 @@ fn run_scrub(args: &ClusterArgs, console: &Console) -> Result<u64> {
     let cluster = args.connect()?;
     scrub::run(&cluster, console)?;
     Ok(cluster.bytes_moved())
+}
+
+/// Returns when a signal asks for that.
+fn run_serve(args: &ServeArgs, log: &Arc<SidecarLog>) -> Result<()> {
+    let sidecar = Sidecar::bind(args.settings()?, log.clone())?;
+    let signal = sidecar.catch_signals()?;
+    log.listening(sidecar.address()?);
+    sidecar.serve_until(signal);
+    Ok(())
 }
 
 /// Returns the paths of the pages.

@@ -23,6 +23,31 @@ fn wrong_usage_is_refused() {
         ("scrub --master=-oProxyCommand=x:1", "expected HOST:PORT"),
         ("scrub --master 127.0.0.1:1 --rate fast", "such as 50M"),
         ("scrub --master 127.0.0.1:1 --tls-ca ca.crt", "--tls-key"),
+        ("scrub --master 127.0.0.1:1 --sidecar 7070", "--token-file"),
+        ("scrub --master 127.0.0.1:1 --token-file t", "--sidecar"),
+        (
+            "scrub --master 127.0.0.1:1 --token-file t --rsh ssh",
+            "--rsh",
+        ),
+        (
+            "scrub --master 127.0.0.1:1 --sidecar 0 --token-file t",
+            "zero",
+        ),
+        (
+            "scrub --master 127.0.0.1:1 --sidecar 1 --token-file t --remote-path p",
+            "cannot be used with",
+        ),
+        ("serve --listen 127.0.0.1:0 --root .", "--token-file"),
+        (
+            "serve --listen 127.0.0.1:0 --root . --tls-ca ca.crt",
+            "--tls-key",
+        ),
+        ("serve --listen 127.0.0.1:0 --token-file t", "--root"),
+        ("serve --root . --token-file t", "--listen"),
+        (
+            "serve --listen :7070 --root . --token-file t",
+            "invalid socket address",
+        ),
     ] {
         let (status, said) = run(line);
         assert!(
@@ -65,8 +90,8 @@ fn the_manual_has_a_page_for_each_subcommand_and_replaces_only_with_force() {
     let usual_mode = usual_file.metadata().unwrap().permissions().mode();
 
     assert!(manual(&[]).status.success());
-    assert_eq!(folder.read_dir().unwrap().count(), 4);
-    for ending in ["", "-rebuild", "-scrub", "-manual"] {
+    assert_eq!(folder.read_dir().unwrap().count(), 5);
+    for ending in ["", "-rebuild", "-scrub", "-serve", "-manual"] {
         let path = folder.join(format!("tracemend-seaweedfs{ending}.1"));
         let page = fs::read_to_string(&path).unwrap();
         for part in [".SH SYNOPSIS", ".SH EXAMPLE", "EXIT STATUS"] {
