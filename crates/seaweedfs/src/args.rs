@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::num::{NonZeroU16, NonZeroU64};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::Result;
@@ -12,10 +12,12 @@ use clap::{ArgGroup, Args, Parser, Subcommand};
 use tracemend_remote::Hosts;
 use tracemend_remote::internal::{RemoteShell, parse_rate, parse_seconds};
 
-use crate::address::Address;
-use crate::cluster::{Cluster, Selection};
+use crate::formats::address::Address;
+use crate::formats::free_space::MinFreeSpace;
+use crate::live::{Cluster, Mode, Observer, TargetOptions};
 use crate::manual::ExistingPages;
-use crate::rebuild;
+use crate::policy::plan::Permissions;
+use crate::policy::triage::Selection;
 use crate::rpc::Network;
 use crate::sidecar::{self, Credentials, Roots, Token};
 use crate::tls::Tls;
@@ -59,8 +61,9 @@ pub enum Command {
     /// that server's user. It holds the cluster's admin lock, and starts with the volumes
     /// that are closest to being lost. Each shard is checked before it is mounted.
     ///
-    /// Nothing of SeaweedFS's is deleted or overwritten. A surviving shard that turns out
-    /// bad is named and left out: remove it, and the next run rebuilds it.
+    /// A surviving shard that turns out bad is named and left out. To mend it, run this
+    /// with --replace-bad where its server runs. Without that flag, no file that holds
+    /// anything is replaced.
     #[command(
         verbatim_doc_comment,
         after_help = "Example:
@@ -72,7 +75,7 @@ Exit status:
   2  the command line is wrong"
     )]
     Rebuild(RebuildArgs),
-    /// Check the shards of every volume against each other, and change nothing
+    /// Check every volume's shards and index files against each other, and change nothing
     ///
     /// It runs on any machine, and takes no lock. A helper reads its shards where they
     /// lie, and sends only fingerprints: short summaries that show whether the shards
@@ -84,7 +87,7 @@ Exit status:
 
 Exit status:
   0  all volumes are sound
-  1  a shard is missing or bad, or the check failed
+  1  something is missing or bad, or could not be seen
   2  the command line is wrong"
     )]
     Scrub(ClusterArgs),
@@ -126,19 +129,32 @@ pub struct ManualArgs {
 
 #[derive(Args)]
 pub struct RebuildArgs {
-    /// The volume server that takes the shards, as the master lists it
-    #[arg(long, value_name = "HOST:PORT")]
-    server: Address,
+    /// The volume server that takes the shards, as the master lists it: HOST:PORT, or its -id
+    #[arg(long, value_name = "SERVER")]
+    server: String,
+    /// Also check this server's own shards and index files, and replace those that are bad
+    #[arg(long)]
+    replace_bad: bool,
     /// Show what would be rebuilt and how many bytes would move, and change nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Let this host hold more than m shards of a volume, although the volume would be lost with it
+    /// Let this host hold more than its share of a volume's shards, although the volume would be lost with it
     #[arg(long)]
     allow_crowding: bool,
     /// Rebuild a volume even if nothing can check the result: only k shards are left, and it has no
     /// .ecsum file of checksums
     #[arg(long)]
     allow_unchecked: bool,
+    /// Rebuild a volume even if one of its servers cannot tell which files it has deleted. Those
+    /// files can then be read again
+    #[arg(long)]
+    allow_missed_deletions: bool,
+    /// The server's -minFreeSpace, such as 5 or 10GiB. By default it is read from the server's process
+    #[arg(long, value_name = "LIMIT")]
+    min_free_space: Option<MinFreeSpace>,
+    /// The server's -dir.idx. By default it is read from the server's process
+    #[arg(long, value_name = "FOLDER")]
+    index_folder: Option<PathBuf>,
     /// Wait this long for the cluster's admin lock, if another program holds it
     #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = parse_seconds)]
     lock_wait: Duration,
@@ -282,12 +298,8 @@ impl ServeArgs {
 }
 
 impl ClusterArgs {
-    pub fn network(&self) -> Result<Arc<Network>> {
-        Network::new(self.tls.load()?, self.timeout)
-    }
-
     /// The way to the helpers, or `None` to use none. Nothing is connected yet.
-    pub fn helpers(&self) -> Result<Option<Hosts>> {
+    fn helpers(&self) -> Result<Option<Hosts>> {
         if let Some(port) = self.sidecar {
             let credentials = load_credentials(self.tls.load()?, self.token_file.as_deref())?;
             let hosts = sidecar::hosts(port.get(), credentials, self.timeout)?;
@@ -300,36 +312,46 @@ impl ClusterArgs {
         Ok(Some(Hosts::new(options)))
     }
 
-    pub fn connect(&self) -> Result<Cluster> {
-        let selection = Selection {
-            collection: self.collection.clone(),
-            volumes: self.volume.clone(),
-        };
+    pub fn connect(&self, observer: Rc<dyn Observer>) -> Result<Cluster> {
+        let network = Network::new(self.tls.load()?, self.timeout)?;
         Ok(Cluster::new(
-            self.network()?,
+            network,
             &self.master,
             self.helpers()?,
-            selection,
             self.rate,
+            observer,
         ))
+    }
+
+    pub fn selection(&self) -> Selection {
+        Selection {
+            collection: self.collection.clone(),
+            ids: self.volume.clone(),
+        }
     }
 }
 
 impl RebuildArgs {
-    pub fn options(&self) -> rebuild::Options {
-        let &Self {
-            dry_run,
-            allow_crowding,
-            allow_unchecked,
-            lock_wait,
-            ..
-        } = self;
-        rebuild::Options {
-            server: self.server.clone(),
-            dry_run,
-            allow_crowding,
-            allow_unchecked,
-            lock_wait,
+    pub fn target_options(&self) -> TargetOptions {
+        let lock_wait = self.lock_wait;
+        TargetOptions {
+            name: self.server.clone(),
+            mode: if self.dry_run {
+                Mode::DryRun
+            } else {
+                Mode::Real { lock_wait }
+            },
+            min_free_space: self.min_free_space.clone(),
+            index_folder: self.index_folder.clone(),
+        }
+    }
+
+    pub fn permissions(&self) -> Permissions {
+        Permissions {
+            crowding: self.allow_crowding,
+            unchecked: self.allow_unchecked,
+            missed_deletions: self.allow_missed_deletions,
+            replacing: self.replace_bad,
         }
     }
 }

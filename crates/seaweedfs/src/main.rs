@@ -1,31 +1,21 @@
 //! The `tracemend-seaweedfs` command. `docs/seaweedfs.md` is its manual.
 
-mod address;
 mod args;
-mod cluster;
 mod console;
-mod ecsum;
-mod estimate;
-mod holding;
-mod index;
-mod lock;
+mod formats;
+mod live;
 mod manual;
-mod master;
-mod messages;
-mod outcome;
-mod rebuild;
+mod policy;
 mod rpc;
-mod scrub;
-mod server;
 mod sidecar;
 mod sidecar_log;
-mod survivors;
-mod target;
+mod summary;
 mod tls;
-mod volume;
+mod wording;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -33,9 +23,12 @@ use clap::{CommandFactory, Parser};
 use tracemend_remote::internal::manual_pages;
 
 use args::{Cli, ClusterArgs, Command, ManualArgs, RebuildArgs, ServeArgs};
-use console::{Console, Task};
+use console::Console;
+use live::Workshop;
+use policy::run::Rebuild;
 use sidecar::Sidecar;
 use sidecar_log::SidecarLog;
+use summary::Task;
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
@@ -46,14 +39,14 @@ fn main() -> ExitCode {
             } else {
                 Task::Rebuild
             };
-            let console = Console::new(cli.json, task);
+            let console = Rc::new(Console::new(cli.json, task));
             let result = run_rebuild(args, &console);
-            console.conclude(result)
+            console.finish(result)
         }
         Command::Scrub(args) => {
-            let console = Console::new(cli.json, Task::Scrub);
+            let console = Rc::new(Console::new(cli.json, Task::Scrub));
             let result = run_scrub(args, &console);
-            console.conclude(result)
+            console.finish(result)
         }
         Command::Serve(args) => {
             let log = Arc::new(SidecarLog::new(cli.json));
@@ -72,18 +65,25 @@ fn main() -> ExitCode {
     }
 }
 
-/// Returns the bytes that were moved.
-fn run_rebuild(args: &RebuildArgs, console: &Console) -> Result<u64> {
-    let cluster = args.cluster.connect()?;
-    rebuild::run(&cluster, &args.options(), console)?;
-    Ok(cluster.bytes_moved())
+fn run_rebuild(args: &RebuildArgs, console: &Rc<Console>) -> Result<()> {
+    let cluster = args.cluster.connect(console.clone())?;
+    let mut workshop = Workshop::open(cluster, &args.target_options())?;
+    let rebuild = Rebuild {
+        target: workshop.address().clone(),
+        selection: args.cluster.selection(),
+        permissions: args.permissions(),
+        is_dry: args.dry_run,
+    };
+    Ok(rebuild.run(&mut workshop, &**console)?)
 }
 
-/// Returns the bytes that were moved.
-fn run_scrub(args: &ClusterArgs, console: &Console) -> Result<u64> {
-    let cluster = args.connect()?;
-    scrub::run(&cluster, console)?;
-    Ok(cluster.bytes_moved())
+fn run_scrub(args: &ClusterArgs, console: &Rc<Console>) -> Result<()> {
+    let mut cluster = args.connect(console.clone())?;
+    Ok(policy::run::scrub(
+        &mut cluster,
+        &args.selection(),
+        &**console,
+    )?)
 }
 
 /// Returns when a signal asks for that.

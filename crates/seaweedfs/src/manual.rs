@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use tracemend_remote::internal::{ManualPage, TemporaryFile, WeakFileSystem, shown, sync_folder};
 
-use crate::target::TEMPORARY_PREFIX;
+use crate::live::TEMPORARY_PREFIX;
 
 /// What to do with a file that has the name of a page.
 #[derive(Clone, Copy, PartialEq)]

@@ -27,7 +27,7 @@ use tonic_prost::ProstCodec;
 use tower::{BoxError, ServiceExt, service_fn};
 use tracemend_remote::internal::shown;
 
-use crate::address::Address;
+use crate::formats::address::Address;
 use crate::tls::Tls;
 
 /// A list of volumes takes about a hundred bytes for each volume on each server.
@@ -58,10 +58,8 @@ pub struct Peer {
 pub struct Failure {
     /// The peer itself said no, as opposed to being out of reach.
     pub is_refusal: bool,
-    #[allow(dead_code)]
     pub code: Code,
     /// The peer's own words, or else what kept them from coming. Control characters are not escaped.
-    #[allow(dead_code)]
     pub message: String,
     /// The peer's address and the message, as they are shown.
     pub text: String,
@@ -81,7 +79,6 @@ impl Network {
     }
 
     /// How long a peer may stay silent.
-    #[allow(dead_code)]
     pub fn timeout(&self) -> Duration {
         self.timeout
     }
@@ -123,6 +120,10 @@ async fn connect_with_tls(tls: Tls, uri: Uri) -> Result<TokioIo<TlsStream<TcpStr
 }
 
 impl Peer {
+    pub fn timeout(&self) -> Duration {
+        self.network.timeout
+    }
+
     /// Makes a call that has one response.
     pub fn call<R: Message + Default + 'static>(
         &self,
@@ -152,7 +153,6 @@ impl Peer {
     /// `take` gets each request's place and its first response, or `None` if it has none, in the
     /// order of the requests. If `take` breaks, the calls under way are dropped and no more are made.
     /// A failure by itself stops nothing, so a silent peer costs one timeout for each call.
-    #[allow(dead_code)]
     pub fn call_each<Q, R>(
         &self,
         method: &'static str,

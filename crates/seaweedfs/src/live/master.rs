@@ -6,8 +6,8 @@ use anyhow::{Result, bail};
 use prost::Message;
 use tracemend_remote::internal::lock;
 
-use crate::address::Address;
-use crate::messages::{Empty, MasterConfiguration};
+use crate::formats::address::Address;
+use crate::formats::messages::{Empty, MasterConfiguration};
 use crate::rpc::{Network, Peer};
 
 pub struct Masters {
@@ -26,18 +26,25 @@ impl Masters {
         }
     }
 
+    /// The one that answered the last call.
+    pub fn leader(&self) -> Option<Peer> {
+        lock(&self.leader).clone()
+    }
+
     /// Tries the one that answered last, then each that is listed, and any leader that one of those names.
     pub fn call<R: Message + Default + 'static>(
         &self,
         method: &'static str,
         request: impl Message + Clone + 'static,
     ) -> Result<R> {
-        let known = lock(&self.leader).clone();
-        if let Some(Ok(response)) = known.map(|leader| leader.call(method, request.clone())) {
+        if let Some(leader) = self.leader()
+            && let Ok(response) = leader.call(method, request.clone())
+        {
             return Ok(response);
         }
-        let (mut queue, mut failures) = (self.listed.clone(), Vec::new());
-        while let Some(address) = queue.get(failures.len()) {
+        let mut candidates = self.listed.clone();
+        let mut failures = Vec::new();
+        while let Some(address) = candidates.get(failures.len()) {
             let peer = self.network.peer(address)?;
             let failure = match peer.call(method, request.clone()) {
                 Ok(response) => {
@@ -46,15 +53,18 @@ impl Masters {
                 }
                 Err(failure) => failure,
             };
-            if failure.is_refusal && queue.len() < 2 * self.listed.len() {
-                let named = peer
-                    .call("/master_pb.Seaweed/GetMasterConfiguration", Empty {})
-                    .ok();
-                let leader = named.and_then(|named: MasterConfiguration| named.leader.parse().ok());
-                queue.extend(leader.filter(|leader| !queue.contains(leader)));
+            if failure.is_refusal && candidates.len() < 2 * self.listed.len() {
+                let named = leader_named_by(&peer);
+                candidates.extend(named.filter(|leader| !candidates.contains(leader)));
             }
             failures.push(failure.text);
         }
         bail!("{}", failures.join("; "))
     }
+}
+
+fn leader_named_by(follower: &Peer) -> Option<Address> {
+    let answer = follower.call("/master_pb.Seaweed/GetMasterConfiguration", Empty {});
+    let configuration: MasterConfiguration = answer.ok()?;
+    configuration.leader.parse().ok()
 }

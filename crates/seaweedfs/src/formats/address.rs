@@ -33,29 +33,30 @@ impl FromStr for Address {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let parse = || {
-            let (host, ports) = text.trim().rsplit_once(':')?;
-            let host = host
-                .strip_prefix('[')
-                .and_then(|host| host.strip_suffix(']'))
-                .unwrap_or(host)
-                .to_ascii_lowercase();
-            let is_plain = is_plain_name(&host, HOST_PUNCTUATION);
-            let (port, grpc_port) = match ports.split_once('.') {
-                Some((port, grpc_port)) => (port.parse().ok()?, grpc_port.parse().ok()?),
-                None => ports
-                    .parse()
-                    .ok()
-                    .and_then(|port: u16| Some((port, port.checked_add(GRPC_OFFSET)?)))?,
-            };
-            is_plain.then_some(Self {
-                host,
-                port,
-                grpc_port,
-            })
-        };
-        parse().ok_or("expected HOST:PORT or HOST:PORT.GRPC_PORT")
+        parse(text.trim()).ok_or("expected HOST:PORT or HOST:PORT.GRPC_PORT")
     }
+}
+
+fn parse(text: &str) -> Option<Address> {
+    let (host, ports) = text.rsplit_once(':')?;
+    let within_brackets = host
+        .strip_prefix('[')
+        .and_then(|host| host.strip_suffix(']'));
+    let host = within_brackets.unwrap_or(host).to_ascii_lowercase();
+    if !is_plain_name(&host, HOST_PUNCTUATION) {
+        return None;
+    }
+    let mut ports = ports.splitn(2, '.');
+    let port: u16 = ports.next()?.parse().ok()?;
+    let grpc_port = match ports.next() {
+        Some(stated) => stated.parse().ok()?,
+        None => port.checked_add(GRPC_OFFSET)?,
+    };
+    Some(Address {
+        host,
+        port,
+        grpc_port,
+    })
 }
 
 impl fmt::Display for Address {

@@ -1,4 +1,4 @@
-//! The fields of SeaweedFS 4.48's gRPC messages that matter here, under names of our own. Only the numbers are its.
+//! The fields of SeaweedFS's gRPC messages that matter here, under names of our own. Only the numbers are its.
 
 use prost::Message;
 
@@ -10,6 +10,12 @@ pub struct Empty {}
 pub struct MasterConfiguration {
     #[prost(string, tag = "5")]
     pub leader: String,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct LookupRequest {
+    #[prost(string, repeated, tag = "1")]
+    pub volumes: Vec<String>,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -52,14 +58,32 @@ pub struct Node {
 /// An entry of a map from the type of disk.
 #[derive(Clone, PartialEq, Message)]
 pub struct DiskEntry {
+    #[prost(string, tag = "1")]
+    pub disk_type: String,
     #[prost(message, optional, tag = "2")]
     pub disk: Option<Disk>,
 }
 
+/// All of a server's disks of one type.
 #[derive(Clone, PartialEq, Message)]
 pub struct Disk {
+    #[prost(int64, tag = "2")]
+    pub volume_count: i64,
+    #[prost(int64, tag = "3")]
+    pub max_volume_count: i64,
+    #[prost(message, repeated, tag = "6")]
+    pub plain_volumes: Vec<PlainVolume>,
     #[prost(message, repeated, tag = "7")]
     pub volumes: Vec<EcShards>,
+    /// Those whose data is in a cloud, and which take no slot.
+    #[prost(int64, tag = "8")]
+    pub remote_volume_count: i64,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct PlainVolume {
+    #[prost(uint32, tag = "1")]
+    pub volume: u32,
 }
 
 /// A volume's shards in one folder. The sizes are in the order of the bits.
@@ -75,6 +99,8 @@ pub struct EcShards {
     pub folder: u32,
     #[prost(int64, repeated, tag = "7")]
     pub sizes: Vec<i64>,
+    #[prost(uint64, tag = "9")]
+    pub deletion_count: u64,
     #[prost(int64, tag = "14")]
     pub encoded_at: i64,
 }
@@ -106,12 +132,51 @@ pub struct Lease {
 pub struct ServerStatus {
     #[prost(message, repeated, tag = "1")]
     pub folders: Vec<FolderStatus>,
+    #[prost(string, tag = "3")]
+    pub version: String,
 }
 
 #[derive(Clone, PartialEq, Message)]
 pub struct FolderStatus {
     #[prost(string, tag = "1")]
     pub path: String,
+    #[prost(uint64, tag = "2")]
+    pub disk_len: u64,
+    #[prost(uint64, tag = "4")]
+    pub free: u64,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct VolumeRequest {
+    #[prost(uint32, tag = "1")]
+    pub volume: u32,
+}
+
+/// A volume as its server has it open. The counts are of the index on the first disk that has it.
+#[derive(Clone, PartialEq, Message)]
+pub struct OpenVolume {
+    #[prost(message, repeated, tag = "1")]
+    pub shards: Vec<OpenShard>,
+    #[prost(uint64, tag = "3")]
+    pub unmarked_count: u64,
+    #[prost(uint64, tag = "4")]
+    pub marked_count: u64,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct OpenShard {
+    #[prost(uint32, tag = "1")]
+    pub shard: u32,
+    #[prost(int64, tag = "2")]
+    pub len: i64,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub struct NeedleRequest {
+    #[prost(uint32, tag = "1")]
+    pub volume: u32,
+    #[prost(uint64, tag = "2")]
+    pub needle: u64,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -124,8 +189,9 @@ pub struct ReadRequest {
     pub offset: i64,
     #[prost(int64, tag = "4")]
     pub len: i64,
-    #[prost(int64, tag = "7")]
-    pub encoded_at: i64,
+    /// If this file is deleted, the server says so and sends no bytes.
+    #[prost(uint64, tag = "5")]
+    pub needle: u64,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -146,13 +212,25 @@ pub struct FileRequest {
     pub may_be_absent: bool,
 }
 
-/// Of a shard, or of a file.
 #[derive(Clone, PartialEq, Message)]
-pub struct Piece {
+pub struct ShardPiece {
     #[prost(bytes, tag = "1")]
     pub bytes: Vec<u8>,
+    #[prost(bool, tag = "2")]
+    pub is_deleted: bool,
 }
 
+/// A file that exists has at least one piece, and an absent one has none.
+#[derive(Clone, PartialEq, Message)]
+pub struct FilePiece {
+    #[prost(bytes, tag = "1")]
+    pub bytes: Vec<u8>,
+    /// In nanoseconds, and only in the first piece.
+    #[prost(int64, tag = "2")]
+    pub modified: i64,
+}
+
+/// Without its collection, it unmounts.
 #[derive(Clone, PartialEq, Message)]
 pub struct MountRequest {
     #[prost(uint32, tag = "1")]

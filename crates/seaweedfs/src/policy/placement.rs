@@ -1,0 +1,194 @@
+//! How many shards of a volume the target's host may take, and on which disks they go.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::agreement::Agreement;
+use super::listing::{DiskType, numbers};
+use super::survey::{Disk, Survey, Target};
+use super::trouble::{Trouble, Unfit, UnfitCause};
+use crate::formats::address::Address;
+
+/// The type that most of the volume's shards are on.
+pub fn disk_type(survey: &Survey, target: &Target) -> DiskType {
+    let types = survey.listed().iter().map(|listed| &listed.disk_type);
+    let rank = |candidate: &&DiskType| {
+        let count = types.clone().filter(|other| other == candidate).count();
+        let target_has_it = target
+            .disks
+            .iter()
+            .any(|disk| disk.disk_type.as_ref() == Some(candidate));
+        (count, target_has_it)
+    };
+    let commonest = types.clone().max_by_key(rank);
+    let own = target.disks.iter().find_map(|disk| disk.disk_type.as_ref());
+    commonest.or(own).cloned().unwrap_or(DiskType::named(""))
+}
+
+/// How a volume is spread over the hosts that could hold it. Servers with one address are one host.
+pub struct Spread<'a> {
+    survey: &'a Survey,
+    /// The servers that have a free slot on the right type of disk.
+    open_servers: Vec<&'a Address>,
+    /// The most shards that a host should hold: `m`, unless there are too few hosts for that.
+    pub limit: usize,
+}
+
+impl<'a> Spread<'a> {
+    pub fn new(survey: &'a Survey, agreement: &Agreement, disk_type: &DiskType) -> Self {
+        let mut open_servers = Vec::new();
+        for (address, server) in &survey.listing.servers {
+            if server
+                .free_slots
+                .get(disk_type)
+                .is_some_and(|&slots| slots > 0)
+            {
+                open_servers.push(address);
+            }
+        }
+        let holders = survey.listed().iter().map(|listed| &listed.server);
+        let servers = holders.chain(open_servers.iter().copied());
+        let hosts = BTreeSet::from_iter(servers.map(|server| &server.host));
+        let even_share = agreement.shape.total().div_ceil(hosts.len().max(1));
+        Self {
+            survey,
+            open_servers,
+            limit: even_share.max(agreement.shape.m),
+        }
+    }
+
+    pub fn held_by(&self, host: &str) -> BTreeSet<usize> {
+        numbers(
+            self.survey
+                .listed()
+                .iter()
+                .filter(|listed| listed.server.host == host),
+        )
+    }
+
+    /// The servers on other hosts that could take a shard, the emptiest first.
+    pub fn elsewhere(&self, host: &str) -> Vec<Address> {
+        let mut servers = self.open_servers.clone();
+        servers
+            .retain(|server| server.host != host && self.held_by(&server.host).len() < self.limit);
+        servers.sort_by_key(|server| self.held_by(&server.host).len());
+        Vec::from_iter(servers.into_iter().cloned())
+    }
+}
+
+/// Hands out the target's room and slots to the shards of one volume.
+pub struct Shelves {
+    disks: Vec<Disk>,
+    disk_type: DiskType,
+    free_slots: usize,
+    /// How many shards of the volume each folder has.
+    held: BTreeMap<usize, usize>,
+    may_split: bool,
+    /// What a shard takes, with the papers beside it.
+    needed: u64,
+}
+
+impl Shelves {
+    pub fn new(survey: &Survey, agreement: &Agreement, target: &Target) -> Self {
+        let sight = &survey.sights[&target.address];
+        let mut held = BTreeMap::new();
+        for copy in &sight.shards {
+            *held.entry(copy.id.folder).or_default() += 1;
+        }
+        let disk_type = disk_type(survey, target);
+        let server = survey.listing.servers.get(&target.address);
+        let free_slots = server.and_then(|server| server.free_slots.get(&disk_type));
+        let index_len = agreement
+            .index
+            .as_ref()
+            .map_or(0, |index| index.bytes().len());
+        Self {
+            disks: target.disks.clone(),
+            free_slots: free_slots.copied().unwrap_or(0),
+            disk_type,
+            // One that is split already gets no better by filling one disk.
+            may_split: sight.release.serves_split_volumes() || held.len() > 1,
+            held,
+            needed: agreement.shard_len + index_len as u64,
+        }
+    }
+
+    /// Picks the folder for a further shard: one with the fewest of this volume, and of those the emptiest.
+    pub fn take_any(&mut self) -> Result<usize, Trouble> {
+        let folders = 0..self.disks.len();
+        let fit = folders
+            .clone()
+            .filter(|&folder| self.why_not_add(folder).is_none());
+        let best = fit.min_by_key(|folder| {
+            let disk = &self.disks[*folder];
+            (self.held.get(folder), Reverse(disk.room), disk.shard_count)
+        });
+        let Some(folder) = best else {
+            let unfit = |folder| Some(self.unfit(folder, self.why_not_add(folder)?));
+            return Err(self.no_disk(folders.filter_map(unfit).collect()));
+        };
+        if self.free_slots == 0 {
+            let disk_type = self.disk_type.clone();
+            return Err(Trouble::NoSlot { disk_type });
+        }
+        self.count_draft(folder);
+        fill(&mut self.disks, folder, self.needed);
+        Ok(folder)
+    }
+
+    /// Takes the room for a new file beside one that it is to replace.
+    pub fn take_beside(&mut self, folder: usize) -> Result<(), Trouble> {
+        if let Some(cause) = self.why_not_write(folder) {
+            return Err(self.no_disk(vec![self.unfit(folder, cause)]));
+        }
+        fill(&mut self.disks, folder, self.needed);
+        Ok(())
+    }
+
+    /// Counts a further shard that has its room already.
+    pub fn count_draft(&mut self, folder: usize) {
+        *self.held.entry(folder).or_default() += 1;
+        self.free_slots = self.free_slots.saturating_sub(1);
+    }
+
+    fn why_not_add(&self, folder: usize) -> Option<UnfitCause> {
+        let would_split = !self.held.is_empty() && !self.held.contains_key(&folder);
+        match &self.disks[folder].disk_type {
+            None => Some(UnfitCause::UnknownType),
+            Some(disk_type) if *disk_type != self.disk_type => Some(UnfitCause::OtherType),
+            Some(_) if would_split && !self.may_split => Some(UnfitCause::WouldSplit),
+            Some(_) => self.why_not_write(folder),
+        }
+    }
+
+    fn why_not_write(&self, folder: usize) -> Option<UnfitCause> {
+        let disk = &self.disks[folder];
+        let full = UnfitCause::Full {
+            room: disk.room,
+            needed: self.needed,
+        };
+        match &disk.fault {
+            Some(fault) => Some(UnfitCause::Faulty(fault.clone())),
+            None => (disk.room < self.needed).then_some(full),
+        }
+    }
+
+    fn unfit(&self, folder: usize, cause: UnfitCause) -> Unfit {
+        let path = self.disks[folder].path.clone();
+        Unfit { path, cause }
+    }
+
+    fn no_disk(&self, reasons: Vec<Unfit>) -> Trouble {
+        let disk_type = self.disk_type.clone();
+        Trouble::NoDisk { disk_type, reasons }
+    }
+}
+
+/// Counts a shard of so many bytes against a folder, and against all that share its device.
+pub fn fill(disks: &mut [Disk], folder: usize, bytes: u64) {
+    disks[folder].shard_count += 1;
+    let device = disks[folder].device;
+    for disk in disks.iter_mut().filter(|disk| disk.device == device) {
+        disk.room = disk.room.saturating_sub(bytes);
+    }
+}
