@@ -1,49 +1,13 @@
-//! The same bytes as each thing that `tracemend-seaweedfs` reads from a cluster: an address, a `.vif`
-//! file, an `.ecsum` file, and the gRPC responses.
+//! The same bytes as each thing that `tracemend-seaweedfs` reads from a cluster: an address, a version,
+//! a limit on free space, the `.vif`, `.ecsum`, `.ecx` and `.ecj` files, and the gRPC responses.
 //!
 //! The command has no library, so its source files are compiled into this target.
 
 #![no_main]
 
 #[allow(dead_code, clippy::all, reason = "its own crate uses and lints it")]
-#[path = "../../crates/seaweedfs/src/address.rs"]
-mod address;
-#[allow(dead_code, clippy::all, reason = "its own crate uses and lints it")]
-#[path = "../../crates/seaweedfs/src/ecsum.rs"]
-mod ecsum;
-#[allow(dead_code, clippy::all, reason = "its own crate uses and lints it")]
-#[path = "../../crates/seaweedfs/src/holding.rs"]
-mod holding;
-#[allow(dead_code, clippy::all, reason = "its own crate uses and lints it")]
-#[path = "../../crates/seaweedfs/src/messages.rs"]
-mod messages;
-#[allow(dead_code, clippy::all, reason = "its own crate uses and lints it")]
-#[path = "../../crates/seaweedfs/src/outcome.rs"]
-mod outcome;
-#[allow(dead_code, clippy::all, reason = "its own crate uses and lints it")]
-#[path = "../../crates/seaweedfs/src/volume.rs"]
-mod volume;
-
-/// `volume` names these, and its parser does not use them. The real ones would bring in all of gRPC and TLS.
-mod server {
-    #[derive(Clone)]
-    pub struct VolumeName {
-        pub id: u32,
-        pub collection: String,
-    }
-
-    pub enum Server {}
-
-    impl Server {
-        pub fn address(&self) -> &crate::address::Address {
-            match *self {}
-        }
-
-        pub fn small_file(&self, _: &VolumeName, _: &str) -> anyhow::Result<Vec<u8>> {
-            match *self {}
-        }
-    }
-}
+#[path = "../../crates/seaweedfs/src/formats/mod.rs"]
+mod formats;
 
 use std::fmt::Debug;
 
@@ -53,28 +17,73 @@ use prost::Message;
 use serde_json::Value;
 use tracemend::{Code, Family};
 
-use address::Address;
-use ecsum::Ecsum;
-use messages::{Checksums, ShardChecksums};
-use volume::Info;
-
-/// SeaweedFS lists a volume's shards as the bits of a 32-bit number.
-const MAX_SHARDS: usize = 32;
-
-/// Checking more of a shard would only take longer.
-const MAX_CHECKED_LEN: u64 = 1000;
+use formats::address::Address;
+use formats::ecsum::Ecsum;
+use formats::ecx::{self, Index, JournalReader, Keys};
+use formats::free_space::MinFreeSpace;
+use formats::messages::{self, Checksums, ShardChecksums};
+use formats::release::Release;
+use formats::vif::{MAX_SHARDS, Shape, Vif};
 
 fuzz_target!(|bytes: &[u8]| {
-    check_address(&String::from_utf8_lossy(bytes));
+    let text = String::from_utf8_lossy(bytes);
+    check_address(&text);
+    check_release(&text);
+    check_min_free_space(&text);
     check_vif(bytes);
     check_any_ecsum(bytes);
     check_sound_ecsum(bytes);
+    check_index(bytes, "30GB 4.18");
+    check_index(bytes, "8000GB 4.48");
+    check_journal(bytes);
+    check_message::<messages::FilePiece>(bytes);
     check_message::<messages::Lease>(bytes);
     check_message::<messages::MasterConfiguration>(bytes);
-    check_message::<messages::Piece>(bytes);
+    check_message::<messages::OpenVolume>(bytes);
     check_message::<messages::ServerStatus>(bytes);
+    check_message::<messages::ShardPiece>(bytes);
     check_message::<messages::VolumeList>(bytes);
 });
+
+fn check_release(text: &str) {
+    if let Some(release) = Release::parse(text) {
+        let again = Release::parse(&release.version.to_string()).unwrap();
+        assert_eq!(again.version, release.version);
+    }
+}
+
+/// A larger disk never has less kept free.
+fn check_min_free_space(text: &str) {
+    if let Ok(limit) = text.parse::<MinFreeSpace>() {
+        assert!(limit.bytes(1, 1000) <= limit.bytes(1, u64::MAX));
+    }
+}
+
+/// Marking the files of any index leaves it the same index, with just those files gone.
+fn check_index(bytes: &[u8], release: &str) {
+    let release = Release::parse(release).unwrap();
+    let index = Index::new(bytes.to_vec(), release);
+    let keys = Keys::from_iter(index.entries().step_by(2).map(|entry| entry.key));
+    let marked = Index::new(index.bytes_with_marks(&keys), release);
+    assert!(marked.agrees_with(&index));
+    if !index.is_plausible(u64::MAX) {
+        return;
+    }
+    for entry in index.entries() {
+        let size = entry.size.filter(|_| !keys.contains(&entry.key));
+        assert_eq!(marked.find(entry.key).unwrap().size, size);
+    }
+}
+
+fn check_journal(bytes: &[u8]) {
+    let mut whole = JournalReader::default();
+    whole.take(bytes);
+    let mut in_pieces = JournalReader::default();
+    for piece in ecx::journal_bytes(&whole.keys).chunks(3) {
+        in_pieces.take(piece);
+    }
+    assert_eq!(in_pieces.keys, whole.keys);
+}
 
 fn check_address(text: &str) {
     let Ok(address) = text.parse::<Address>() else {
@@ -90,10 +99,10 @@ fn check_address(text: &str) {
 }
 
 fn check_vif(file: &[u8]) {
-    let Ok(info) = Info::parse(file) else {
+    let Ok(vif) = Vif::parse(file) else {
         return;
     };
-    let (k, m) = info.shape;
+    let Shape { k, m } = vif.shape;
     assert!(m > 0 && k + m <= MAX_SHARDS);
     Code::new(Family::Vandermonde, k, m).unwrap();
     if file.is_empty() {
@@ -111,35 +120,29 @@ fn check_vif(file: &[u8]) {
 
 /// No fuzzer guesses a CRC, so the bytes are also tried as a body under a right header.
 fn check_any_ecsum(bytes: &[u8]) {
-    if Ecsum::parse(bytes, (10, 4), 0).is_ok() {
+    if Ecsum::parse(bytes).is_ok() {
         assert_eq!(bytes, ecsum_file(&bytes[ecsum_file(&[]).len()..]));
     }
 
     let file = ecsum_file(bytes);
     let Ok(stated) = Checksums::decode(bytes) else {
-        assert!(Ecsum::parse(&file, (10, 4), 0).is_err());
+        assert!(Ecsum::parse(&file).is_err());
         return;
     };
-    // The shape that it is asked for comes from a `.vif` file, and so is small.
+    let Ok(ecsum) = Ecsum::parse(&file) else {
+        return;
+    };
     let shape = stated.shape.unwrap_or_default();
-    let k = (shape.k as usize).clamp(1, MAX_SHARDS);
-    let m = (shape.m as usize).clamp(1, MAX_SHARDS);
-    let Ok(ecsum) = Ecsum::parse(&file, (k, m), shape.encoded_at) else {
-        return;
-    };
-    assert_eq!([shape.k as usize, shape.m as usize], [k, m]);
+    assert_eq!(shape.k as usize, ecsum.shape.k);
+    assert_eq!(shape.m as usize, ecsum.shape.m);
 
-    // Every block of every shard has a sum to look up, and no byte past the end has.
-    let zeros = vec![0; ecsum.shard_len.min(MAX_CHECKED_LEN) as usize];
-    let last_block = ecsum.block_at(ecsum.shard_len.saturating_sub(1));
-    assert_eq!(last_block.end, ecsum.shard_len);
-    for shard in 0..k + m {
-        for start in [0, last_block.start] {
-            if let Err(bad_start) = ecsum.checker(shard, start).update(&zeros) {
-                assert!((start..=ecsum.shard_len).contains(&bad_start));
-            }
+    // The last block of every shard has a sum to look up.
+    let last_byte = ecsum.shard_len.saturating_sub(1)..u64::MAX;
+    for block in ecsum.blocks(last_byte) {
+        assert_eq!(block.end, ecsum.shard_len);
+        for shard in 0..ecsum.shape.total() {
+            ecsum.sum(shard, &block);
         }
-        assert!(ecsum.checker(shard, ecsum.shard_len).update(&[0]).is_err());
     }
 }
 
@@ -170,16 +173,17 @@ fn check_sound_ecsum(shard: &[u8]) {
         shards: vec![entry(0), entry(1)],
     };
     let file = ecsum_file(&body.encode_to_vec());
-    let ecsum = Ecsum::parse(&file, (1, 1), 0).unwrap();
-    assert_eq!(ecsum.checker(1, 0).update(shard), Ok(()));
-
+    let ecsum = Ecsum::parse(&file).unwrap();
     let place = usize::from(place_choice) % shard.len();
-    let block_start = (place - place % block_len) as u64;
     let rotten_shard = with_flipped_bit(shard, place);
-    assert_eq!(ecsum.checker(1, 0).update(&rotten_shard), Err(block_start));
+    for block in ecsum.blocks(0..shard.len() as u64) {
+        let bytes = &rotten_shard[block.start as usize..block.end as usize];
+        let is_rotten = block.contains(&(place as u64));
+        assert_eq!(crc32c(bytes) != ecsum.sum(1, &block), is_rotten);
+    }
 
     let rotten_file = with_flipped_bit(&file, usize::from(place_choice) % file.len());
-    assert!(Ecsum::parse(&rotten_file, (1, 1), 0).is_err());
+    assert!(Ecsum::parse(&rotten_file).is_err());
 }
 
 /// The magic and the version, the body's length and CRC, and the body.

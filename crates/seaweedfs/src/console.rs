@@ -51,6 +51,9 @@ impl Console {
 
     /// Prints the summary, and tells whether the command has succeeded.
     pub fn finish(&self, result: Result<()>) -> bool {
+        if result.is_ok() && self.summary.borrow().verdicts.is_empty() {
+            self.warn(Warning::NoVolumes);
+        }
         let mut summary = self.summary.borrow_mut();
         summary.error = result.err().map(|error| format!("{error:#}"));
         match &summary.error {

@@ -299,6 +299,7 @@ pub fn warning(warning: &Warning) -> String {
     match warning {
         Warning::WaitingForLock { reason } => format!("waiting for the admin lock: {reason}"),
         Warning::WaitingForServers => "waiting for the volume servers to find the master".to_owned(),
+        Warning::NoVolumes => "the master knows no such erasure-coded volume".to_owned(),
         Warning::NoHelper { host, reason } => {
             format!("{host} gives whole bytes over gRPC, as no helper there reads them: {reason}")
         }

@@ -35,7 +35,10 @@ impl Ecsum {
 
         let encoding = stated.shape.unwrap_or_default();
         let total = u64::from(encoding.k) + u64::from(encoding.m);
-        ensure!(total <= MAX_SHARDS as u64, "it has too many shards");
+        ensure!(
+            (1..=MAX_SHARDS as u64).contains(&total),
+            "it has {total} shards"
+        );
         let first = stated.shards.first().context("it covers no shard")?;
         let mut ecsum = Self {
             shape: Shape {

@@ -18,6 +18,7 @@ pub enum Warning {
         reason: String,
     },
     WaitingForServers,
+    NoVolumes,
     NoHelper {
         host: String,
         reason: String,

@@ -32,7 +32,9 @@ pub fn ask(server: &Server, volume: &VolumeName, question: &Question) -> Result<
         match obstacle {
             None => readable_count += 1,
             Some(failure) if failure.message.starts_with(NOT_IN_INDEX) => {}
-            Some(failure) if failure.message.ends_with(DELETED) => drop(deleted.insert(key)),
+            Some(failure) if failure.message.ends_with(DELETED) => {
+                deleted.insert(key);
+            }
             Some(failure) => return Err(failure),
         }
         Ok(())

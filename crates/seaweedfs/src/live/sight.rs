@@ -56,6 +56,15 @@ pub struct Sighting {
     pub helper_fault: Option<String>,
 }
 
+/// What a window shows.
+enum Shown {
+    Files(Vec<SeenFile>),
+    /// It failed, or what it shows is not the server's.
+    Nothing {
+        fault: String,
+    },
+}
+
 /// A shard's file, as a window shows it.
 struct SeenFile {
     id: CopyId,
@@ -63,23 +72,22 @@ struct SeenFile {
     location: Location,
 }
 
-impl Surveyor<'_> {
-    /// Whether a server with no listed shard has any record of deletions left.
-    pub fn has_leftovers(&self) -> bool {
-        let is_there = |paper: Paper| self.server.find_file(self.volume, paper.extension());
-        [Paper::Journal, Paper::Index]
-            .into_iter()
-            .any(|paper| matches!(is_there(paper), Ok(Some(_))))
-    }
+/// Whether a server has a file in which deletions are recorded. One that does not answer is passed over.
+pub fn has_leftovers(server: &Server, volume: &VolumeName) -> bool {
+    let is_there =
+        |paper: Paper| matches!(server.find_file(volume, paper.extension()), Ok(Some(_)));
+    is_there(Paper::Journal) || is_there(Paper::Index)
+}
 
+impl Surveyor<'_> {
     pub fn survey(&self) -> Result<Sighting> {
         let status = self.server.status()?;
         let open = self.open_volume()?;
         let mut places = self.places(&status);
         let mut helper_fault = None;
         let files = match self.shard_files(&places)? {
-            Ok(files) => files,
-            Err(fault) => {
+            Shown::Files(files) => files,
+            Shown::Nothing { fault } => {
                 helper_fault = matches!(self.window, Window::Helper).then_some(fault);
                 places.clear();
                 Vec::new()
@@ -158,12 +166,8 @@ impl Surveyor<'_> {
         }
     }
 
-    /// The inner error tells why what the window shows cannot be the server's folders. On the target
-    /// every shard is looked for, and elsewhere only the listed ones.
-    fn shard_files(
-        &self,
-        places: &BTreeMap<Place, PathBuf>,
-    ) -> Result<Result<Vec<SeenFile>, String>> {
+    /// On the target every shard is looked for, and elsewhere only the listed ones.
+    fn shard_files(&self, places: &BTreeMap<Place, PathBuf>) -> Result<Shown> {
         let listed = numbers(self.listed.iter().copied());
         let wanted = if self.is_target() {
             BTreeSet::from_iter(0..MAX_SHARDS)
@@ -190,23 +194,26 @@ impl Surveyor<'_> {
                 None => Some(source.glance.len),
                 Some(fault) if fault.missing => continue,
                 Some(_) if self.is_target() => None,
-                Some(fault) => return Ok(Err(fault.to_string())),
+                Some(fault) => {
+                    return Ok(Shown::Nothing {
+                        fault: fault.to_string(),
+                    });
+                }
             };
             let location = source.location.clone();
             files.push(SeenFile { id, len, location });
         }
         if places.is_empty() || self.is_target() {
-            return Ok(Ok(files));
+            return Ok(Shown::Files(files));
         }
         for shard in listed {
             let is_seen = files.iter().any(|file| file.id.shard == shard);
             if !is_seen && self.has_file(shard)? {
-                return Ok(Err(
-                    "it does not see the server's folders under the same paths".to_owned(),
-                ));
+                let fault = "it does not see the server's folders under the same paths".to_owned();
+                return Ok(Shown::Nothing { fault });
             }
         }
-        Ok(Ok(files))
+        Ok(Shown::Files(files))
     }
 
     fn has_file(&self, shard: usize) -> Result<bool> {
