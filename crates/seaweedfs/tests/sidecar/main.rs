@@ -242,6 +242,40 @@ fn a_frame_over_the_limit_is_not_waited_for() {
     sidecar.wait_for_log("longer than 1 MiB");
 }
 
+/// A joint request for `count` responses of 16 MiB each, from one shard with an empty path.
+fn joint_frame(count: u8) -> Vec<u8> {
+    let mut request = b"TMQ\x01".to_vec();
+    for number in [1, 1, 0, 1_u64 << 24] {
+        request.extend(number.to_le_bytes());
+    }
+    request.extend([count, 0]);
+    request.extend(vec![8; count.into()]);
+    request.extend([1, 0, 0, 0, count, 0]);
+    for response in 0..count {
+        request.push(response);
+        request.extend(WHOLE_BYTES);
+    }
+    let body = [
+        &(request.len() as u64).to_le_bytes()[..],
+        &request,
+        &[0; 16],
+    ]
+    .concat();
+    [&b"J"[..], &(body.len() as u32).to_le_bytes(), &body].concat()
+}
+
+#[test]
+fn a_request_for_a_reply_over_the_limit_is_refused() {
+    let sidecar = Sidecar::start("");
+    for (count, is_answered) in [(3, true), (4, false)] {
+        let mut socket = sidecar.log_in();
+        socket.write_all(&joint_frame(count)).unwrap();
+        let reply = HelperFrame::read(&mut socket);
+        assert_eq!(reply.is_ok(), is_answered, "{count}");
+    }
+    sidecar.wait_for_log("a malformed request");
+}
+
 #[test]
 fn a_client_that_idles_loses_its_place() {
     let sidecar = Sidecar::start("--max-connections 1 --idle-timeout 1");

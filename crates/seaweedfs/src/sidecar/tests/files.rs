@@ -111,8 +111,11 @@ fn only_regular_files_are_served() {
     let client = scene.client(token_only());
     fs::create_dir(scene.path("a/2.ec00")).unwrap();
     mknodat(CWD, scene.path("a/2.ec01"), FileType::Fifo, Mode::RWXU, 0).unwrap();
-    assert_refused(&client, &scene.path("a/2.ec00"));
-    assert_refused(&client, &scene.path("a/2.ec01"));
+    for name in ["a/2.ec00", "a/2.ec01"] {
+        let fault = read(&client, &scene.path(name)).unwrap_err();
+        assert!(!fault.missing);
+        assert!(fault.text.contains("only regular files"), "{fault}");
+    }
 }
 
 #[test]
