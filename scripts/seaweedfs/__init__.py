@@ -1,0 +1,1 @@
+"""Real SeaweedFS clusters in namespaces of their own, for test-seaweedfs and time-seaweedfs."""
