@@ -150,7 +150,9 @@ def is_counted(shard_files, count):
     if len(volumes_by_disk) > len(volumes):
         # An older master miscounts a volume that is split over disks.
         return count > 0
-    return count == len(shard_files)
+    # A removed file that is open may still be mounted, or may only wait to be closed.
+    present = [path for path in shard_files if path.exists()]
+    return len(present) <= count <= len(shard_files)
 
 
 def ask(address, path):

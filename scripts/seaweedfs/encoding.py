@@ -1,4 +1,6 @@
 """Has SeaweedFS fill and encode volumes."""
+import json
+import os
 import shutil
 
 from .volume import ALL_SHARDS, Volume, write_empty_plain_volume
@@ -6,25 +8,24 @@ from .waiting import request
 
 
 def encode_into_store(cluster, recipes, store):
-    """Encodes in the order given, on servers that then leave. The store also gets each plain volume as it was."""
+    """Encodes in the order given, on a server that then leaves. The store also gets each plain volume as it was."""
     source = cluster.add(2)
-    # An older server removes its .vif with the plain volume. The copy that it has handed to this one remains.
-    receiver = cluster.add(3)
     volumes = [Volume(recipe, store, recipe.number) for recipe in recipes]
     start_and_fill(cluster, source, volumes)
     store.mkdir()
     for volume in volumes:
         for ending in (".dat", ".idx"):
             shutil.copy(source.path(volume, ending), store)
+        # An older server writes the encoding's .vif in place, and then removes it with the plain volume.
+        os.link(source.path(volume, ".vif"), volume.original(".vif"))
 
     encode(cluster, volumes)
-    cluster.kill(source, receiver)
-    for server in (source, receiver):
-        for path in server.files():
-            path.replace(store / path.name)
-        del cluster.servers[server.host]
+    cluster.kill(source)
+    for path in source.files():
+        path.replace(store / path.name)
+    del cluster.servers[source.host]
     for volume in volumes:
-        assert "datFileSize" in volume.read(".vif").decode()
+        assert int(json.loads(volume.read(".vif"))["datFileSize"]) > 0
     return volumes
 
 

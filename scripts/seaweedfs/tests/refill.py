@@ -38,21 +38,23 @@ def refill_over_ssh(scene):
 
 @test(ci=True)
 def refill_after_ec_encode(scene):
-    """The files are where ec.encode itself has put them, and none is dealt out by hand."""
+    """SeaweedFS itself has placed every file. An older one has by then lost the true .vif, along with the plain volume."""
     volume = scene.samples(1)[0]
-    source, *others = [scene[host] for host in range(11, 16)]
+    source = scene[11]
     start_and_fill(scene, source, [volume])
     encode(scene, [volume])
+    others = [scene[host] for host in range(12, 16)]
+    scene.start(*others)
+    scene.shell("ec.balance -apply")
     dead = max(others, key=lambda server: len(server.shards(volume)))
     lost = {shard: dead.path(volume, shard).read_bytes() for shard in dead.shards(volume)}
-    assert lost
+    assert 1 <= len(lost) <= 4, f"ec.balance has put {len(lost)} shards on {dead}"
     scene.kill(dead)
     target = scene[TARGET]
     scene.start(target)
 
     scene.tool.rebuild(target)
     assert {shard: target.path(volume, shard).read_bytes() for shard in target.mounted(volume)} == lost
-    assert target.path(volume, ".vif").read_bytes() == dead.path(volume, ".vif").read_bytes()
     scene.settle()
     assert_serves(target, volume)
     assert_serves(source, volume)
