@@ -13,8 +13,8 @@ OWN_PROCESSES = ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc"]
 
 
 def isolated(*arguments):
-    """The command that runs Python with these arguments in new namespaces."""
-    return [*OWN_PROCESSES, "--net", sys.executable, "-B", "-u", *map(str, arguments)]
+    """The command that runs Python with these arguments in new namespaces. It does not outlive its caller."""
+    return ["setpriv", "--pdeathsig=KILL", *OWN_PROCESSES, "--net", sys.executable, "-B", "-u", *map(str, arguments)]
 
 
 def enter():

@@ -86,12 +86,14 @@ def lock_goes_to_another(scene):
 
 @test()
 def lock_outlasts_its_lease(scene):
-    """The lock is renewed past its lease of ten seconds, so a second run gives up."""
+    """The lock is renewed past its lease of ten seconds, so a second run says that it waits, and gives up."""
     scene.deal_one(SURVIVORS)
     target = scene[TARGET]
     scene.start()
     run = scene.tool.begin_slow_rebuild(target, rate="100K")
-    assert "lock" in scene.tool.rebuild(target, "--lock-wait", 13, status=1)["error"]
+    report = scene.tool.rebuild(target, "--lock-wait", 13, status=1)
+    assert report.warnings_about("lock")
+    assert "lock" in report["error"]
     assert not run.has_ended()
 
 
@@ -192,14 +194,14 @@ def killed_and_resumed(scene):
     target = scene[TARGET]
     scene.start()
     run = scene.tool.begin_slow_rebuild(target)
-    until(lambda: any(path.stat().st_size for path in target.temporary_files()), "nothing is written")
+    until(target.temporary_files, "no file is begun")
     run.kill()
     # As after a kill between naming a shard and mounting it.
     volumes[1].copy(LOST[:1], target.disks[0])
 
     resumed = scene.tool.launch_rebuild(target)
     assert_serves(scene[RECORDER], volumes[0])
-    assert resumed.finish(status=0).warnings_about("lock")
+    resumed.finish(status=0)
     for volume in volumes:
         assert_restored(scene, target, volume, LOST)
 
