@@ -217,7 +217,7 @@ pub fn volume_lines(verdict: &Verdict, task: Task) -> Vec<String> {
             listed(verdict.missing.iter().copied())
         ));
     }
-    for step in wording::next_steps(verdict) {
+    for step in wording::steps_for_findings(verdict) {
         lines.push(format!("next: {step}"));
     }
     if let Some(trouble) = &verdict.failure {

@@ -12,9 +12,6 @@ use crate::policy::findings::{PaperFlaw, ShardFlaw};
 use crate::policy::trouble::{Halt, Trouble, Unfit, UnfitCause};
 use crate::policy::verdict::Verdict;
 
-const FIND_SHARDS: &str = "start the servers that have its other shards. If one runs but has not mounted \
-    them, as for want of an .ecx file, copy that file there from another server and restart it";
-
 /// The state of what is not known to be right or wrong.
 pub const UNSEEN: &str = "unseen";
 
@@ -67,8 +64,14 @@ pub fn paper_flaw(flaw: &PaperFlaw) -> Described {
     }
 }
 
-/// What to do about the findings, each step once. A failure has its step in its own words.
+/// What to do about the failure and the findings.
 pub fn next_steps(verdict: &Verdict) -> Vec<String> {
+    let for_failure = verdict.failure.iter().map(|trouble| cure(trouble, verdict));
+    Vec::from_iter(for_failure.chain(steps_for_findings(verdict)))
+}
+
+/// Each step once. Leftovers beside a plain volume are not worth mending.
+pub fn steps_for_findings(verdict: &Verdict) -> Vec<String> {
     let mut steps = Vec::new();
     if matches!(verdict.failure, Some(Trouble::PlainVolume { .. })) {
         return steps;
@@ -124,119 +127,126 @@ fn volume_files(verdict: &Verdict) -> String {
     ))
 }
 
+/// Why a volume failed, and then what to do.
 pub fn failure(trouble: &Trouble, verdict: &Verdict) -> String {
-    let volume = verdict.volume.id;
-    let missing = listed(verdict.missing.iter().copied());
+    format!("{}: {}", cause(trouble, verdict), cure(trouble, verdict))
+}
+
+fn cause(trouble: &Trouble, verdict: &Verdict) -> String {
     let file = |extension| shown(verdict.volume.file(extension));
     match trouble {
-        Trouble::UnusableName => {
-            "its collection cannot be part of a file name: use ec.rebuild for it".to_owned()
-        }
+        Trouble::UnusableName => "its collection cannot be part of a file name".into(),
         Trouble::PlainVolume { server } => format!(
-            "{server} has a plain volume of the same id, so the shards may be leftovers of an encoding that broke off, \
-             and SeaweedFS deletes the plain volume once they are complete. If that is the live one, stop each server \
-             with shards, move its files {} away, and start it. If not, remove it in weed shell: \
-             volume.delete -node {server} -volumeId {volume}",
-            file(".ec*")
+            "{server} has a plain volume of the same id, so the shards may be leftovers of an \
+             encoding that broke off, and SeaweedFS deletes the plain volume once they are complete"
         ),
-        Trouble::OutOfSight => {
-            "no server that answers has a shard of it: start its servers, or if it was deleted \
-             on purpose, remove its .tracemend-kept-* files"
-                .to_owned()
-        }
+        Trouble::OutOfSight => "no server that answers has a shard of it".into(),
         Trouble::Contested { paper } => format!(
-            "its servers are divided over {}, and no copy has a clear majority: put the right copy on one more \
-             of them, in place of a wrong one, and restart that server",
+            "its servers are divided over {}, and no copy has a clear majority",
             file(paper.extension())
         ),
-        Trouble::NoIndex => format!(
-            "no server has a usable {}: put a copy from a backup beside any of its shards",
-            file(".ecx")
-        ),
-        Trouble::ShardsCutShort => format!(
-            "most of its shards are shorter than its data or than another shard: restore those, or its {}, from a backup",
-            file(".vif")
-        ),
+        Trouble::NoIndex => format!("no server has a usable {}", file(".ecx")),
+        Trouble::ShardsCutShort => {
+            "most of its shards are shorter than its data or than another shard".into()
+        }
         Trouble::TooFewShards { usable, needed } => {
-            format!("too few shards: {usable} can be used, and {needed} are needed: {FIND_SHARDS}")
+            format!("too few shards: {usable} can be used, and {needed} are needed")
         }
         Trouble::NothingToCheckWith => {
-            "nothing can check its shards, as none is spare and no .ecsum file speaks \
-             for them: start a server that has another, or rebuild with --allow-unchecked"
-                .to_owned()
+            "nothing can check its shards, as none is spare and no .ecsum file speaks for them"
+                .into()
         }
         Trouble::Unsettled { offset } => format!(
-            "its shards do not fit together from byte {offset} on, and too few are spare to tell which are wrong: \
-             remove none, and {FIND_SHARDS}"
+            "its shards do not fit together from byte {offset} on, and too few are spare to tell \
+             which are wrong"
         ),
         Trouble::FailsEcsum { offset } => format!(
-            "a rebuilt shard does not match {} from byte {offset} on, and no shard is spare to tell which is wrong: {FIND_SHARDS}",
+            "a rebuilt shard does not match {} from byte {offset} on, and no shard is spare to \
+             tell which is wrong",
             file(".ecsum")
         ),
         Trouble::DeletionsUnknown { server, reason } => format!(
-            "cannot learn which files {server} has deleted ({reason}), and those could be read again: bring that \
-             server back or stop it, or pass --allow-missed-deletions"
+            "cannot learn which files {server} has deleted ({reason}), and those could be read \
+             again"
         ),
-        Trouble::TargetOutOfReach { reason } => {
-            format!("the server cannot be reached ({reason}): start it, and run again")
+        Trouble::TargetOutOfReach { reason } => format!("the server cannot be reached ({reason})"),
+        Trouble::OtherBuild => "this server is a build for another size of disk than those with \
+             the volume, and could not read its index"
+            .into(),
+        Trouble::OtherEncodingOnTarget => "this server has files of another encoding of it".into(),
+        Trouble::BadFilesOnTarget { files } => {
+            format!("this server has a wrong {}", shown(files.join(" and ")))
         }
-        Trouble::OtherBuild => {
-            "this server is a build for another size of disk than those with the volume, and could \
-             not read its index: run the same build of weed here, or pick another server"
-                .to_owned()
-        }
-        Trouble::OtherEncodingOnTarget => format!(
-            "this server has files of another encoding of it: pick another server, or stop this one, move its files {} \
-             away, and start it",
-            volume_files(verdict)
-        ),
-        Trouble::BadFilesOnTarget { files } => format!(
-            "this server has a wrong {}, which is not overwritten unless you pass --replace-bad",
-            shown(files.join(" and "))
-        ),
         Trouble::IndexOutOfSight => {
-            "this server has an index of it that needs a change, in a folder that is not \
-             known: pass the server's -dir.idx as --index-folder"
-                .to_owned()
+            "this server's index of it needs a change, and lies in a folder that is not known"
+                .into()
         }
         Trouble::LongerIndexOnTarget => format!(
-            "this server's {} has files that the other copies lack. If those are cut short, copy it over one of them \
-             and restart that server. If it is the stale one, stop this server, remove it, and start the server",
+            "this server's {} has files that the other copies lack",
             file(".ecx")
         ),
-        Trouble::Crowded { limit, elsewhere } => {
-            let servers = Vec::from_iter(elsewhere.iter().take(3).map(Address::to_string));
-            let other_way = match servers.is_empty() {
-                true => "add a host".to_owned(),
-                false => format!(
-                    "rebuild {missing} on another, such as {}",
-                    servers.join(" or ")
-                ),
-            };
-            format!(
-                "this host would hold more than {limit} of its shards: {other_way}, or pass --allow-crowding"
-            )
+        Trouble::Crowded { limit, .. } => {
+            format!("this host would hold more than {limit} of its shards")
         }
-        Trouble::NoDisk { disk_type, reasons } => {
-            let reasons = Vec::from_iter(reasons.iter().map(unfit)).join("; ");
-            let disk_type = shown(&disk_type.0);
-            format!(
-                "no disk can take a shard ({reasons}): make room, or pick a server that has room on {disk_type}"
-            )
+        Trouble::NoDisk { reasons, .. } => {
+            let reasons = Vec::from_iter(reasons.iter().map(unfit));
+            format!("no disk can take a shard ({})", reasons.join("; "))
         }
-        Trouble::NoSlot { disk_type } => format!(
-            "this server has no free slot on {}: raise its -max, or pick another server",
-            shown(&disk_type.0)
+        Trouble::NoSlot { disk_type } => {
+            format!("this server has no free slot on {}", shown(&disk_type.0))
+        }
+        Trouble::KeepsChanging => "its shards keep changing".into(),
+        Trouble::NotListed => "its shards are mounted, but the master does not list them".into(),
+        Trouble::RunEnded => "the run ended before it was done".into(),
+        Trouble::Failed { reason } => reason.clone(),
+    }
+}
+
+fn cure(trouble: &Trouble, verdict: &Verdict) -> String {
+    let volume = verdict.volume.id;
+    let file = |extension| shown(verdict.volume.file(extension));
+    match trouble {
+        Trouble::UnusableName => "use ec.rebuild for it".into(),
+        Trouble::PlainVolume { server } => format!(
+            "if the plain volume is the live one, stop each server with shards, move its files {} \
+             away, and start it. If not, remove it in weed shell with \
+             'volume.delete -node {server} -volumeId {volume}'",
+            file(".ec*")
         ),
-        Trouble::KeepsChanging => {
-            "its shards keep changing: run again when the cluster is calm".to_owned()
+        Trouble::OutOfSight => "start its servers, or if it was deleted on purpose, remove its .tracemend-kept-* files".into(),
+        Trouble::Contested { .. } => "put the right copy on one more of them in place of a wrong one, and restart that server".into(),
+        Trouble::NoIndex => "put a copy from a backup beside any of its shards".into(),
+        Trouble::ShardsCutShort => format!("restore those, or its {}, from a backup", file(".vif")),
+        Trouble::TooFewShards { .. } | Trouble::Unsettled { .. } | Trouble::FailsEcsum { .. } => {
+            "remove no shard, and start the servers that have its others. If one runs but has not \
+             mounted them, as for want of an .ecx file, copy that file there from another server \
+             and restart it".into()
         }
-        Trouble::NotListed => {
-            "its shards are mounted, but the master does not list them: restart the server"
-                .to_owned()
+        Trouble::NothingToCheckWith => "start a server that has another, or rebuild with --allow-unchecked".into(),
+        Trouble::DeletionsUnknown { .. } => "bring that server back or stop it, or pass --allow-missed-deletions".into(),
+        Trouble::TargetOutOfReach { .. } => "start it, and run again".into(),
+        Trouble::OtherBuild => "run the same build of weed here, or pick another server".into(),
+        Trouble::OtherEncodingOnTarget => format!(
+            "pick another server, or stop this one, move its files {} away, and start it",
+            volume_files(verdict)
+        ),
+        Trouble::BadFilesOnTarget { .. } => "pass --replace-bad to have it replaced".into(),
+        Trouble::IndexOutOfSight => "pass the server's -dir.idx as --index-folder".into(),
+        Trouble::LongerIndexOnTarget => "if those are cut short, copy it over one of them and \
+             restart that server. If it is the stale one, stop this server, remove it, and start \
+             the server".into(),
+        Trouble::Crowded { elsewhere, .. } if elsewhere.is_empty() => "add a host, or pass --allow-crowding".into(),
+        Trouble::Crowded { elsewhere, .. } => {
+            let servers = Vec::from_iter(elsewhere.iter().take(3).map(Address::to_string));
+            let missing = listed(verdict.missing.iter().copied());
+            format!("rebuild {missing} on another, such as {}, or pass --allow-crowding", servers.join(" or "))
         }
-        Trouble::RunEnded => "the run ended before it was done: run again".to_owned(),
-        Trouble::Failed { reason } => format!("{reason}: run again when that is put right"),
+        Trouble::NoDisk { disk_type, .. } => format!("make room, or pick a server that has room on {}", shown(&disk_type.0)),
+        Trouble::NoSlot { .. } => "raise its -max, or pick another server".into(),
+        Trouble::KeepsChanging => "run again when the cluster is calm".into(),
+        Trouble::NotListed => "restart the server".into(),
+        Trouble::RunEnded => "run again".into(),
+        Trouble::Failed { .. } => "run again when that is put right".into(),
     }
 }
 
