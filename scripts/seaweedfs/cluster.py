@@ -9,7 +9,8 @@ from .server import Server
 from .waiting import request, until
 
 # For so long a new leader may not have heard of every server.
-WARM_UP_SECONDS = 15
+# The command gives a new master so long.
+WARM_UP_SECONDS = 20
 
 
 class Cluster:

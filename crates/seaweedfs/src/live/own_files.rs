@@ -157,11 +157,8 @@ pub fn discard_kept(folder: &Path, volume: &VolumeName, extensions: &[String]) -
         ))
     });
     for path in old_files.chain([note_path(folder, volume)]) {
-        match fs::remove_file(&path) {
-            Err(error) if error.kind() != ErrorKind::NotFound => {
-                return Err(error).with_context(|| format!("cannot remove {}", shown(&path)));
-            }
-            _ => {}
+        if path.symlink_metadata().is_ok() {
+            fs::remove_file(&path).with_context(|| format!("cannot remove {}", shown(&path)))?;
         }
     }
     Ok(())

@@ -11,6 +11,8 @@ use crate::policy::listing::DiskType;
 /// The subcommands of `weed` that run a volume server, with what they put before its flags.
 const COMMANDS: [(&str, &str); 3] = [("volume", ""), ("server", "volume."), ("mini", "volume.")];
 
+const USUAL_MAX: &str = "8";
+
 pub struct Process {
     /// Its folder in `/proc`.
     home: PathBuf,
@@ -98,6 +100,13 @@ impl Process {
         }
     }
 
+    /// The `-max` of one folder, unless the server works that out from the size of the disk.
+    pub fn max_volumes(&self, folder: usize) -> Option<usize> {
+        let limits = Vec::from_iter(self.volume_flag("max").unwrap_or(USUAL_MAX).split(','));
+        let limit = limits.get(folder).unwrap_or(&limits[0]).parse().ok();
+        limit.filter(|&count| count > 0)
+    }
+
     pub fn index_folder(&self) -> Option<PathBuf> {
         let folder = self.volume_flag("dir.idx")?;
         Some(fs::read_link(self.home.join("cwd")).ok()?.join(folder))
@@ -178,6 +187,7 @@ fn flags_come_from_the_command_line_then_the_environment_then_a_file() {
     let process = Process::read(home.to_owned()).unwrap();
     assert_eq!(process.disk_types(), ["ssd", "hdd"].map(DiskType::named));
     assert_eq!(process.min_free_space().unwrap().bytes(0, 1), 2048);
+    assert_eq!(process.max_volumes(1), Some(8));
     assert_eq!(process.index_folder(), Some(home.join("fast")));
 
     fs::write(home.join("cmdline"), "/bin/weed\0shell\0").unwrap();

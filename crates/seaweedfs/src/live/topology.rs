@@ -10,9 +10,8 @@ use super::master::Masters;
 use super::observer::{Observer, Warning};
 use crate::formats::address::Address;
 use crate::formats::messages::{Disk, EcShards, Empty, LookupRequest, Node, VolumeList};
-use crate::formats::release::Release;
 use crate::formats::vif::{MAX_SHARDS, Shape};
-use crate::policy::credence::{Credence, Warmth};
+use crate::policy::credence::{Credence, MasterFacts, Warmth};
 use crate::policy::listing::{DiskType, ListedServer, ListedShard, Listing, VolumeName};
 use crate::policy::trouble::Halt;
 use crate::policy::world::Age;
@@ -22,6 +21,8 @@ use crate::rpc::{Failure, Peer};
 const RECENT: Duration = Duration::from_secs(5);
 /// How long the master's view may stay in doubt, or no master lead, in the middle of a run.
 const PATIENCE: Duration = Duration::from_secs(60);
+/// A master's HTTP port may be closed to us, and then each listing waits so long.
+const HTTP_PATIENCE: Duration = Duration::from_secs(2);
 const RETRY: Duration = Duration::from_millis(500);
 
 pub struct Topology {
@@ -29,8 +30,8 @@ pub struct Topology {
     timeout: Duration,
     began: Instant,
     credence: Credence,
-    /// For each master that has led, whether it says when it is warming up.
-    tells: BTreeMap<Address, bool>,
+    /// It is not asked for its facts again. If it restarts, that shows in the servers that vanish.
+    warm_leader: Option<Address>,
     believed: Option<(Instant, Arc<Listing>)>,
 }
 
@@ -41,7 +42,7 @@ impl Topology {
             timeout,
             began: Instant::now(),
             credence: Credence::default(),
-            tells: BTreeMap::new(),
+            warm_leader: None,
             believed: None,
         }
     }
@@ -116,11 +117,13 @@ impl Topology {
         if lookup.is_err_and(|failure| failure.code == tonic::Code::Unavailable) {
             return Warmth::WarmingUp;
         }
-        let tells = self.tells.entry(leader.address.clone()).or_insert_with(|| {
-            http::release_of_master(&leader.address, self.timeout)
-                .is_some_and(Release::tells_of_warming_up)
-        });
-        if *tells { Warmth::Warm } else { Warmth::Untold }
+        if self.warm_leader.as_ref() == Some(&leader.address) {
+            return Warmth::Warm;
+        }
+        let facts = http::master_facts(&leader.address, self.timeout.min(HTTP_PATIENCE));
+        let warmth = facts.map_or(Warmth::Untold, MasterFacts::warmth);
+        self.warm_leader = (warmth == Warmth::Warm).then(|| leader.address.clone());
+        warmth
     }
 }
 

@@ -8,17 +8,46 @@ use std::time::Duration;
 
 use super::listing::Listing;
 use crate::formats::address::Address;
+use crate::formats::release::Release;
 
 /// Three heartbeats, which is what SeaweedFS itself gives its servers to find a new leader.
 const SETTLING_TIME: Duration = Duration::from_secs(15);
 
-/// What a master says of its own view.
-#[derive(Clone, Copy, PartialEq)]
+/// About how long a master that has no peers takes from its start to leading.
+const ELECTION_TIME: Duration = Duration::from_secs(4);
+
+/// What is known of a master's view, apart from what it lists.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Warmth {
     WarmingUp,
     Warm,
-    /// It is too old to tell.
+    /// Nothing tells, so it must be watched.
     Untold,
+}
+
+/// Of a leader that does not say that it is warming up.
+#[derive(Clone, Copy)]
+pub struct MasterFacts {
+    pub release: Release,
+    pub uptime: Duration,
+    pub is_alone: bool,
+    /// One that knows none takes the cluster for new, and never says that it is warming up. After a
+    /// restart it learns ids only from plain volumes.
+    pub knows_a_volume_id: bool,
+}
+
+impl MasterFacts {
+    pub fn warmth(self) -> Warmth {
+        // Older ones can take much longer to elect themselves.
+        let is_recent = self.release.tells_of_warming_up();
+        if self.uptime < ELECTION_TIME + SETTLING_TIME {
+            Warmth::WarmingUp
+        } else if is_recent && (self.is_alone || self.knows_a_volume_id) {
+            Warmth::Warm
+        } else {
+            Warmth::Untold
+        }
+    }
 }
 
 #[derive(Default)]
@@ -87,6 +116,24 @@ mod tests {
     fn a_master_that_cannot_tell_is_watched_first() {
         let looks = [(0, 3), (14, 7), (15, 7)];
         assert_eq!(believed(Warmth::Untold, &looks), [false, false, true]);
+    }
+
+    #[test]
+    fn a_masters_silence_counts_only_if_it_would_have_spoken() {
+        let warmth = |version, seconds, is_alone, knows_a_volume_id| {
+            let facts = MasterFacts {
+                release: Release::parse(version).unwrap(),
+                uptime: Duration::from_secs(seconds),
+                is_alone,
+                knows_a_volume_id,
+            };
+            facts.warmth()
+        };
+        assert_eq!(warmth("4.48", 18, true, true), Warmth::WarmingUp);
+        assert_eq!(warmth("4.18", 19, true, false), Warmth::Warm);
+        assert_eq!(warmth("4.18", 999, false, true), Warmth::Warm);
+        assert_eq!(warmth("4.18", 999, false, false), Warmth::Untold);
+        assert_eq!(warmth("4.09", 999, true, true), Warmth::Untold);
     }
 
     #[test]
