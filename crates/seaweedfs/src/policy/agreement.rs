@@ -1,10 +1,10 @@
 //! What a volume is, by the vote of the servers that hold it. No single file decides.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::listing::numbers;
-use super::survey::{CopyState, Paper, ShardCopy, Sight, Survey};
+use super::listing::{ListedShard, numbers};
+use super::survey::{CopyId, CopyState, Paper, ShardCopy, Sight, Survey};
 use super::trouble::Trouble;
 use crate::formats::address::Address;
 use crate::formats::ecsum::Ecsum;
@@ -15,12 +15,14 @@ use crate::formats::vif::{Shape, Vif};
 pub struct Agreement {
     pub shape: Shape,
     pub shard_len: u64,
-    /// 0 if no shard is listed with one.
+    /// 0 if no listed shard has one.
     pub stamp: i64,
     pub vif: Option<Vif>,
     /// Shards can be checked without it.
     pub index: Result<Arc<Index>, Trouble>,
     pub ecsum: Option<Arc<Ecsum>>,
+    /// Counted once, since that compares whole indexes.
+    papers_against: BTreeMap<CopyId, usize>,
 }
 
 /// How a copy of a paper compares with the agreed one.
@@ -68,7 +70,12 @@ impl Agreement {
             vif,
             index: agreed_index(&voters, shard_len.saturating_mul(shape.k as u64)),
             ecsum: None,
+            papers_against: BTreeMap::new(),
         };
+        for copy in survey.copies() {
+            let count = agreement.count_papers_against(survey, copy);
+            agreement.papers_against.insert(copy.id.clone(), count);
+        }
         agreement.ecsum = agreement.agreed_ecsum(&voters);
         Ok(agreement)
     }
@@ -113,7 +120,11 @@ impl Agreement {
     }
 
     /// How many of the two papers that describe a copy say that it is something else.
-    pub fn papers_against(&self, survey: &Survey, copy: &ShardCopy) -> usize {
+    pub fn papers_against(&self, copy: &ShardCopy) -> usize {
+        self.papers_against.get(&copy.id).copied().unwrap_or(0)
+    }
+
+    fn count_papers_against(&self, survey: &Survey, copy: &ShardCopy) -> usize {
         let sight = &survey.sights[&copy.id.server];
         let index = sight.paper_for(copy.id.folder, |papers| &papers.index);
         let vif = sight.paper_for(copy.id.folder, |papers| &papers.vif);
@@ -131,9 +142,7 @@ impl Agreement {
             let is_this = listed.server == copy.id.server && listed.shard == copy.id.shard;
             is_this && ![0, self.stamp].contains(&listed.stamp)
         });
-        has_other_stamp
-            || copy.id.shard >= self.shape.total()
-            || self.papers_against(survey, copy) == 2
+        has_other_stamp || copy.id.shard >= self.shape.total() || self.papers_against(copy) == 2
     }
 
     /// The shards that no server has mounted, damaged or not.
@@ -177,14 +186,16 @@ impl Agreement {
 
 /// The newest encoding, unless it is only one server's word for too few shards to be a volume.
 fn agreed_stamp(survey: &Survey) -> i64 {
-    let stamps = survey.listed().iter().map(|listed| listed.stamp);
+    let shards = Vec::from_iter(
+        survey
+            .listed()
+            .iter()
+            .map(|listed| (stamp_of(survey, listed), listed)),
+    );
+    let stamps = BTreeSet::from_iter(shards.iter().map(|(stamp, _)| *stamp));
     let rank = |&stamp: &i64| {
-        let stamped = Vec::from_iter(
-            survey
-                .listed()
-                .iter()
-                .filter(|listed| listed.stamp == stamp),
-        );
+        let with_it = shards.iter().filter(|(own, _)| *own == stamp);
+        let stamped = Vec::from_iter(with_it.map(|(_, listed)| *listed));
         let shard_count = numbers(stamped.iter().copied()).len();
         let has_two_servers = stamped
             .iter()
@@ -193,9 +204,23 @@ fn agreed_stamp(survey: &Survey) -> i64 {
         (if is_credible { usize::MAX } else { shard_count }, stamp)
     };
     stamps
+        .into_iter()
         .filter(|&stamp| stamp != 0)
         .max_by_key(rank)
         .unwrap_or(0)
+}
+
+/// Older servers list no stamp, though their `.vif` files may have one. Those vote too.
+fn stamp_of(survey: &Survey, listed: &ListedShard) -> i64 {
+    let in_file = || {
+        let sight = survey.sights.get(&listed.server)?;
+        let file = sight.paper_for(listed.folder, |papers| &papers.vif)?;
+        Some(Vif::parse(file).ok()?.stamp)
+    };
+    match listed.stamp {
+        0 => in_file().unwrap_or(0),
+        stamp => stamp,
+    }
 }
 
 fn agreed_vif(

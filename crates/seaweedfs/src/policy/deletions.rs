@@ -32,19 +32,13 @@ pub fn known(survey: &Survey, agreed: &Index, answers: &Answers) -> Keys {
     let mut deleted = Keys::new();
     for (server, sight) in &survey.sights {
         for papers in sight.papers.values() {
-            let own_index = papers.index.present().map(|index| &**index);
-            let recorded = recorded_in(papers).into_iter();
-            deleted.extend(recorded.filter(|&key| means_same_file(key, own_index, agreed)));
+            deleted.extend(&recorded_in(papers) - &of_earlier_files(papers, agreed));
         }
         if let Some(Ok(answered)) = answers.get(server) {
-            let own_index = sight.indexes().next().map(|index| &**index);
-            deleted.extend(
-                answered
-                    .iter()
-                    .filter(|&&key| means_same_file(key, own_index, agreed)),
-            );
+            deleted.extend(answered);
         }
     }
+    deleted.retain(|&key| agreed.find(key).is_some());
     deleted
 }
 
@@ -63,12 +57,15 @@ fn recorded_in(papers: &Papers) -> Keys {
 
 /// A key can be written again after its deletion. An index of an earlier encoding then has it at
 /// another offset, and what was deleted there is not the file that is stored now.
-fn means_same_file(key: u64, own_index: Option<&Index>, agreed: &Index) -> bool {
-    let Some(stored) = agreed.find(key) else {
-        return false;
+fn of_earlier_files(papers: &Papers, agreed: &Index) -> Keys {
+    let Some(own) = papers.index.present() else {
+        return Keys::new();
     };
-    let own_entry = own_index.and_then(|index| index.find(key));
-    own_entry.is_none_or(|own| own.offset == stored.offset)
+    let has_moved = |key: &u64| match (own.find(*key), agreed.find(*key)) {
+        (Some(earlier), Some(stored)) => earlier.offset != stored.offset,
+        _ => false,
+    };
+    recorded_in(papers).into_iter().filter(has_moved).collect()
 }
 
 /// The questions that are still open.
@@ -78,11 +75,15 @@ pub fn questions(survey: &Survey, agreed: &Index, answers: &Answers) -> Vec<Ques
     for (server, sight) in &survey.sights {
         let is_open = sight.has_mounted_shards() && !answers.contains_key(server);
         if is_open && !files_tell_all(survey, server, agreed) {
-            let keys = agreed.entries().map(|entry| entry.key);
+            let mut keys = Keys::from_iter(agreed.entries().map(|entry| entry.key));
+            // The server would give the deletions of earlier files for those of the stored ones.
+            for papers in sight.papers.values() {
+                keys = &keys - &of_earlier_files(papers, agreed);
+            }
             questions.push(Question {
                 server: server.clone(),
                 through_shards: sight.shard_of_each_disk.clone(),
-                keys: keys.filter(|key| !deleted.contains(key)).collect(),
+                keys: &keys - &deleted,
             });
         }
     }

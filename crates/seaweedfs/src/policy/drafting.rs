@@ -175,31 +175,42 @@ impl<W: TargetWorld> Drafting<'_, W> {
     /// Most of a patched draft was copied from a file on a disk that has failed once. So all of it is
     /// held against the other shards.
     fn prove_patched(&mut self, draft: &Draft) -> Result<Proof, Stop> {
+        let usual = self.sources().usual(&[draft.shard]);
+        for range in self.check_draft(draft, &usual, 0..self.agreement.shard_len)? {
+            let sources = self.sources().last_resort(&[draft.shard], &range);
+            if !self.check_draft(draft, &sources, range)?.is_empty() {
+                return Ok(Proof::None);
+            }
+        }
+        Ok(Proof::SpareShard)
+    }
+
+    /// Gives the ranges in which these sources do not prove the draft, and fails if they refute it.
+    fn check_draft(
+        &mut self,
+        draft: &Draft,
+        sources: &[CopyId],
+        range: Range<u64>,
+    ) -> Result<Vec<Range<u64>>, Stop> {
         let stretches = self.world.read(&Pass {
             shape: self.agreement.shape,
-            sources: &self.sources().usual(&[draft.shard]),
+            sources,
             read_drafts: slice::from_ref(draft),
             written_drafts: &[],
-            ranges: &Ranges::of(0..self.agreement.shard_len),
+            ranges: &Ranges::of(range),
             accepts_unchecked: false,
         })?;
-        if let Some(wrong) = stretches
-            .iter()
-            .find(|stretch| stretch.corrupt.contains(&draft.shard))
-        {
-            return Err(Trouble::Unsettled {
-                offset: wrong.range.start,
+        let mut unproven = Vec::new();
+        for stretch in stretches {
+            if stretch.corrupt.contains(&draft.shard) {
+                let offset = stretch.range.start;
+                return Err(Trouble::Unsettled { offset }.into());
             }
-            .into());
+            if stretch.outcome != Outcome::Checked || !stretch.sound.contains(&draft.shard) {
+                unproven.push(stretch.range);
+            }
         }
-        let is_proven = |stretch: &Stretch| {
-            stretch.outcome == Outcome::Checked && stretch.sound.contains(&draft.shard)
-        };
-        Ok(if stretches.iter().all(is_proven) {
-            Proof::SpareShard
-        } else {
-            Proof::None
-        })
+        Ok(unproven)
     }
 
     /// The `.ecsum` file is a witness that can be wrong. It decides only where no spare shard has.

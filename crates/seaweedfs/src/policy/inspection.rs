@@ -102,19 +102,42 @@ impl<W: World> Inspection<'_, W> {
         if !skipped.is_empty() {
             stretches.extend(self.read(sources, &skipped)?);
         }
-        for stretch in stretches
-            .iter()
-            .filter(|stretch| stretch.outcome != Outcome::Checked)
-        {
-            let is_settled = stretch.outcome == Outcome::Inconsistent
-                && self.judge_by_ecsum(sources, stretch.range.clone());
-            if !is_settled {
-                return Ok(Some(Trouble::Unsettled {
-                    offset: stretch.range.start,
-                }));
+        stretches.retain(|stretch| stretch.outcome != Outcome::Checked);
+        let mut trouble = None;
+        for stretch in stretches {
+            let offset = stretch.range.start;
+            if !self.settle(sources, stretch)? {
+                trouble.get_or_insert(Trouble::Unsettled { offset });
             }
         }
-        Ok(None)
+        Ok(trouble)
+    }
+
+    /// Tries a stretch again: with the doubtful copies too, and then by the `.ecsum` file. Tells whether that helped.
+    fn settle(&mut self, sources: &[CopyId], failed: Stretch) -> Result<bool, Stop> {
+        let mut widened = self.sources().last_resort(&[], &failed.range);
+        let is_useless = |copy: &&CopyId| self.evidence.on(copy).is_damaged_in(&failed.range);
+        for copy in sources.iter().filter(|copy| !is_useless(copy)) {
+            widened.retain(|other| other.shard != copy.shard);
+            widened.push(copy.clone());
+        }
+        widened.sort();
+
+        let mut stretches = vec![failed.clone()];
+        if widened.iter().any(|copy| !sources.contains(copy)) {
+            stretches = self.read(&widened, &Ranges::of(failed.range))?;
+        }
+        for stretch in stretches {
+            let is_settled = match stretch.outcome {
+                Outcome::Checked => true,
+                Outcome::Inconsistent => self.judge_by_ecsum(&widened, stretch.range),
+                Outcome::Unchecked | Outcome::TooFewShards => false,
+            };
+            if !is_settled {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn read(&mut self, sources: &[CopyId], ranges: &Ranges) -> Result<Vec<Stretch>, Stop> {

@@ -28,6 +28,7 @@ pub mod ranges;
 pub mod run;
 pub mod sources;
 pub mod step;
+pub mod supposition;
 pub mod survey;
 pub mod triage;
 pub mod trouble;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::agreement::Agreement;
 use super::listing::{DiskType, numbers};
-use super::survey::{Disk, Survey, Target};
+use super::survey::{CopyState, Disk, Survey, Target};
 use super::trouble::{Trouble, Unfit, UnfitCause};
 use crate::formats::address::Address;
 
@@ -83,7 +83,10 @@ pub struct Shelves {
     free_slots: usize,
     /// How many shards of the volume each folder has.
     held: BTreeMap<usize, usize>,
+    /// A server that may not split a volume serves it only from the first folder that has it.
     may_split: bool,
+    first_folder: Option<usize>,
+    shard_len: u64,
     /// What a shard takes, with the papers beside it.
     needed: u64,
 }
@@ -95,6 +98,9 @@ impl Shelves {
         for copy in &sight.shards {
             *held.entry(copy.id.folder).or_default() += 1;
         }
+        let copies = sight.shards.iter();
+        let first_copy =
+            copies.min_by_key(|copy| (copy.state == CopyState::Unmounted, copy.id.folder));
         let disk_type = disk_type(survey, target);
         let server = survey.listing.servers.get(&target.address);
         let free_slots = server.and_then(|server| server.free_slots.get(&disk_type));
@@ -106,8 +112,9 @@ impl Shelves {
             disks: target.disks.clone(),
             free_slots: free_slots.copied().unwrap_or(0),
             disk_type,
-            // One that is split already gets no better by filling one disk.
-            may_split: sight.release.serves_split_volumes() || held.len() > 1,
+            first_folder: first_copy.map(|copy| copy.id.folder),
+            may_split: sight.release.serves_split_volumes(),
+            shard_len: agreement.shard_len,
             held,
             needed: agreement.shard_len + index_len as u64,
         }
@@ -131,7 +138,8 @@ impl Shelves {
             let disk_type = self.disk_type.clone();
             return Err(Trouble::NoSlot { disk_type });
         }
-        self.count_draft(folder);
+        self.count_further(folder);
+        self.disks[folder].shard_count += 1;
         fill(&mut self.disks, folder, self.needed);
         Ok(folder)
     }
@@ -145,14 +153,23 @@ impl Shelves {
         Ok(())
     }
 
-    /// Counts a further shard that has its room already.
-    pub fn count_draft(&mut self, folder: usize) {
+    /// A draft that is made has taken its room already, but its papers have not.
+    pub fn take_for_papers(&mut self, folder: usize) {
+        fill(&mut self.disks, folder, self.needed - self.shard_len);
+    }
+
+    pub fn count_further(&mut self, folder: usize) {
         *self.held.entry(folder).or_default() += 1;
-        self.free_slots = self.free_slots.saturating_sub(1);
+        self.first_folder.get_or_insert(folder);
+        self.take_slots(1);
+    }
+
+    pub fn take_slots(&mut self, count: usize) {
+        self.free_slots = self.free_slots.saturating_sub(count);
     }
 
     fn why_not_add(&self, folder: usize) -> Option<UnfitCause> {
-        let would_split = !self.held.is_empty() && !self.held.contains_key(&folder);
+        let would_split = self.first_folder.is_some_and(|first| first != folder);
         match &self.disks[folder].disk_type {
             None => Some(UnfitCause::UnknownType),
             Some(disk_type) if *disk_type != self.disk_type => Some(UnfitCause::OtherType),
@@ -184,9 +201,8 @@ impl Shelves {
     }
 }
 
-/// Counts a shard of so many bytes against a folder, and against all that share its device.
+/// Counts so many bytes against a folder, and against all that share its device.
 pub fn fill(disks: &mut [Disk], folder: usize, bytes: u64) {
-    disks[folder].shard_count += 1;
     let device = disks[folder].device;
     for disk in disks.iter_mut().filter(|disk| disk.device == device) {
         disk.room = disk.room.saturating_sub(bytes);

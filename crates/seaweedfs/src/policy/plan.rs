@@ -15,7 +15,7 @@ use super::trouble::Trouble;
 use crate::formats::ecx::Keys;
 
 /// The risks that the user accepts, and the work that the user adds.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Permissions {
     pub crowding: bool,
     pub unchecked: bool,
@@ -248,7 +248,9 @@ impl<'a> Planner<'a> {
                 folder,
                 patches,
             };
-            if !self.progress.drafts.contains(&draft) {
+            if self.progress.drafts.contains(&draft) {
+                shelves.take_for_papers(folder);
+            } else {
                 shelves.take_beside(folder)?;
             }
             allotment.drafts.push(draft);
@@ -260,6 +262,7 @@ impl<'a> Planner<'a> {
         let has_file = |shard: &usize| self.own().iter().any(|copy| copy.id.shard == *shard);
         let (at_hand, further) = self.missing.iter().copied().partition(has_file);
         allotment.restored = at_hand;
+        shelves.take_slots(allotment.restored.len());
         allotment.shortfall = self
             .allot_further(&further, &mut shelves, &mut allotment)
             .err();
@@ -296,7 +299,8 @@ impl<'a> Planner<'a> {
                 .find(|draft| draft.shard == shard);
             let folder = match drafted {
                 Some(draft) => {
-                    shelves.count_draft(draft.folder);
+                    shelves.count_further(draft.folder);
+                    shelves.take_for_papers(draft.folder);
                     draft.folder
                 }
                 None => shelves.take_any()?,
@@ -333,7 +337,9 @@ impl<'a> Planner<'a> {
         if whole.is_empty() {
             return Ok(());
         }
-        let usable = self.sources().usual(&whole).len();
+        // Short copies help only as far as they go.
+        let last_byte = self.agreement.shard_len - 1..self.agreement.shard_len;
+        let usable = self.sources().last_resort(&whole, &last_byte).len();
         let needed = self.agreement.shape.k;
         if usable < needed {
             return Err(Trouble::TooFewShards { usable, needed });

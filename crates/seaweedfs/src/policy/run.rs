@@ -9,10 +9,10 @@ use super::drafting::{Drafting, Proof};
 use super::evidence::Evidence;
 use super::findings::{self, Depth, ShardFlaw};
 use super::inspection::Inspection;
-use super::listing::{DiskType, Listing, VolumeName};
-use super::placement;
+use super::listing::{Listing, VolumeName};
 use super::plan::{Draft, Next, Permissions, Planner, Progress, Work};
 use super::step::{OwnFile, Step};
+use super::supposition::Supposition;
 use super::survey::{CopyId, Survey, Target};
 use super::triage::{self, Inventory, Selection};
 use super::trouble::{Halt, Stop, Trouble};
@@ -139,19 +139,12 @@ pub struct Rebuild {
     pub is_dry: bool,
 }
 
-/// A shard that a dry run supposes to be there.
-struct Supposed {
-    folder: usize,
-    len: u64,
-    disk_type: DiskType,
-}
-
 impl Rebuild {
     /// Gives the target the missing shards of every selected volume, the most endangered first.
     pub fn run(&self, world: &mut impl TargetWorld, audience: &impl Audience) -> Result<(), Halt> {
         let inventory = world.inventory();
         let volumes = self.triage(world, &inventory, audience)?;
-        let mut supposed = Vec::new();
+        let mut supposed = Supposition::default();
         for (place, volume) in volumes.iter().enumerate() {
             audience.begin(volume, place, volumes.len());
             let moved_before = world.bytes_moved();
@@ -203,7 +196,7 @@ impl Rebuild {
 struct Mending<'a, W> {
     world: &'a mut W,
     rebuild: &'a Rebuild,
-    supposed: &'a mut Vec<Supposed>,
+    supposed: &'a mut Supposition,
     /// Whether an earlier run has begun to change it, and did not finish.
     is_unfinished: bool,
     progress: Progress,
@@ -269,10 +262,8 @@ impl<W: TargetWorld> Mending<'_, W> {
         };
         let mut listing = self.world.list(age)?;
         let mut target = self.world.target()?;
-        for shard in self.supposed.iter() {
-            placement::fill(&mut target.disks, shard.folder, shard.len);
-            Arc::make_mut(&mut listing).take_slot(&target.address, &shard.disk_type);
-        }
+        self.supposed.take_room(&mut target);
+        self.supposed.take_slots(&mut listing, &target);
         Ok(View {
             look: look(self.world, listing, &mut self.verdict)?,
             target,
@@ -345,6 +336,8 @@ impl<W: TargetWorld> Mending<'_, W> {
         let proof = self.drafting(view).make(&drafts)?;
         self.least_proof = self.least_proof.min(proof);
         self.progress.drafts.extend(drafts);
+        // The next plan counts on the drafts having taken their room.
+        view.target = self.world.target()?;
         // Answers from before would miss what was deleted meanwhile.
         self.progress.answers.clear();
         view.is_fresh = false;
@@ -449,17 +442,8 @@ impl<W: TargetWorld> Mending<'_, W> {
             .suppose(self.deeds(view, work), &view.target.address);
 
         let Look { survey, agreement } = &view.look;
-        let further = work
-            .drafts
-            .iter()
-            .filter(|draft| work.restored.contains(&draft.shard));
-        for draft in further {
-            self.supposed.push(Supposed {
-                folder: draft.folder,
-                len: agreement.shard_len,
-                disk_type: placement::disk_type(survey, &view.target),
-            });
-        }
+        self.supposed
+            .add(work, survey, &view.target, agreement.shard_len);
         Ok(())
     }
 }

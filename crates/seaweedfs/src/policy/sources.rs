@@ -77,7 +77,7 @@ impl Sources<'_> {
     }
 
     fn trust(&self, copy: &ShardCopy) -> Trust {
-        if !self.has_right_len(copy) || self.agreement.papers_against(self.survey, copy) > 0 {
+        if !self.has_right_len(copy) || self.agreement.papers_against(copy) > 0 {
             Trust::Doubtful
         } else if self.evidence.on(&copy.id).is_damaged() {
             Trust::Damaged
