@@ -128,6 +128,8 @@ impl Agreement {
         let sight = &survey.sights[&copy.id.server];
         let index = sight.paper_for(copy.id.folder, |papers| &papers.index);
         let vif = sight.paper_for(copy.id.folder, |papers| &papers.vif);
+        // A torn file says nothing of the shards.
+        let vif = vif.filter(|file| Vif::parse(file).is_ok());
         let fits = [
             index.map(|index| self.fit_of_index(index)),
             vif.map(|vif| self.fit_of_vif(vif)),

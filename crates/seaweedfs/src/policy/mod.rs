@@ -10,8 +10,9 @@
 //! - What is wrong: `findings`.
 //! - What to do: `triage` picks the volumes, `sources` the copies to read, `placement` the disks, and
 //!   `papers` the files beside the shards. `plan` puts those together, as the `step`s to take.
-//! - Doing it, through a `world`: `inspection` checks shards, `drafting` rebuilds them, and `run` takes
-//!   each volume from its first survey to its `verdict`.
+//! - Doing it, through a `world`: `look` surveys a volume, `inspection` checks shards, and `drafting`
+//!   rebuilds them. `mending` carries a plan out, or in a dry run adds it to the `supposition`. `run`
+//!   takes each volume to its `verdict`.
 
 pub mod agreement;
 pub mod credence;
@@ -21,6 +22,8 @@ pub mod evidence;
 pub mod findings;
 pub mod inspection;
 pub mod listing;
+pub mod look;
+pub mod mending;
 pub mod papers;
 pub mod placement;
 pub mod plan;

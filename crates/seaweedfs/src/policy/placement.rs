@@ -134,11 +134,7 @@ impl Shelves {
             let unfit = |folder| Some(self.unfit(folder, self.why_not_add(folder)?));
             return Err(self.no_disk(folders.filter_map(unfit).collect()));
         };
-        if self.free_slots == 0 {
-            let disk_type = self.disk_type.clone();
-            return Err(Trouble::NoSlot { disk_type });
-        }
-        self.count_further(folder);
+        self.count_further(folder)?;
         self.disks[folder].shard_count += 1;
         fill(&mut self.disks, folder, self.needed);
         Ok(folder)
@@ -158,10 +154,16 @@ impl Shelves {
         fill(&mut self.disks, folder, self.needed - self.shard_len);
     }
 
-    pub fn count_further(&mut self, folder: usize) {
+    /// Takes the slot for a further shard in this folder.
+    pub fn count_further(&mut self, folder: usize) -> Result<(), Trouble> {
+        if self.free_slots == 0 {
+            let disk_type = self.disk_type.clone();
+            return Err(Trouble::NoSlot { disk_type });
+        }
         *self.held.entry(folder).or_default() += 1;
         self.first_folder.get_or_insert(folder);
         self.take_slots(1);
+        Ok(())
     }
 
     pub fn take_slots(&mut self, count: usize) {
