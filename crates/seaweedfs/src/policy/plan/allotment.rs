@@ -99,7 +99,9 @@ impl Planner<'_> {
         }
 
         let has_file = |shard: &usize| self.own().iter().any(|copy| copy.id.shard == *shard);
-        let (at_hand, further) = self.missing.iter().copied().partition(has_file);
+        let (at_hand, mut further): (_, Vec<_>) = self.missing.iter().copied().partition(has_file);
+        // Drafts that are made have their folders, and the others must be placed around them.
+        further.sort_by_key(|&shard| self.draft_of(shard).is_none());
         allotment.restored = at_hand;
         shelves.take_slots(allotment.restored.len());
         allotment.shortfall = self
@@ -107,6 +109,13 @@ impl Planner<'_> {
             .err();
         allotment.restored.sort_unstable();
         Ok(allotment)
+    }
+
+    fn draft_of(&self, shard: usize) -> Option<&Draft> {
+        self.progress
+            .drafts
+            .iter()
+            .find(|draft| draft.shard == shard)
     }
 
     /// Adds as many of these shards as the host may take and its disks can, and tells why not all.
@@ -131,12 +140,7 @@ impl Planner<'_> {
                     elsewhere: spread.elsewhere(&target.address.host),
                 });
             }
-            let drafted = self
-                .progress
-                .drafts
-                .iter()
-                .find(|draft| draft.shard == shard);
-            let folder = match drafted {
+            let folder = match self.draft_of(shard) {
                 Some(draft) => {
                     shelves.count_further(draft.folder)?;
                     shelves.take_for_papers(draft.folder);
