@@ -106,14 +106,31 @@ impl OwnPapers<'_> {
         let Some(unseen) = self.index_out_of_sight() else {
             return Ok(());
         };
-        // A server takes deletions only for a volume that it has mounted.
-        let can_learn =
-            self.sight.has_mounted_shards() || unseen.places_to_mark(deleted).is_empty();
+        let can_learn = unseen.places_to_mark(deleted).is_empty() || self.telling_is_enough();
         if unseen.agrees_with(self.index) && can_learn {
             Ok(())
         } else {
             Err(Trouble::IndexOutOfSight)
         }
+    }
+
+    /// Whether a deletion that the server is told of holds on all of its disks, and after a restart.
+    /// One that keeps deletions in memory notes them for one disk, and in a journal that may be gone.
+    fn telling_is_enough(&self) -> bool {
+        let has_journal = self
+            .at(Place::HandedOut)
+            .is_some_and(|papers| papers.journal.present().is_some());
+        let has_one_disk = self.sight.shard_of_each_disk.len() == 1;
+        let lasts = !self.sight.release.remembers_deletions() || (has_journal && has_one_disk);
+        self.can_be_told() && lasts
+    }
+
+    /// Whether any paper is wrong or lacking, even one that this run cannot reach.
+    pub fn need_mending(&self) -> bool {
+        let has_wrong_index_out_of_sight = self
+            .index_out_of_sight()
+            .is_some_and(|unseen| !unseen.agrees_with(self.index));
+        has_wrong_index_out_of_sight || !self.misfits().is_empty() || !self.describe_own_shards()
     }
 
     /// The papers to write, so that shards can be mounted from these folders. Those that are

@@ -150,9 +150,8 @@ impl<'a> Planner<'a> {
     }
 
     fn has_reason_to_act(&self, work: &Work) -> bool {
-        let has_bad_papers =
-            !self.papers.misfits().is_empty() || !self.papers.describe_own_shards();
-        let mends_papers = self.permissions.replacing && !self.own().is_empty() && has_bad_papers;
+        let mends_papers =
+            self.permissions.replacing && !self.own().is_empty() && self.papers.need_mending();
         mends_papers || !work.drafts.is_empty() || !work.restored.is_empty()
     }
 
