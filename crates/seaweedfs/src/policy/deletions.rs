@@ -30,13 +30,15 @@ pub struct Question {
 /// All that is known to be deleted, by any server's files or answers.
 pub fn known(survey: &Survey, agreed: &Index, answers: &Answers) -> Keys {
     let mut deleted = Keys::new();
-    for (server, sight) in &survey.sights {
-        for papers in sight.papers.values() {
-            deleted.extend(&recorded_in(papers) - &of_earlier_files(papers, agreed));
-        }
-        if let Some(Ok(answered)) = answers.get(server) {
-            deleted.extend(answered);
-        }
+    for papers in survey
+        .sights
+        .values()
+        .flat_map(|sight| sight.papers.values())
+    {
+        deleted.extend(&recorded_in(papers) - &of_earlier_files(papers, agreed));
+    }
+    for answered in answers.values().flatten() {
+        deleted.extend(answered);
     }
     deleted.retain(|&key| agreed.find(key).is_some());
     deleted

@@ -89,7 +89,7 @@ impl<W: TargetWorld> Mending<'_, W> {
                 self.draft(view, undrafted)?;
                 continue;
             } else if !work.questions.is_empty() {
-                self.ask(view, &work.questions);
+                self.ask(view, &work.questions)?;
                 continue;
             } else if !view.is_fresh && !work.steps.is_empty() {
                 self.look_again(view)?;
@@ -192,7 +192,8 @@ impl<W: TargetWorld> Mending<'_, W> {
         Ok(())
     }
 
-    fn ask(&mut self, view: &mut View, questions: &[Question]) {
+    fn ask(&mut self, view: &mut View, questions: &[Question]) -> Result<(), Trouble> {
+        self.progress.deleted_before = self.planner(view)?.deleted();
         for question in questions {
             let answer = self.world.ask(&self.verdict.volume, question);
             self.progress
@@ -200,6 +201,7 @@ impl<W: TargetWorld> Mending<'_, W> {
                 .insert(question.server.clone(), answer);
         }
         view.is_fresh = false;
+        Ok(())
     }
 
     fn commit(&mut self, view: &mut View, work: &Work) -> Result<(), Stop> {
@@ -238,7 +240,7 @@ impl<W: TargetWorld> Mending<'_, W> {
         let index = view.look.agreement.index.clone()?;
         self.progress.answers.clear();
         let questions = deletions::questions(&view.look.survey, &index, &self.progress.answers);
-        self.ask(view, &questions);
+        self.ask(view, &questions)?;
         let steps = self.planner(view)?.catch_up();
         self.perform(&steps)?;
         Ok(self.planner(view)?.check_deletions()?)

@@ -30,6 +30,8 @@ pub struct Progress {
     pub evidence: Evidence,
     pub drafts: Vec<Draft>,
     pub answers: Answers,
+    /// What the questions left out as known. The server that showed it may be gone by the next survey.
+    pub deleted_before: Keys,
 }
 
 /// A shard under a temporary name.
@@ -141,8 +143,9 @@ impl<'a> Planner<'a> {
         deletions::check_established(self.survey, &self.progress.answers)
     }
 
-    fn deleted(&self) -> Keys {
-        deletions::known(self.survey, self.papers.index, &self.progress.answers)
+    pub fn deleted(&self) -> Keys {
+        let known = deletions::known(self.survey, self.papers.index, &self.progress.answers);
+        &known | &self.progress.deleted_before
     }
 
     fn own(&self) -> &'a [ShardCopy] {
