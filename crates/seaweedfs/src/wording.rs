@@ -40,6 +40,10 @@ pub fn shard_flaw(flaw: &ShardFlaw, shard_len: u64) -> Described {
             "removed",
             "its file is gone, though the server still has it open",
         ),
+        ShardFlaw::NotServed => described(
+            "unreadable",
+            "this version serves a volume from only one of its disks",
+        ),
         ShardFlaw::Hidden => described(
             UNSEEN,
             "the server may have a second copy, which could not be read",
@@ -102,6 +106,10 @@ pub fn steps_for_findings(verdict: &Verdict) -> Vec<String> {
             ShardFlaw::OtherEncoding => format!(
                 "stop {server}, move its files {} away, and start it",
                 volume_files(verdict)
+            ),
+            ShardFlaw::NotServed => format!(
+                "upgrade {server} to 4.33 or later, or stop it, move its shards of the volume into the \
+                 first folder that has any, and start it"
             ),
             ShardFlaw::Hidden => add_helper(server),
             ShardFlaw::Unchecked => format!("scrub again when {server} answers promptly"),
@@ -253,6 +261,7 @@ fn cure(trouble: &Trouble, verdict: &Verdict) -> String {
 fn unfit(Unfit { path, cause }: &Unfit) -> String {
     match cause {
         UnfitCause::Faulty(reason) => reason.clone(),
+        UnfitCause::NoSlot => format!("{path} has no free slot under its -max"),
         UnfitCause::OtherType => format!("{path} is of another type"),
         UnfitCause::UnknownType => format!(
             "the type of {path} is unknown, as neither the server's process nor its HTTP port shows it"

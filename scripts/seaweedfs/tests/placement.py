@@ -180,14 +180,14 @@ def older_server_keeps_a_volume_together(scene):
         assert_restored(scene, target, volume, LOST)
 
 
-def refill_two_of_seven_disks(scene):
+def refill_two_of_seven_disks(scene, expected):
     volume = scene.samples(1)[0]
     target = add_target(scene, [64] * 7)
     for disk in (0, 1, 2, 5, 6):
         target.take(volume, [disk, disk + 7], disk=disk)
     scene.start()
     scene.tool.rebuild(target, "--allow-unchecked")
-    assert target.shards_by_disk() == [2] * 7
+    assert target.shards_by_disk() == expected
     assert_holds(target, volume, ALL_SHARDS)
     return volume, target
 
@@ -195,15 +195,16 @@ def refill_two_of_seven_disks(scene):
 @test(ci=True, lineups=ONLY_LATER)
 def replaced_disks_are_filled(scene):
     """A lone server has two shards on each of seven disks. Two new disks get the four that were lost."""
-    volume, target = refill_two_of_seven_disks(scene)
+    volume, target = refill_two_of_seven_disks(scene, [2] * 7)
     scene.restart(target)
     assert target.served(volume, volume.keys) == volume.keys
 
 
 @test(lineups=NOT_LATER)
 def split_volume_on_an_older_server(scene):
-    """A volume that is split over disks already is spread on an older server too."""
-    refill_two_of_seven_disks(scene)
+    """Of a volume that is split already, the disk that an older server serves gets m shards and no more. It is not sound."""
+    volume, _ = refill_two_of_seven_disks(scene, [4, 2, 2, 1, 1, 2, 2])
+    assert "4.33" in scene.tool.scrub(status=1).advice(volume)
 
 
 @test()

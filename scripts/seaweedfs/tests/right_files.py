@@ -74,7 +74,7 @@ def rightly_empty_index(scene):
     assert_sound(scene, [volume])
 
 
-@test(ci=True)
+@test(ci=True, lineups=ONLY_LATER)
 def lost_vif_on_survivors(scene):
     """Two survivors without their .vif do not stop a rebuild, and the target gets the true one."""
     volume = scene.deal_one(SURVIVORS)
@@ -84,9 +84,15 @@ def lost_vif_on_survivors(scene):
     target = scene[TARGET]
     scene.start()
     report = scene.tool.rebuild(target)
-    assert_restored(scene, target, volume, LOST)
+    assert_holds(target, volume, LOST)
     assert report.bad_shards(volume) == {}
-    assert report.bad_files(volume).keys() == {(server.address, ".vif") for server in losers}
+    assert report.bad_files(volume) == {(server.address, ".vif"): "missing" for server in losers}
+
+    # Servers refuse to read shards that lack the stamp.
+    for server in losers:
+        scene.tool.rebuild(server, "--replace-bad")
+    assert_restored(scene, target, volume, LOST)
+    assert_sound(scene, [volume])
 
 
 def mend_own_file(scene, ending, spoil):

@@ -1,8 +1,8 @@
 """Rule 5: "sound" means that everything was seen and is right."""
-from ..checks import assert_holds, assert_restored, assert_sound, assert_unchanged
+from ..checks import assert_holds, assert_restored, assert_serves, assert_sound, assert_unchanged
 from ..damage import empty, flip_bit, halve, make_stale
 from ..scene import LOST, SURVIVORS, WHOLE, without
-from ..suite import ONLY_LATER, test
+from ..suite import NOT_LATER, ONLY_LATER, test
 from ..tool import NO_HELPERS
 from ..waiting import paused
 
@@ -78,19 +78,19 @@ def bad_shards_are_found_without_helpers(scene):
 
 
 def find_bad_files(scene, via):
-    short, stale, absent, without_vif, sound = volumes = scene.deal_many(5, WHOLE)
+    short, stale, absent, stale_vif, sound = volumes = scene.deal_many(5, WHOLE)
     server = scene[12]
     halve(server.path(short, ".ecx"))
     make_stale(server, stale, ".ecx")
+    make_stale(server, stale_vif, ".vif")
     scene.start()
     server.path(absent, ".ecx").unlink()
-    server.path(without_vif, ".vif").unlink()
 
     report = scene.tool.scrub(status=1, via=via)
     assert report.bad_files(short) == {(server.address, ".ecx"): "corrupt"}
     assert report.bad_files(stale) == {(server.address, ".ecx"): "corrupt"}
     assert report.bad_files(absent) == {(server.address, ".ecx"): "missing"}
-    assert report.bad_files(without_vif) == {(server.address, ".vif"): "missing"}
+    assert report.bad_files(stale_vif) == {(server.address, ".vif"): "corrupt"}
     assert "--replace-bad" in report.advice(short)
     for volume in volumes:
         assert report.bad_shards(volume) == {}
@@ -104,7 +104,7 @@ def find_bad_files(scene, via):
 
 @test(ci=True)
 def bad_files_are_found(scene):
-    """Short, stale and absent indexes and a lost .vif are named, and --replace-bad mends them."""
+    """Short, stale and absent indexes and a stale .vif are named, and --replace-bad mends them."""
     find_bad_files(scene, via=scene.tool.local_helpers)
 
 
@@ -126,6 +126,16 @@ def stale_ecsum_is_blamed(scene):
     assert report.bad_files(volume) == {(server.address, ".ecsum"): "corrupt"}
     scene.tool.rebuild(server, "--replace-bad")
     assert_restored(scene, server, volume, WHOLE[11])
+    assert_sound(scene, [volume])
+
+
+@test(ci=True, lineups=NOT_LATER)
+def lost_vif_that_no_read_needs(scene):
+    """Without stamps a small volume reads the same without its .vif, which ec.encode of 4.18 removes on one server."""
+    volume = scene.deal_one(WHOLE)
+    scene[12].path(volume, ".vif").unlink()
+    scene.start()
+    assert_serves(scene[12], volume)
     assert_sound(scene, [volume])
 
 

@@ -6,6 +6,11 @@ use serde_json::Value;
 /// SeaweedFS lists a volume's shards as the bits of a 32-bit number.
 pub const MAX_SHARDS: usize = 32;
 
+pub const USUAL_NEEDLE_VERSION: u32 = 3;
+
+/// A shard is as many of these as its data fills, and then blocks of 1 MiB.
+const LARGE_BLOCK_LEN: u64 = 1 << 30;
+
 /// How many data and parity shards a volume has.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shape {
@@ -68,6 +73,17 @@ impl Vif {
         self.data_len == 0 && self.encoding.is_null()
     }
 
+    /// Whether a server without it would read shards of this length in the same way. It would take the
+    /// usual shape, no stamp, and the count of large blocks that the length suggests.
+    pub fn is_dispensable(&self, shard_len: u64) -> bool {
+        let large_blocks =
+            (self.data_len / self.shape.k as u64).saturating_sub(1) / LARGE_BLOCK_LEN;
+        self.shape == Shape::USUAL
+            && self.stamp == 0
+            && self.needle_version == USUAL_NEEDLE_VERSION
+            && large_blocks == shard_len / LARGE_BLOCK_LEN
+    }
+
     pub fn agrees_with(&self, other: &Self) -> bool {
         self.encoding == other.encoding
             && self.data_len == other.data_len
@@ -101,4 +117,24 @@ fn the_shape_comes_from_the_file_or_is_the_usual_one() {
     }
     assert!(Vif::parse(b"{").is_err());
     assert!(Vif::parse(br#"{"ecShardConfig": {"dataShards": 40, "parityShards": 1}}"#).is_err());
+}
+
+#[test]
+fn a_file_is_dispensable_only_if_the_defaults_say_the_same() {
+    let is_dispensable = |data_len: u64, shard_len, encoding: &str| {
+        let file = format!(
+            r#"{{"version": 3, "datFileSize": "{data_len}", "ecShardConfig": {{{encoding}}}}}"#
+        );
+        Vif::parse(file.as_bytes())
+            .unwrap()
+            .is_dispensable(shard_len)
+    };
+    assert!(is_dispensable(25 << 30, 2560 << 20, ""));
+    assert!(!is_dispensable((10 << 30) - 8, 1 << 30, ""));
+    assert!(!is_dispensable(8, 1 << 20, r#""encodeTsNs": "7""#));
+    assert!(!is_dispensable(
+        8,
+        1 << 20,
+        r#""dataShards": 6, "parityShards": 3"#
+    ));
 }

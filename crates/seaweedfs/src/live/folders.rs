@@ -80,12 +80,22 @@ pub fn inventory(places: &BTreeMap<Place, PathBuf>, is_complete: bool) -> Invent
     }
 }
 
-pub fn shard_count(folder: &Path) -> usize {
+/// What takes the slots of a folder.
+#[derive(Default)]
+pub struct Load {
+    pub shard_count: usize,
+    pub plain_count: usize,
+}
+
+pub fn load(folder: &Path) -> Load {
     let names = names_in(folder).unwrap_or_default();
-    names
-        .iter()
-        .filter_map(|name| parse_shard_file(name))
-        .count()
+    Load {
+        shard_count: names
+            .iter()
+            .filter_map(|name| parse_shard_file(name))
+            .count(),
+        plain_count: names.iter().filter(|name| name.ends_with(".dat")).count(),
+    }
 }
 
 fn parse_shard_file(name: &str) -> Option<(VolumeName, usize)> {

@@ -112,6 +112,7 @@ impl Surveyor<'_> {
             shards: self.copies(&files, open.as_ref())?,
             papers,
             open_index: open.as_ref().and_then(open_index),
+            unserved: self.unserved(status.release, open.as_ref()),
             shard_of_each_disk: self.shard_of_each_disk(status.release, open.as_ref()),
         };
         Ok(Sighting {
@@ -295,6 +296,17 @@ impl Surveyor<'_> {
                 .map(|listed| (listed.folder, listed.shard)),
         );
         Vec::from_iter(by_folder.into_values())
+    }
+
+    fn unserved(&self, release: Release, open: Option<&OpenVolume>) -> Vec<usize> {
+        let Some(open) = open.filter(|_| !release.serves_split_volumes()) else {
+            return Vec::new();
+        };
+        let mut shards = numbers(self.listed.iter().copied());
+        for served in &open.shards {
+            shards.remove(&(served.shard as usize));
+        }
+        Vec::from_iter(shards)
     }
 
     fn handed_out_index(&self, release: Release) -> Found<KnownIndex> {

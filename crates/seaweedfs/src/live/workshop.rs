@@ -64,6 +64,8 @@ pub struct Workshop {
     /// One for all folders, or one for each. It is empty if they could not be learned.
     disk_types: Vec<DiskType>,
     min_free_space: MinFreeSpace,
+    /// By folder, where its `-max` is known.
+    max_volumes: BTreeMap<usize, usize>,
     drafts: Drafts,
     /// `None` in a dry run. It comes last, so that it is held until the drafts are gone.
     lock: Option<AdminLock>,
@@ -91,6 +93,7 @@ impl Workshop {
             folder_count: status.folders.len(),
             disk_types: Vec::new(),
             min_free_space: MinFreeSpace::default(),
+            max_volumes: BTreeMap::new(),
             drafts: Drafts::default(),
             lock,
         };
@@ -163,6 +166,11 @@ impl Workshop {
         {
             Some(limit) => self.min_free_space = limit,
             None => self.cluster.observer.warn(Warning::FlagsUnknown),
+        }
+
+        for folder in 0..self.folder_count {
+            let max = process.and_then(|process| process.max_volumes(folder));
+            self.max_volumes.extend(max.map(|max| (folder, max)));
         }
 
         let listed_types =
@@ -389,14 +397,22 @@ impl TargetWorld for Workshop {
                 .position(|disk| disk.device == device)
                 .unwrap_or(number);
             let free = status.folders[first_on_device].free;
+            // With one folder there is no choice, and the master has the count of its slots.
+            let load = here
+                .filter(|_| self.folder_count > 1)
+                .map(|path| folders::load(path));
+            let max_volumes = self.max_volumes.get(&number).zip(load.as_ref());
+            let slots = max_volumes.map(|(max, load)| {
+                max.saturating_sub(load.plain_count)
+                    .saturating_mul(Shape::USUAL.k)
+            });
             disks.push(Disk {
                 path: shown(&folder.path),
                 disk_type: disk_type.cloned(),
                 device,
                 room: free.saturating_sub(self.min_free_space.bytes(number, folder.disk_len)),
-                shard_count: here
-                    .filter(|_| self.folder_count > 1)
-                    .map_or(0, |path| folders::shard_count(path)),
+                shard_count: load.unwrap_or_default().shard_count,
+                slots,
                 fault: self.faults.get(&number).cloned(),
             });
         }

@@ -112,6 +112,14 @@ impl Agreement {
         }
     }
 
+    /// Whether a server that has lost its `.vif` file reads the volume wrongly, or not at all.
+    /// SeaweedFS 4.18 loses one in the course of every `ec.encode`.
+    pub fn needs_vif(&self) -> bool {
+        self.vif
+            .as_ref()
+            .is_some_and(|vif| !vif.is_dispensable(self.shard_len))
+    }
+
     pub fn fit_of_ecsum(&self, file: &[u8]) -> Fit {
         match &self.ecsum {
             Some(agreed) if agreed.bytes == file => Fit::Right,

@@ -24,6 +24,8 @@ pub enum ShardFlaw {
     },
     OtherEncoding,
     Removed,
+    /// It is mounted on a further disk of a server that reads a volume only from the first.
+    NotServed,
     /// It lies behind another copy on the same server, and no helper reads it.
     Hidden,
     /// Some of it was not read, or nothing could be held against it.
@@ -126,6 +128,11 @@ fn damage_of(
         Some(ShardFlaw::WrongLength { len })
     } else if !known.corrupt.is_empty() || last_copy_differs {
         Some(ShardFlaw::Corrupt)
+    } else if survey.sights[&copy.id.server]
+        .unserved
+        .contains(&copy.id.shard)
+    {
+        Some(ShardFlaw::NotServed)
     } else if !known.unreadable.is_empty() {
         Some(ShardFlaw::Unreadable)
     } else {
@@ -212,7 +219,7 @@ fn vif_flaw(agreement: &Agreement, sight: &Sight) -> Option<PaperFlaw> {
         |papers| &papers.vif,
         |file| agreement.fit_of_vif(file),
     );
-    flaw.filter(|flaw| *flaw != PaperFlaw::Missing || agreement.vif.is_some())
+    flaw.filter(|flaw| *flaw != PaperFlaw::Missing || agreement.needs_vif())
 }
 
 /// A server needs none.

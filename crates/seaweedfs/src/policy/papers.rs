@@ -10,6 +10,7 @@ use super::step::Step;
 use super::survey::{Found, Paper, Papers, Place, Sight, Target};
 use super::trouble::Trouble;
 use crate::formats::ecx::{Index, Keys};
+use crate::formats::vif::USUAL_NEEDLE_VERSION;
 
 pub struct OwnPapers<'a> {
     pub sight: &'a Sight,
@@ -183,8 +184,17 @@ impl OwnPapers<'_> {
     /// If not, giving them those would vouch for them, and the server must open them anew.
     pub fn describe_own_shards(&self) -> bool {
         let folders = BTreeSet::from_iter(self.sight.shards.iter().map(|copy| copy.id.folder));
-        let lacking = self.lacking(&folders, &self.misfits());
-        let are_in_place = lacking.iter().all(|(paper, _)| *paper == Paper::Ecsum);
+        let misfits = self.misfits();
+        let has_wrong_vif = misfits
+            .iter()
+            .any(|misfit| misfit.paper == Paper::Vif && misfit.fit != Fit::Blank);
+        let can_be_done_without = |paper: Paper| match paper {
+            Paper::Vif => !has_wrong_vif && !self.agreement.needs_vif(),
+            Paper::Ecsum | Paper::Journal => true,
+            Paper::Index => false,
+        };
+        let lacking = self.lacking(&folders, &misfits);
+        let are_in_place = lacking.iter().all(|(paper, _)| can_be_done_without(*paper));
         folders.is_empty() || (are_in_place && !has_wrong_index_open(self.agreement, self.sight))
     }
 
@@ -234,7 +244,7 @@ impl OwnPapers<'_> {
                 .agreement
                 .vif
                 .as_ref()
-                .map_or(3, |vif| vif.needle_version);
+                .map_or(USUAL_NEEDLE_VERSION, |vif| vif.needle_version);
             steps.push(Step::Tell {
                 keys: untold,
                 needle_version,

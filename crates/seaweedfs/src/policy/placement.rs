@@ -86,6 +86,7 @@ pub struct Shelves {
     /// A server that may not split a volume serves it only from the first folder that has it.
     may_split: bool,
     first_folder: Option<usize>,
+    parity_count: usize,
     shard_len: u64,
     /// What a shard takes, with the papers beside it.
     needed: u64,
@@ -114,13 +115,15 @@ impl Shelves {
             disk_type,
             first_folder: first_copy.map(|copy| copy.id.folder),
             may_split: sight.release.serves_split_volumes(),
+            parity_count: agreement.shape.m,
             shard_len: agreement.shard_len,
             held,
             needed: agreement.shard_len + index_len as u64,
         }
     }
 
-    /// Picks the folder for a further shard: one with the fewest of this volume, and of those the emptiest.
+    /// Picks the folder for a further shard: one with the fewest of this volume, and of those the
+    /// emptiest: by its slots as SeaweedFS goes, and then by its room.
     pub fn take_any(&mut self) -> Result<usize, Trouble> {
         let folders = 0..self.disks.len();
         let fit = folders
@@ -128,8 +131,10 @@ impl Shelves {
             .filter(|&folder| self.why_not_add(folder).is_none());
         let best = fit.min_by_key(|folder| {
             let disk = &self.disks[*folder];
-            (self.held.get(folder), Reverse(disk.room), disk.shard_count)
+            let emptiness = (disk.free_slots(), disk.room);
+            (self.held.get(folder), Reverse(emptiness), disk.shard_count)
         });
+        self.check_slots()?;
         let Some(folder) = best else {
             let unfit = |folder| Some(self.unfit(folder, self.why_not_add(folder)?));
             return Err(self.no_disk(folders.filter_map(unfit).collect()));
@@ -156,13 +161,23 @@ impl Shelves {
 
     /// Takes the slot for a further shard in this folder.
     pub fn count_further(&mut self, folder: usize) -> Result<(), Trouble> {
-        if self.free_slots == 0 {
-            let disk_type = self.disk_type.clone();
-            return Err(Trouble::NoSlot { disk_type });
-        }
+        self.check_slots()?;
         *self.held.entry(folder).or_default() += 1;
         self.first_folder.get_or_insert(folder);
         self.take_slots(1);
+        Ok(())
+    }
+
+    /// A server without the right type of disk has no such slot either, but that is not what it lacks.
+    fn check_slots(&self) -> Result<(), Trouble> {
+        let disk_type = self.disk_type.clone();
+        let has_type = self
+            .disks
+            .iter()
+            .any(|disk| disk.disk_type.as_ref() == Some(&disk_type));
+        if has_type && self.free_slots == 0 {
+            return Err(Trouble::NoSlot { disk_type });
+        }
         Ok(())
     }
 
@@ -171,12 +186,27 @@ impl Shelves {
     }
 
     fn why_not_add(&self, folder: usize) -> Option<UnfitCause> {
-        let would_split = self.first_folder.is_some_and(|first| first != folder);
         match &self.disks[folder].disk_type {
             None => Some(UnfitCause::UnknownType),
             Some(disk_type) if *disk_type != self.disk_type => Some(UnfitCause::OtherType),
-            Some(_) if would_split && !self.may_split => Some(UnfitCause::WouldSplit),
+            Some(_) if !self.suits_release(folder) => Some(UnfitCause::WouldSplit),
+            Some(_) if self.disks[folder].free_slots() == Some(0) => Some(UnfitCause::NoSlot),
             Some(_) => self.why_not_write(folder),
+        }
+    }
+
+    /// A server that serves only the first disk gets the shards there. But where the volume is split
+    /// already, that disk is not given more than the volume can lose, and later ones take the rest.
+    fn suits_release(&self, folder: usize) -> bool {
+        let Some(first) = self.first_folder.filter(|_| !self.may_split) else {
+            return true;
+        };
+        let has_its_share =
+            self.held.len() > 1 && self.held.get(&first) >= Some(&self.parity_count);
+        if has_its_share {
+            folder > first
+        } else {
+            folder == first
         }
     }
 

@@ -29,6 +29,8 @@ pub struct Sight {
     pub open_index: Option<OpenIndex>,
     /// One mounted shard of each disk that it serves the volume from.
     pub shard_of_each_disk: Vec<usize>,
+    /// The listed shards that lie on none of those disks.
+    pub unserved: Vec<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -169,8 +171,16 @@ pub struct Disk {
     pub room: u64,
     /// Of all volumes.
     pub shard_count: usize,
+    /// How many shards its own `-max` allows beside its plain volumes, if that is known.
+    pub slots: Option<usize>,
     /// Why nothing can be put there, if that is so.
     pub fault: Option<String>,
+}
+
+impl Disk {
+    pub fn free_slots(&self) -> Option<usize> {
+        Some(self.slots?.saturating_sub(self.shard_count))
+    }
 }
 
 impl Survey {

@@ -91,6 +91,7 @@ pub enum UnfitCause {
     Faulty(String),
     OtherType,
     UnknownType,
+    NoSlot,
     Full {
         room: u64,
         needed: u64,

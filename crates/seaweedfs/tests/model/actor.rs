@@ -420,6 +420,7 @@ impl TargetWorld for Actor<'_> {
                 self.room(folder)
             },
             shard_count: 0,
+            slots: None,
             fault: None,
         };
         Ok(Target {

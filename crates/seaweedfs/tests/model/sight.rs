@@ -50,6 +50,7 @@ pub fn sight(server: &Server, id: usize, listed: &[&ListedShard], window: Window
         shards: copies(server, holding, listed, window),
         papers: all_papers,
         open_index: open_index.filter(|open| open.entries > 0),
+        unserved: Vec::new(),
         shard_of_each_disk: holding
             .served()
             .map(|open| *open.shards.keys().next().unwrap())
