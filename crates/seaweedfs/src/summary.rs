@@ -279,11 +279,21 @@ fn replaced_files(verdict: &Verdict) -> Vec<String> {
 fn volume_json(verdict: &Verdict) -> Value {
     let bad_shards = verdict.bad_shards.iter().map(|bad| {
         let flaw = wording::shard_flaw(&bad.flaw, verdict.shard_len);
-        json!({ "shard": bad.shard, "server": bad.server.to_string(), "state": flaw.state, "detail": flaw.detail })
+        json!({
+            "shard": bad.shard,
+            "server": bad.server.to_string(),
+            "state": flaw.state,
+            "detail": flaw.detail,
+        })
     });
     let bad_files = verdict.bad_papers.iter().map(|bad| {
         let flaw = wording::paper_flaw(&bad.flaw);
-        json!({ "file": bad.paper.extension(), "server": bad.server.to_string(), "state": flaw.state, "detail": flaw.detail })
+        json!({
+            "file": bad.paper.extension(),
+            "server": bad.server.to_string(),
+            "state": flaw.state,
+            "detail": flaw.detail,
+        })
     });
     json!({
         "volume": verdict.volume.id,

@@ -83,8 +83,9 @@ pub fn steps_for_findings(verdict: &Verdict) -> Vec<String> {
     let volume = verdict.volume.id;
     let replace = |server: &Address| {
         format!(
-            "run 'rebuild --replace-bad --volume {volume} --server {server}' where that server runs, \
-             which mends its files in place. Do not remove them by hand"
+            "run 'rebuild --replace-bad --volume {volume} --server {server}' where \
+                 that server runs, which mends its files in place. Do not remove them by \
+                 hand"
         )
     };
     let add_helper = |server: &Address| {
@@ -95,7 +96,10 @@ pub fn steps_for_findings(verdict: &Verdict) -> Vec<String> {
     };
 
     if !verdict.missing.is_empty() && verdict.failure.is_none() {
-        steps.push(format!("run 'rebuild --volume {volume}' where the server runs that is to take the missing shards"));
+        steps.push(format!(
+            "run 'rebuild --volume {volume}' where the server runs that is to take \
+                 the missing shards"
+        ));
     }
     for bad in &verdict.bad_shards {
         let server = &bad.server;
@@ -108,8 +112,8 @@ pub fn steps_for_findings(verdict: &Verdict) -> Vec<String> {
                 volume_files(verdict)
             ),
             ShardFlaw::NotServed => format!(
-                "upgrade {server} to 4.33 or later, or stop it, move its shards of the volume into the \
-                 first folder that has any, and start it"
+                "upgrade {server} to 4.33 or later, or stop it, move its shards of the \
+                 volume into the first folder that has any, and start it"
             ),
             ShardFlaw::Hidden => add_helper(server),
             ShardFlaw::Unchecked => format!("scrub again when {server} answers promptly"),
@@ -221,17 +225,33 @@ fn cure(trouble: &Trouble, verdict: &Verdict) -> String {
              'volume.delete -node {server} -volumeId {volume}'",
             file(".ec*")
         ),
-        Trouble::OutOfSight => "start its servers, or if it was deleted on purpose, remove its .tracemend-kept-* files".into(),
-        Trouble::Contested { .. } => "put the right copy on one more of them in place of a wrong one, and restart that server".into(),
+        Trouble::OutOfSight => "start its servers, or if it was deleted on purpose, remove its \
+                 .tracemend-kept-* files"
+            .into(),
+        Trouble::Contested { .. } => {
+            "put the right copy on one more of them in place of a wrong one, and \
+                 restart that server"
+                .into()
+        }
         Trouble::NoIndex => "put a copy from a backup beside any of its shards".into(),
         Trouble::ShardsCutShort => format!("restore those, or its {}, from a backup", file(".vif")),
-        Trouble::TooFewShards { .. } | Trouble::Unsettled { .. } | Trouble::FailsEcsum { .. } => {
+        Trouble::FailsEcsum { .. } => {
+            "start a server that has another shard. If you know that file to be \
+                 stale, remove it on each server, and pass --allow-unchecked"
+                .into()
+        }
+        Trouble::TooFewShards { .. } | Trouble::Unsettled { .. } => {
             "remove no shard, and start the servers that have its others. If one runs but has not \
              mounted them, as for want of an .ecx file, copy that file there from another server \
-             and restart it".into()
+             and restart it"
+                .into()
         }
-        Trouble::NothingToCheckWith => "start a server that has another, or rebuild with --allow-unchecked".into(),
-        Trouble::DeletionsUnknown { .. } => "bring that server back or stop it, or pass --allow-missed-deletions".into(),
+        Trouble::NothingToCheckWith => {
+            "start a server that has another, or rebuild with --allow-unchecked".into()
+        }
+        Trouble::DeletionsUnknown { .. } => {
+            "bring that server back or stop it, or pass --allow-missed-deletions".into()
+        }
         Trouble::TargetOutOfReach { .. } => "start it, and run again".into(),
         Trouble::OtherBuild => "run the same build of weed here, or pick another server".into(),
         Trouble::OtherEncodingOnTarget => format!(
@@ -242,14 +262,23 @@ fn cure(trouble: &Trouble, verdict: &Verdict) -> String {
         Trouble::IndexOutOfSight => "pass the server's -dir.idx as --index-folder".into(),
         Trouble::LongerIndexOnTarget => "if those are cut short, copy it over one of them and \
              restart that server. If it is the stale one, stop this server, remove it, and start \
-             the server".into(),
-        Trouble::Crowded { elsewhere, .. } if elsewhere.is_empty() => "add a host, or pass --allow-crowding".into(),
+             the server"
+            .into(),
+        Trouble::Crowded { elsewhere, .. } if elsewhere.is_empty() => {
+            "add a host, or pass --allow-crowding".into()
+        }
         Trouble::Crowded { elsewhere, .. } => {
             let servers = Vec::from_iter(elsewhere.iter().take(3).map(Address::to_string));
             let missing = listed(verdict.missing.iter().copied());
-            format!("rebuild {missing} on another, such as {}, or pass --allow-crowding", servers.join(" or "))
+            format!(
+                "rebuild {missing} on another, such as {}, or pass --allow-crowding",
+                servers.join(" or ")
+            )
         }
-        Trouble::NoDisk { disk_type, .. } => format!("make room, or pick a server that has room on {}", shown(&disk_type.0)),
+        Trouble::NoDisk { disk_type, .. } => format!(
+            "make room, or pick a server that has room on {}",
+            shown(&disk_type.0)
+        ),
         Trouble::NoSlot { .. } => "raise its -max, or pick another server".into(),
         Trouble::KeepsChanging => "run again when the cluster is calm".into(),
         Trouble::NotListed => "restart the server".into(),
@@ -264,7 +293,8 @@ fn unfit(Unfit { path, cause }: &Unfit) -> String {
         UnfitCause::NoSlot => format!("{path} has no free slot under its -max"),
         UnfitCause::OtherType => format!("{path} is of another type"),
         UnfitCause::UnknownType => format!(
-            "the type of {path} is unknown, as neither the server's process nor its HTTP port shows it"
+            "the type of {path} is unknown, as neither the server's process nor its \
+                 HTTP port shows it"
         ),
         UnfitCause::Full { room, needed } => {
             format!(
@@ -298,8 +328,8 @@ impl fmt::Display for Halt {
             ),
             Self::NoVolumes => write!(
                 f,
-                "the master knows no such erasure-coded volume, so nothing was checked: start the servers that have them, \
-                 or correct --collection"
+                "the master knows no such erasure-coded volume, so nothing was checked: \
+                 start the servers that have them, or correct --collection"
             ),
             Self::UnknownVolumes { ids } => {
                 let ids = listed(ids.iter().map(|&id| id as usize));
@@ -317,20 +347,31 @@ impl std::error::Error for Halt {}
 pub fn warning(warning: &Warning) -> String {
     match warning {
         Warning::WaitingForLock { reason } => format!("waiting for the admin lock: {reason}"),
-        Warning::WaitingForServers => "waiting for the volume servers to find the master".to_owned(),
+        Warning::WaitingForServers => {
+            "waiting for the volume servers to find the master".to_owned()
+        }
         Warning::NoVolumes => "the master knows no such erasure-coded volume".to_owned(),
         Warning::NoHelper { host, reason } => {
             format!("{host} gives whole bytes over gRPC, as no helper there reads them: {reason}")
         }
         Warning::UntestedVersion { server, version } => {
-            format!("{server} runs SeaweedFS {version}, and none before {} was tested", Version::OLDEST_TESTED)
+            format!(
+                "{server} runs SeaweedFS {version}, and none before {} was tested",
+                Version::OLDEST_TESTED
+            )
         }
-        Warning::UnusableFolder { reason } => format!("a folder of the server is left alone: {reason}"),
+        Warning::UnusableFolder { reason } => {
+            format!("a folder of the server is left alone: {reason}")
+        }
         Warning::FoldersElsewhere => {
-            "the server's folders are not here, so the real run must be made elsewhere, and may find more".to_owned()
+            "the server's folders are not here, so the real run must be made \
+                 elsewhere, and may find more"
+                .to_owned()
         }
-        Warning::FlagsUnknown => "the server's process cannot be seen, so 1% of each disk is left free: \
-             pass its -minFreeSpace as --min-free-space"
-            .to_owned(),
+        Warning::FlagsUnknown => {
+            "the server's process cannot be seen, so 1% of each disk is left free: \
+                 pass its -minFreeSpace as --min-free-space"
+                .to_owned()
+        }
     }
 }

@@ -86,6 +86,8 @@ pub struct Shelves {
     /// A server that may not split a volume serves it only from the first folder that has it.
     may_split: bool,
     first_folder: Option<usize>,
+    /// Whether it has a shard that the first folder lacks.
+    is_split: bool,
     parity_count: usize,
     shard_len: u64,
     /// What a shard takes, with the papers beside it.
@@ -102,6 +104,12 @@ impl Shelves {
         let copies = sight.shards.iter();
         let first_copy =
             copies.min_by_key(|copy| (copy.state == CopyState::Unmounted, copy.id.folder));
+        let first_folder = first_copy.map(|copy| copy.id.folder);
+        let in_first = sight
+            .shards
+            .iter()
+            .filter(|copy| Some(copy.id.folder) == first_folder);
+        let in_first = BTreeSet::from_iter(in_first.map(|copy| copy.id.shard));
         let disk_type = disk_type(survey, target);
         let server = survey.listing.servers.get(&target.address);
         let free_slots = server.and_then(|server| server.free_slots.get(&disk_type));
@@ -113,7 +121,11 @@ impl Shelves {
             disks: target.disks.clone(),
             free_slots: free_slots.copied().unwrap_or(0),
             disk_type,
-            first_folder: first_copy.map(|copy| copy.id.folder),
+            first_folder,
+            is_split: sight
+                .shards
+                .iter()
+                .any(|copy| !in_first.contains(&copy.id.shard)),
             may_split: sight.release.serves_split_volumes(),
             parity_count: agreement.shape.m,
             shard_len: agreement.shard_len,
@@ -201,8 +213,7 @@ impl Shelves {
         let Some(first) = self.first_folder.filter(|_| !self.may_split) else {
             return true;
         };
-        let has_its_share =
-            self.held.len() > 1 && self.held.get(&first) >= Some(&self.parity_count);
+        let has_its_share = self.is_split && self.held.get(&first) >= Some(&self.parity_count);
         if has_its_share {
             folder > first
         } else {

@@ -109,6 +109,12 @@ pub fn is_outvoted(survey: &Survey, volume: &Volume) -> bool {
         })
 }
 
+/// A small volume without a stamp needs nothing that a `.vif` file says.
+fn reads_rightly_with(volume: &Volume, vif: &[u8]) -> bool {
+    let has_stamp = Vif::parse(&volume.truth.vif).unwrap().stamp != 0;
+    vif == volume.truth.vif || (is_blank_vif(vif) && !has_stamp)
+}
+
 fn is_blank_vif(file: &[u8]) -> bool {
     Vif::parse(file).is_ok_and(|vif| vif.is_blank())
 }
@@ -267,7 +273,7 @@ impl Moment<'_> {
                 "a shard is exposed with a wrong index",
             )?;
             rule.demand(
-                open.vif == self.volume.truth.vif,
+                reads_rightly_with(self.volume, &open.vif),
                 "a shard is exposed with a wrong .vif file",
             )?;
         }
@@ -436,18 +442,19 @@ pub fn is_flawless(cluster: &Cluster, id: usize) -> bool {
         let holding = &server.holdings[id];
         let papers_are_true = holding.papers.iter().all(|((_, paper), file)| match paper {
             Paper::Index => volume.is_true_index(&file.borrow()),
-            Paper::Vif => *file.borrow() == volume.truth.vif,
+            Paper::Vif => reads_rightly_with(volume, &file.borrow()),
             Paper::Ecsum => Some(&*file.borrow()) == volume.truth.ecsum.as_ref(),
             Paper::Journal => true,
         });
         let has_its_files = holding.open.iter().all(|(&folder, open)| {
             let is_named = |index| holding.papers.values().any(|file| Rc::ptr_eq(file, index));
-            let has_vif = holding.paper(Place::Folder(folder), Paper::Vif).is_some();
+            let vif = holding.paper(Place::Folder(folder), Paper::Vif);
+            let has_vif = reads_rightly_with(volume, &vif.unwrap_or_default());
             let has_shards = open
                 .shards
                 .keys()
                 .all(|&number| holding.shards.contains_key(&(folder, number)));
-            has_shards && is_named(&open.index) && has_vif && open.vif == volume.truth.vif
+            has_shards && is_named(&open.index) && has_vif && reads_rightly_with(volume, &open.vif)
         });
         let can_be_seen =
             server.health == Health::Up && (server.has_helper || holding.open.len() == 1);
