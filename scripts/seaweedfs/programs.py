@@ -76,3 +76,6 @@ def prepare(versions):
         install_weed(version)
     if "PROGRAMS" not in os.environ:
         run("cargo", "build", "--quiet", "--release", "-p", "tracemend-cli", "-p", "tracemend-seaweedfs", cwd=REPO)
+    # The tests start in another folder.
+    os.environ["PROGRAMS"] = str(COMMANDS)
+    os.environ["CARGO_TARGET_DIR"] = str(TARGET)

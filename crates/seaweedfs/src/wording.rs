@@ -222,7 +222,7 @@ fn cure(trouble: &Trouble, verdict: &Verdict) -> String {
         Trouble::PlainVolume { server } => format!(
             "if the plain volume is the live one, stop each server with shards, move its files {} \
              away, and start it. If not, remove it in weed shell with \
-             'volume.delete -node {server} -volumeId {volume}'",
+             'volume.delete -node {server} -volumeId {volume}', after volume.mount if need be",
             file(".ec*")
         ),
         Trouble::OutOfSight => "start its servers, or if it was deleted on purpose, remove its \

@@ -18,6 +18,22 @@ def add_plain_volume(scene, volume):
     return server
 
 
+@test()
+def unmounted_plain_volume(scene):
+    """A plain volume that the master does not list counts too, since it may be mounted again."""
+    volume = scene.deal_one(SURVIVORS)
+    plain = add_plain_volume(scene, volume)
+    target = scene[TARGET]
+    scene.start()
+    scene.shell(f"volume.unmount -node {plain} -volumeId {volume.id}")
+    assert plain.path(volume, ".dat") not in plain.open_files()
+    assert "plain volume" in assert_refused(scene, target, volume).of(volume)["error"]
+
+    scene.shell(*(f"volume.{verb} -node {plain} -volumeId {volume.id}" for verb in ("mount", "delete")))
+    scene.tool.rebuild(target)
+    assert_restored(scene, target, volume, LOST)
+
+
 @test(ci=True)
 def plain_volume_beside_shards(scene):
     """Shards beside a plain volume of the same id are not completed, and other volumes are."""

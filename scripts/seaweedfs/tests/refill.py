@@ -74,6 +74,23 @@ def host_without_ssh(scene):
 
 
 @test()
+def helper_dies_midway(scene):
+    """Its host's shards then come over gRPC."""
+    volume = scene.deal_one(SURVIVORS)
+    target = scene[TARGET]
+    failing = scene[12]
+    rsh = scene.home / "failing rsh"
+    cut_off = 'sh -c "$*" | dd bs=1 count=20000 status=none'
+    rsh.write_text(f'#!/bin/sh\nhost=$1\nshift\nif [ "$host" = {failing.ip} ]; then {cut_off}; else exec sh -c "$*"; fi\n')
+    rsh.chmod(0o755)
+    scene.start()
+    report = scene.tool.rebuild(target, via=["--rsh", f"'{rsh}'", "--remote-path", scene.tool.helper])
+    assert report.warnings_about(failing.ip)
+    assert report.bad_shards(volume) == {}
+    assert_restored(scene, target, volume, LOST)
+
+
+@test()
 def order_by_danger(scene):
     """Without helpers too, the volumes with the fewest spares come first, and a whole one is left alone."""
     one_lost, three_lost, whole, two_lost = scene.samples(4)

@@ -1,6 +1,7 @@
 //! Surveys one volume on one server: through its calls, and in its folders where those can be seen.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -17,6 +18,8 @@ use crate::policy::listing::{ListedShard, VolumeName, numbers, shard_extension};
 use crate::policy::survey::{
     CopyId, CopyState, Found, OpenIndex, Paper, Papers, Place, ShardCopy, Sight, View,
 };
+
+const PLAIN_HEADER_LEN: u64 = 8;
 
 /// How a server's folders can be looked into.
 #[derive(Clone)]
@@ -77,6 +80,17 @@ pub fn has_leftovers(server: &Server, volume: &VolumeName) -> bool {
     let is_there =
         |paper: Paper| matches!(server.find_file(volume, paper.extension()), Ok(Some(_)));
     is_there(Paper::Journal) || is_there(Paper::Index)
+}
+
+/// Whether a server has a `.dat` file of the volume that is more than a header. The master lists it only
+/// while it is mounted.
+pub fn has_plain_file(server: &Server, volume: &VolumeName) -> bool {
+    let mut len = 0;
+    let copied = server.copy_file(volume, ".dat", PLAIN_HEADER_LEN + 1, |piece| {
+        len += piece.len() as u64;
+        ControlFlow::Continue(())
+    });
+    copied.is_ok() && len > PLAIN_HEADER_LEN
 }
 
 impl Surveyor<'_> {

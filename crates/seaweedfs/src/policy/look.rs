@@ -36,7 +36,8 @@ pub fn look(
             Depth::AsFarAsNeeded,
         );
     }
-    if let Some(server) = survey.listing.plain_volumes.get(&verdict.volume.id) {
+    let listed_plain = survey.listing.plain_volumes.get(&verdict.volume.id);
+    if let Some(server) = listed_plain.or(survey.plain_file.as_ref()) {
         return Err(Trouble::PlainVolume {
             server: server.clone(),
         });

@@ -16,6 +16,8 @@ pub struct Survey {
     pub sights: BTreeMap<Address, Sight>,
     /// Those of the listed servers that could not be seen, and why.
     pub out_of_reach: BTreeMap<Address, String>,
+    /// A server that has the file of a plain volume with this name, mounted or not.
+    pub plain_file: Option<Address>,
 }
 
 /// What one server has of the volume.

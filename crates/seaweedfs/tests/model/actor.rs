@@ -271,6 +271,7 @@ impl World for Actor<'_> {
             listing: listing.clone(),
             sights: BTreeMap::new(),
             out_of_reach: BTreeMap::new(),
+            plain_file: None,
         };
         for address in listing.servers.keys() {
             let server = self.cluster.server(address);

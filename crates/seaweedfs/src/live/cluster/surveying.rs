@@ -28,6 +28,7 @@ impl Cluster {
             listing: listing.clone(),
             sights: BTreeMap::new(),
             out_of_reach: BTreeMap::new(),
+            plain_file: None,
         };
 
         let mut due = listing.holders_of(volume);
@@ -45,11 +46,18 @@ impl Cluster {
             }
         }
         if target.is_some() {
+            // A server whose last shard of the volume is gone may still have a record of deletions.
             let bystanders = listing
                 .servers
                 .keys()
                 .filter(|address| !due.contains(address));
-            servers.extend(self.with_leftovers(volume, bystanders));
+            servers.extend(
+                self.those_where(bystanders, |server| sight::has_leftovers(server, volume)),
+            );
+            let with_plain = self.those_where(listing.servers.keys(), |server| {
+                sight::has_plain_file(server, volume)
+            });
+            survey.plain_file = with_plain.first().map(|server| server.address().clone());
         }
 
         for (server, sighting) in servers
@@ -70,16 +78,15 @@ impl Cluster {
         survey
     }
 
-    /// A server whose last shard of the volume is gone may still have a record of deletions.
-    fn with_leftovers<'a>(
+    /// Asks all of these servers at once.
+    fn those_where<'a>(
         &mut self,
-        volume: &VolumeName,
         addresses: impl Iterator<Item = &'a Address>,
+        holds: impl Fn(&Server) -> bool + Sync,
     ) -> Vec<Arc<Server>> {
         let servers = Vec::from_iter(addresses.filter_map(|address| self.server(address).ok()));
-        let if_it_has =
-            |server: &Arc<Server>| sight::has_leftovers(server, volume).then(|| server.clone());
-        Vec::from_iter(all_at_once(&servers, if_it_has).into_iter().flatten())
+        let if_it_holds = |server: &Arc<Server>| holds(server).then(|| server.clone());
+        Vec::from_iter(all_at_once(&servers, if_it_holds).into_iter().flatten())
     }
 
     fn sightings(
