@@ -56,6 +56,12 @@ def stale_vif_on_a_survivor(scene):
 
 
 @test(ci=True, lineups=ONLY_LATER)
+def stale_stamp_on_a_survivor(scene):
+    """Nor does it where the master lists those shards under its stamp."""
+    outvote_each_survivor(scene, ".vif", lambda server, volume: make_stale(server, volume, ".vif"))
+
+
+@test(ci=True, lineups=ONLY_LATER)
 def stale_ecsum_on_a_survivor(scene):
     """One stale .ecsum neither spreads nor condemns twelve sound shards."""
     outvote_each_survivor(scene, ".ecsum", lambda server, volume: make_stale(server, volume, ".ecsum"))

@@ -21,8 +21,8 @@ pub struct Agreement {
     /// Shards can be checked without it.
     pub index: Result<Arc<Index>, Trouble>,
     pub ecsum: Option<Arc<Ecsum>>,
-    /// Counted once, since that compares whole indexes.
-    papers_against: BTreeMap<CopyId, usize>,
+    /// For each copy of the survey. They are worked out once, since that compares whole indexes.
+    testimonies: BTreeMap<CopyId, Testimony>,
 }
 
 /// How a copy of a paper compares with the agreed one.
@@ -33,6 +33,13 @@ pub enum Fit {
     Blank,
     CutShort,
     Wrong,
+}
+
+/// How the two papers fit that describe a copy of a shard, where it has them.
+#[derive(Clone, Copy, Debug)]
+struct Testimony {
+    index: Option<Fit>,
+    vif: Option<Fit>,
 }
 
 /// One server's copy of a paper.
@@ -70,11 +77,11 @@ impl Agreement {
             vif,
             index: agreed_index(&voters, shard_len.saturating_mul(shape.k as u64)),
             ecsum: None,
-            papers_against: BTreeMap::new(),
+            testimonies: BTreeMap::new(),
         };
         for copy in survey.copies() {
-            let count = agreement.count_papers_against(survey, copy);
-            agreement.papers_against.insert(copy.id.clone(), count);
+            let testimony = agreement.testimony_on(survey, copy);
+            agreement.testimonies.insert(copy.id.clone(), testimony);
         }
         agreement.ecsum = agreement.agreed_ecsum(&voters);
         Ok(agreement)
@@ -127,32 +134,37 @@ impl Agreement {
         }
     }
 
-    /// How many of the two papers that describe a copy say that it is something else.
-    pub fn papers_against(&self, copy: &ShardCopy) -> usize {
-        self.papers_against.get(&copy.id).copied().unwrap_or(0)
+    /// Whether a paper beside a copy says that it is something else.
+    pub fn is_contradicted(&self, copy: &ShardCopy) -> bool {
+        let Testimony { index, vif } = self.testimonies[&copy.id];
+        index == Some(Fit::Wrong) || vif == Some(Fit::Wrong)
     }
 
-    fn count_papers_against(&self, survey: &Survey, copy: &ShardCopy) -> usize {
+    fn testimony_on(&self, survey: &Survey, copy: &ShardCopy) -> Testimony {
         let sight = &survey.sights[&copy.id.server];
         let index = sight.paper_for(copy.id.folder, |papers| &papers.index);
         let vif = sight.paper_for(copy.id.folder, |papers| &papers.vif);
         // A torn file says nothing of the shards.
         let vif = vif.filter(|file| Vif::parse(file).is_ok());
-        let fits = [
-            index.map(|index| self.fit_of_index(index)),
-            vif.map(|vif| self.fit_of_vif(vif)),
-        ];
-        fits.iter().filter(|fit| **fit == Some(Fit::Wrong)).count()
+        Testimony {
+            index: index.map(|index| self.fit_of_index(index)),
+            vif: vif.map(|vif| self.fit_of_vif(vif)),
+        }
     }
 
-    /// Servers refuse to read a shard with another stamp. Without stamps, it takes both papers to tell.
+    /// A `.vif` file alone does not outvote a right index. The bytes of such a shard are left to decide.
     pub fn is_of_other_encoding(&self, survey: &Survey, copy: &ShardCopy) -> bool {
-        let mut listed = survey.listed().iter();
-        let has_other_stamp = listed.any(|listed| {
+        let has_other_stamp = survey.listed().iter().any(|listed| {
             let is_this = listed.server == copy.id.server && listed.shard == copy.id.shard;
             is_this && ![0, self.stamp].contains(&listed.stamp)
         });
-        has_other_stamp || copy.id.shard >= self.shape.total() || self.papers_against(copy) == 2
+        let Testimony { index, vif } = self.testimonies[&copy.id];
+        match (index, vif) {
+            _ if copy.id.shard >= self.shape.total() => true,
+            (Some(Fit::Wrong), Some(Fit::Wrong)) => true,
+            (Some(Fit::Right), Some(Fit::Wrong)) => false,
+            _ => has_other_stamp,
+        }
     }
 
     /// The shards that no server has mounted, damaged or not.

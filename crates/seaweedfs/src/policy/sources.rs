@@ -77,7 +77,7 @@ impl Sources<'_> {
     }
 
     fn trust(&self, copy: &ShardCopy) -> Trust {
-        if !self.has_right_len(copy) || self.agreement.papers_against(copy) > 0 {
+        if !self.has_right_len(copy) || self.agreement.is_contradicted(copy) {
             Trust::Doubtful
         } else if self.evidence.on(&copy.id).is_damaged() {
             Trust::Damaged

@@ -77,8 +77,15 @@ fn the_only_stamp_that_is_listed_does_not_outvote_the_files_of_older_servers() {
     history.overwrite(0, 1, Paper::Vif, stale_vif);
 
     let verdict = history.verdict(Run::default());
-    assert_eq!(verdict.missing, [0, 1]);
-    assert_eq!(verdict.bad_papers, []);
+    assert!(verdict.missing.is_empty());
+    assert_eq!(verdict.bad_shards, []);
+    let blamed = Vec::from_iter(
+        verdict
+            .bad_papers
+            .iter()
+            .map(|bad| (&bad.server, bad.paper)),
+    );
+    assert_eq!(blamed, [(&history.cluster.servers[0].address, Paper::Vif)]);
 }
 
 #[test]
