@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use tracemend_remote::Source;
 
+use super::routes::pieces;
 use crate::formats::ecx::{JournalReader, Keys};
 use crate::policy::survey::Found;
 
@@ -11,7 +12,6 @@ use crate::policy::survey::Found;
 const MAX_INDEX_LEN: usize = 1 << 30;
 const MAX_JOURNAL_KEYS: usize = 1 << 26;
 const MAX_SMALL_FILE_LEN: usize = 64 << 20;
-const PIECE_LEN: u64 = 4 << 20;
 
 /// Takes a file piece by piece, within a limit.
 pub trait Collector {
@@ -88,9 +88,8 @@ pub fn collect<C: Collector>(source: &Source, mut collector: C) -> Found<C::Outp
         Some(fault) => return Found::Unknown(fault.to_string()),
         None => {}
     }
-    let len = source.glance.len;
-    for start in (0..len).step_by(PIECE_LEN as usize) {
-        let piece = match source.bytes(start..len.min(start + PIECE_LEN)) {
+    for range in pieces(0..source.glance.len) {
+        let piece = match source.bytes(range) {
             Ok(piece) => piece,
             Err(fault) => return Found::Unknown(fault.to_string()),
         };

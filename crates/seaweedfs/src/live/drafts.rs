@@ -15,8 +15,6 @@ use crate::policy::plan::Draft;
 use crate::policy::ranges::Ranges;
 use crate::policy::step::Name;
 
-const COPIED_PIECE_LEN: u64 = 1 << 20;
-
 /// By folder and shard. Dropping them removes their files.
 #[derive(Default)]
 pub struct Drafts(BTreeMap<(usize, usize), DraftFile>);
@@ -48,15 +46,10 @@ impl Drafts {
         for patch in patches.iter() {
             sound.remove(&patch);
         }
-        for range in sound.iter() {
-            for start in range.clone().step_by(COPIED_PIECE_LEN as usize) {
-                let piece = old.bytes(start..range.end.min(start + COPIED_PIECE_LEN));
-                self.write(
-                    draft,
-                    start,
-                    &piece.with_context(|| format!("cannot read {}", shown(path)))?,
-                )?;
-            }
+        for piece in sound.iter().flat_map(routes::pieces) {
+            let read = old.bytes(piece.clone());
+            let bytes = read.with_context(|| format!("cannot read {}", shown(path)))?;
+            self.write(draft, piece.start, &bytes)?;
         }
         Ok(())
     }

@@ -11,7 +11,7 @@ use tracemend_remote::{ByteSource, Hosts, Location, Source};
 use super::server::Server;
 use crate::policy::survey::CopyId;
 
-/// How much of a shard is fetched at a time for its checksum.
+/// How much of a file is read at a time into memory.
 const PIECE_LEN: u64 = 4 << 20;
 
 /// The ways to each copy of the volume that was surveyed last.
@@ -155,12 +155,17 @@ fn open_files(locations: Vec<Location>, hosts: Option<&Hosts>) -> Vec<Source> {
     }
 }
 
+/// Cuts a range into pieces that fit in memory.
+pub fn pieces(range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+    let starts = range.clone().step_by(PIECE_LEN as usize);
+    starts.map(move |start| start..range.end.min(start + PIECE_LEN))
+}
+
 /// The CRC-32C of a range, if `read` gives all of its pieces.
 pub fn checksum(range: Range<u64>, read: impl Fn(Range<u64>) -> Option<Vec<u8>>) -> Option<u32> {
     let mut sum = 0;
-    for start in range.clone().step_by(PIECE_LEN as usize) {
-        let piece = read(start..range.end.min(start + PIECE_LEN))?;
-        sum = crc32c::crc32c_append(sum, &piece);
+    for piece in pieces(range) {
+        sum = crc32c::crc32c_append(sum, &read(piece)?);
     }
     Some(sum)
 }

@@ -186,6 +186,17 @@ impl Disk {
 }
 
 impl Survey {
+    /// Before any server has been looked at.
+    pub fn new(volume: &VolumeName, listing: Arc<Listing>) -> Self {
+        Self {
+            volume: volume.clone(),
+            listing,
+            sights: BTreeMap::new(),
+            out_of_reach: BTreeMap::new(),
+            plain_file: None,
+        }
+    }
+
     pub fn listed(&self) -> &[ListedShard] {
         self.listing.shards_of(&self.volume)
     }

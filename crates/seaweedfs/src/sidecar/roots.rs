@@ -85,7 +85,10 @@ fn open_regular_file(folder: &Dir, name: &OsStr) -> io::Result<File> {
 /// Whether this is `[COLLECTION_]ID` with the extension of a shard or an index file.
 fn is_served_name(name: &OsStr) -> bool {
     let name = Path::new(name);
-    let (Some(stem), Some(extension)) = (name.file_stem(), name.extension()) else {
+    let Some(stem) = name.file_stem() else {
+        return false;
+    };
+    let Some(extension) = name.extension() else {
         return false;
     };
     let id = stem.as_bytes().rsplit(|&byte| byte == b'_').next();

@@ -266,13 +266,7 @@ impl World for Actor<'_> {
     fn survey(&mut self, volume: &VolumeName, listing: Arc<Listing>) -> Survey {
         let id = volume.id as usize;
         self.memory.id = id;
-        let mut survey = Survey {
-            volume: volume.clone(),
-            listing: listing.clone(),
-            sights: BTreeMap::new(),
-            out_of_reach: BTreeMap::new(),
-            plain_file: None,
-        };
+        let mut survey = Survey::new(volume, listing.clone());
         for address in listing.servers.keys() {
             let server = self.cluster.server(address);
             let all_listed = listing.shards_of(volume).iter();

@@ -33,7 +33,9 @@ pub struct Record {
 
 impl Record {
     pub fn note(&mut self, ruling: Ruling) {
-        if let (Err(violation), None) = (ruling, &self.violation) {
+        if self.violation.is_none()
+            && let Err(violation) = ruling
+        {
             self.story.push(format!("  BROKEN: {}", violation.what));
             self.violation = Some(violation);
         }

@@ -1,6 +1,6 @@
 //! Surveys one volume on all of its servers at once.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -23,13 +23,7 @@ impl Cluster {
         }
         self.latest.volume = Some(volume.clone());
         self.latest.routes = Routes::default();
-        let mut survey = Survey {
-            volume: volume.clone(),
-            listing: listing.clone(),
-            sights: BTreeMap::new(),
-            out_of_reach: BTreeMap::new(),
-            plain_file: None,
-        };
+        let mut survey = Survey::new(volume, listing.clone());
 
         let mut due = listing.holders_of(volume);
         let target = self.home.as_ref().map(|home| home.address.clone());
