@@ -1,4 +1,4 @@
-//! Compiles the files in `catalogue`, and tells the kernels what kind of build this is.
+//! Compiles the files in `catalogue`, and tells the library what kind of build this is.
 
 #[path = "build/programs.rs"]
 mod programs;
@@ -14,6 +14,7 @@ type Compiler = fn(&str) -> Result<String, Box<dyn Error>>;
 
 fn main() -> Result<(), Box<dyn Error>> {
     choose_inlining();
+    choose_recall();
     compile_catalogue("schemes", schemes::compile)?;
     compile_catalogue("programs", programs::compile)
 }
@@ -28,6 +29,16 @@ fn choose_inlining() {
     let is_fuzzed = env::var_os("CARGO_CFG_FUZZING").is_some();
     if is_unoptimised || is_fuzzed {
         println!("cargo::rustc-cfg=outlined");
+    }
+}
+
+/// Sets `cfg(recalls)`, under which each thread keeps its latest solution. See `src/codec/recall.rs`.
+fn choose_recall() {
+    println!("cargo::rustc-check-cfg=cfg(recalls)");
+    let has_threads = env::var_os("CARGO_FEATURE_STD").is_some();
+    let atomics = env::var("CARGO_CFG_TARGET_HAS_ATOMIC").unwrap_or_default();
+    if has_threads && atomics.split(',').any(|bits| bits == "64") {
+        println!("cargo::rustc-cfg=recalls");
     }
 }
 

@@ -10,7 +10,6 @@
 //! `src/kernel/tests/programs.rs` proves each against its matrix. What the kernels rely on for safety
 //! is checked here: a program touches only the shards that its heading counts.
 
-use std::collections::BTreeMap;
 use std::error::Error;
 use std::fmt::Write;
 
@@ -19,6 +18,11 @@ use crate::schemes::variant_name;
 /// Each load prefetches for the load that comes so many after it. Shards that start on page boundaries
 /// compete for one set of the cache, which holds eight lines.
 const PREFETCH_DISTANCE: usize = 6;
+
+/// Up to this many parity shards are all stored at the end.
+const MAX_STORED_AT_ONCE: usize = 8;
+/// More are stored in groups of this many, as soon as a group is complete, to free their registers.
+const STORE_GROUP: usize = 4;
 
 /// A line such as `vandermonde 10+4 for images nibbles`.
 struct ProgramHeading<'a> {
@@ -61,7 +65,7 @@ pub fn compile(text: &str) -> Result<String, Box<dyn Error>> {
             .map_err(|error| format!("{family} {data_shards}+{parity_shards}: {error}"))?;
 
         let name = format!("P{number}");
-        rust += &implementation(&name, &heading.formats, &body)?;
+        rust += &implementation(&name, &heading, &body)?;
         writeln!(
             codes,
             "ProgrammedCode {{ family: {family:?}, data_shards: {data_shards}, \
@@ -125,17 +129,24 @@ fn parse_word(word: &str) -> Result<ProgramWord, Box<dyn Error>> {
     }
 }
 
-fn implementation(name: &str, formats: &[&str], body: &str) -> Result<String, Box<dyn Error>> {
+fn implementation(
+    name: &str,
+    heading: &ProgramHeading<'_>,
+    body: &str,
+) -> Result<String, Box<dyn Error>> {
     let mut variants = String::new();
-    for format in formats {
+    let data_shards = heading.data_shards;
+    let parity_shards = heading.parity_shards;
+    for format in &heading.formats {
         write!(variants, "TableFormat::{},", variant_name(format))?;
     }
     Ok(format!(
         "pub struct {name};
 impl StraightLine for {name} {{
     const FORMATS: &[TableFormat] = &[{variants}];
+    const SIZE: ProgramSize = ProgramSize::of({data_shards}, {parity_shards});
     #[cfg_attr(not(outlined), inline(always))]
-    unsafe fn tile<E: Engine, const WIDE: usize>(pass: &MatrixPass<'_>, at: usize) -> bool {{
+    unsafe fn tile<E: Engine, const WIDE: usize>(tile: Tile<'_>) -> bool {{
         // SAFETY: the caller vouches for the CPU and the tile. The build script checked that only
         // this program's own shards are named.
         unsafe {{
@@ -162,11 +173,19 @@ fn tile_body(text: &str, heading: &ProgramHeading<'_>) -> Result<String, Box<dyn
         words.push(word);
     }
 
-    let mut rust = String::new();
+    let parity_shards = heading.parity_shards;
+    let group_len = if parity_shards <= MAX_STORED_AT_ONCE {
+        parity_shards
+    } else {
+        STORE_GROUP
+    };
+
+    let mut rust = String::from("let mut is_same = true;\n");
     let mut next_value = 0;
     let mut next_load = 0;
     let mut firsts_of_three_way = Vec::new();
-    let mut stored = BTreeMap::new();
+    let mut stored = Vec::new();
+    let mut group = Vec::new();
     for &word in &words {
         let call = match word {
             ProgramWord::Load { shard } => {
@@ -175,7 +194,7 @@ fn tile_body(text: &str, heading: &ProgramHeading<'_>) -> Result<String, Box<dyn
                 let later_shard = loads[later % loads.len()];
                 let tiles_later = later / loads.len();
                 next_load += 1;
-                format!("load::<E, WIDE>(pass, at, {shard}, {later_shard}, {tiles_later})")
+                format!("load::<E, WIDE>(tile, {shard}, {later_shard}, {tiles_later})")
             }
             ProgramWord::Xor { first, second } => {
                 // An XOR that ends a three-way one cannot also start the next.
@@ -190,10 +209,16 @@ fn tile_body(text: &str, heading: &ProgramHeading<'_>) -> Result<String, Box<dyn
                 format!("xor::<E, WIDE>(v{first}, v{second}, XorUse::{used_as})")
             }
             ProgramWord::Product { factor, value } => {
-                format!("product::<E, WIDE>({factor:#04x}, v{value})")
+                format!("product::<E, WIDE>(tile, {factor:#04x}, v{value})")
             }
             ProgramWord::Store { parity, value } => {
-                stored.insert(parity, format!("v{value},"));
+                stored.push(parity);
+                group.push(format!("Row {{ output: {parity}, vectors: v{value} }}"));
+                if group.len() == group_len || stored.len() == parity_shards {
+                    let rows = group.join(", ");
+                    writeln!(rust, "is_same &= finish::<E, WIDE, _>(tile, [{rows}]);")?;
+                    group.clear();
+                }
                 continue;
             }
         };
@@ -201,16 +226,11 @@ fn tile_body(text: &str, heading: &ProgramHeading<'_>) -> Result<String, Box<dyn
         next_value += 1;
     }
 
-    let parity_shards = heading.parity_shards;
-    if !stored.keys().copied().eq(0..parity_shards) {
+    stored.sort_unstable();
+    if !stored.into_iter().eq(0..parity_shards) {
         return Err("it does not store just its parity shards".into());
     }
-    let rows: String = stored.into_values().collect();
-    write!(
-        rust,
-        "finish::<E, WIDE, {parity_shards}>(pass, at, [{rows}])"
-    )?;
-    Ok(rust)
+    Ok(rust + "is_same")
 }
 
 /// Whether a single word reads this value, and that word is an XOR.

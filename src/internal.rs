@@ -17,6 +17,12 @@ pub fn try_decode(decoder: &Decoder, raw: Raw<'_>) -> bool {
     decoder.transform.try_raw(raw)
 }
 
+/// The sources are all shards that are not `missing`, in order. This one also takes long jobs.
+#[inline(always)]
+pub fn try_reconstruct(codec: &Codec, missing: &[usize], raw: Raw<'_>) -> bool {
+    codec.try_raw_reconstruct(missing, raw)
+}
+
 #[inline(always)]
 pub fn try_rebuild(plan: &RepairPlan, raw: Raw<'_>) -> bool {
     plan.transform.try_raw(raw)

@@ -1,6 +1,6 @@
 //! Multiplies a slice by one field element, on the kernels.
 
-use crate::kernel::{Write, multiply_once};
+use crate::kernel::{Write, multiply_slice};
 use crate::{Backend, Error};
 
 /// Overwrites `output` with `factor` times `input`, byte by byte in the [field](crate::field).
@@ -33,6 +33,6 @@ pub fn add_mul_slice(factor: u8, input: &[u8], output: &mut [u8]) -> Result<(), 
 fn multiply(factor: u8, input: &[u8], output: &mut [u8], write: Write) -> Result<(), Error> {
     Error::check_count("bytes of output", input.len(), output.len())?;
     let backend = Backend::selected().unwrap_or_else(|_| Backend::best());
-    multiply_once(backend, |_, _| factor, &[input], &mut [output], write);
+    multiply_slice(backend, factor, input, output, write);
     Ok(())
 }

@@ -31,6 +31,20 @@ pub fn multiply(
     inputs: &[usize],
     random: &mut Xorshift,
 ) -> Vec<usize> {
+    let mut outputs = Vec::new();
+    for band in rows.chunks(size_of::<BitColumn>()) {
+        outputs.extend(multiply_band(circuit, band, inputs, random));
+    }
+    outputs
+}
+
+/// [`multiply`], for as many rows as a column holds.
+fn multiply_band(
+    circuit: &mut Circuit,
+    rows: &[Vec<u8>],
+    inputs: &[usize],
+    random: &mut Xorshift,
+) -> Vec<usize> {
     let columns: Vec<BitColumn> = (0..inputs.len()).map(|at| column_of(rows, at)).collect();
     let mut basis = ColumnBasis::default();
     // A vector that is a single 1 costs no product, so all of those are members.

@@ -37,10 +37,7 @@ use program::EncodingProgram;
 use program_file::ProgramFile;
 use xorshift::Xorshift;
 
-const MAX_SHARDS: usize = 32;
-
-/// A column of the parity matrix must fit a `u64`.
-const MAX_PARITY_SHARDS: usize = 8;
+const MAX_SHARDS: usize = 64;
 
 /// Constructions are cheap, so each annealing starts from the best of up to this many.
 const MAX_CONSTRUCTIONS: usize = 40;
@@ -69,11 +66,6 @@ fn read_order() -> Result<SearchOrder, String> {
 fn check_size(code: &Code) -> Result<(), String> {
     if code.total_shards() > MAX_SHARDS {
         return Err(format!("{code}: a program has at most {MAX_SHARDS} shards"));
-    }
-    if code.parity_shards() > MAX_PARITY_SHARDS {
-        return Err(format!(
-            "{code}: a program has at most {MAX_PARITY_SHARDS} parity shards"
-        ));
     }
     Ok(())
 }

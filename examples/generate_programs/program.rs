@@ -24,6 +24,11 @@ const STATEMENTS_PER_SPILL: usize = 8;
 /// The vector operations of a product, or of a split into nibbles.
 const OPERATIONS_PER_PRODUCT: usize = 3;
 
+/// Up to this many parity shards are all stored at the end, as `build/programs.rs` has it.
+const MAX_STORED_AT_ONCE: usize = 8;
+/// More are stored in groups of this many.
+const STORE_GROUP: usize = 4;
+
 const STATEMENTS_PER_LINE: usize = 16;
 
 #[derive(Clone, Copy)]
@@ -38,6 +43,12 @@ pub enum Statement {
 
 pub struct EncodingProgram {
     statements: Vec<Statement>,
+}
+
+struct StoreGroup {
+    values: Vec<usize>,
+    /// How many values have been made when these are stored.
+    values_before: usize,
 }
 
 struct OperationCounts {
@@ -136,6 +147,38 @@ impl EncodingProgram {
         spills
     }
 
+    /// The kernels do several stores together, where the last of them stands.
+    fn store_groups(&self) -> Vec<StoreGroup> {
+        let mut stored = Vec::new();
+        let mut values_before = Vec::new();
+        let mut value_count = 0;
+        for &statement in &self.statements {
+            match statement {
+                Statement::Compute(_) => value_count += 1,
+                Statement::Store { value, .. } => {
+                    stored.push(value);
+                    values_before.push(value_count);
+                }
+            }
+        }
+        let group_len = if stored.len() <= MAX_STORED_AT_ONCE {
+            stored.len()
+        } else {
+            STORE_GROUP
+        };
+        let mut groups = Vec::new();
+        for (values, places) in stored
+            .chunks(group_len)
+            .zip(values_before.chunks(group_len))
+        {
+            groups.push(StoreGroup {
+                values: values.to_vec(),
+                values_before: places[places.len() - 1],
+            });
+        }
+        groups
+    }
+
     /// After each value is made, how many values are still needed.
     fn live_counts(&self) -> Vec<usize> {
         let value_count = self.gates().count();
@@ -145,10 +188,9 @@ impl EncodingProgram {
                 last_use[operand] = user;
             }
         }
-        // The kernels store all parity at the end, wherever the statement stands.
-        for &statement in &self.statements {
-            if let Statement::Store { value, .. } = statement {
-                last_use[value] = value_count;
+        for group in self.store_groups() {
+            for value in group.values {
+                last_use[value] = last_use[value].max(group.values_before);
             }
         }
 

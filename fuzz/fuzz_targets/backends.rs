@@ -36,12 +36,31 @@ fuzz_target!(|input: Input| {
     assert_eq!(work(&codec, &input), work(&scalar, &input));
 });
 
+/// Encodes a stripe anew where each shard starts 16 bytes further into a page than the one before.
+/// Long ones are then walked backwards.
+fn assert_same_as_by_malloc(codec: &Codec, stripe: &[Vec<u8>]) {
+    let len = stripe[0].len();
+    let stride = len.next_multiple_of(4096) + 16;
+    let mut arena = vec![0; stride * stripe.len()];
+    let mut shards: Vec<&mut [u8]> = arena
+        .chunks_mut(stride)
+        .map(|room| &mut room[..len])
+        .collect();
+    let (data, parity) = shards.split_at_mut(codec.data_shards());
+    for (copy, shard) in data.iter_mut().zip(stripe) {
+        copy.copy_from_slice(shard);
+    }
+    codec.encode(data, parity).unwrap();
+    assert_eq!(shards, stripe);
+}
+
 /// Runs every kind of kernel on the codec's backend.
 fn work(codec: &Codec, input: &Input) -> Written {
     let k = codec.data_shards();
     let mut stripe = input.contents.stripe(codec);
     let offset = usize::from(input.offset).min(stripe[0].len());
 
+    assert_same_as_by_malloc(codec, &stripe);
     let (data, parity) = stripe.split_at_mut(k);
     assert!(codec.verify(data, parity).unwrap());
 

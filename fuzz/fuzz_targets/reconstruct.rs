@@ -16,6 +16,8 @@ struct Input {
     backend: u8,
     contents: Contents,
     missing: Vec<u8>,
+    /// Whether a repeat or a stray index is dropped from `missing`. Few long lists are valid by chance.
+    is_tidied: bool,
     code: AnyCode,
 }
 
@@ -24,7 +26,11 @@ fuzz_target!(|input: Input| {
         return;
     };
     let sound = input.contents.stripe(&codec);
-    let missing = indices(&input.missing, &codec);
+    let mut missing = indices(&input.missing, &codec);
+    if input.is_tidied {
+        let named = (0..codec.total_shards()).filter(|shard| missing.contains(shard));
+        missing = named.take(codec.parity_shards()).collect();
+    }
 
     let mut damaged = sound.clone();
     for (index, shard) in damaged.iter_mut().enumerate() {
@@ -49,6 +55,7 @@ fuzz_target!(|input: Input| {
         Ok(()) => {
             assert!(is_valid);
             assert_eq!(mended, sound);
+            assert_mended_in_other_ways(&codec, &damaged, &missing, &sound);
         }
         Err(error) => {
             assert!(!is_valid || !input.code.is_mds(), "{error}");
@@ -56,6 +63,25 @@ fuzz_target!(|input: Input| {
         }
     }
 });
+
+/// The same call again takes the solution that the first one left. A decoder works out its own.
+fn assert_mended_in_other_ways(
+    codec: &Codec,
+    damaged: &[Vec<u8>],
+    missing: &[usize],
+    sound: &[Vec<u8>],
+) {
+    let mut again = damaged.to_vec();
+    codec.reconstruct(&mut again, missing).unwrap();
+    assert_eq!(again, sound);
+
+    let mut available: Vec<usize> = (0..sound.len()).rev().collect();
+    available.retain(|shard| !missing.contains(shard));
+    let mut decoded = damaged.to_vec();
+    let decoder = codec.decoder(missing, &available).unwrap();
+    decoder.reconstruct(&mut decoded).unwrap();
+    assert_eq!(decoded, sound);
+}
 
 fn verdict_on(stripe: &[Vec<u8>], codec: &Codec) -> Verdict {
     let mut fingerprints = Vec::new();

@@ -4,7 +4,7 @@ use arbitrary::Arbitrary;
 use tracemend::{Backend, Code, Codec, Family, Point};
 
 /// As `[k, m]`: the shapes that have programs, and powers of two for the FFT. Chance would seldom find them.
-const FAVOURED_SHAPES: [[usize; 2]; 14] = [
+const FAVOURED_SHAPES: [[usize; 2]; 23] = [
     [4, 2],
     [6, 2],
     [14, 2],
@@ -17,6 +17,15 @@ const FAVOURED_SHAPES: [[usize; 2]; 14] = [
     [12, 4],
     [16, 4],
     [8, 8],
+    [5, 2],
+    [9, 3],
+    [12, 3],
+    [10, 10],
+    [7, 13],
+    [18, 6],
+    [14, 14],
+    [17, 33],
+    [128, 128],
     [16, 16],
     [32, 32],
 ];
@@ -107,9 +116,10 @@ impl Contents {
     /// An encoded stripe.
     pub fn stripe(&self, codec: &Codec) -> Vec<Vec<u8>> {
         let len_limit = if codec.total_shards() > WIDE {
-            150
+            300
         } else {
-            2100
+            // The longest can be walked backwards.
+            4500
         };
         let len = usize::from(self.len) % len_limit;
         let mut shards = vec![vec![0; len]; codec.total_shards()];

@@ -22,6 +22,7 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use super::Point;
+use crate::MAX_SHARDS;
 use crate::field::{div, exp, log, mul};
 
 /// A Reed-Solomon code's points and multipliers. Each list has an entry for every shard.
@@ -29,17 +30,14 @@ use crate::field::{div, exp, log, mul};
 pub(crate) struct Geometry {
     pub points: Vec<Point>,
     pub dual_multipliers: Vec<u8>,
-    /// The weights when the data is read. A [`Solver`](super::Solver) starts from these.
-    pub(super) encoder_weights: Vec<WeightedPoint>,
-}
-
-/// A shard's point and weight, in the form in which the solver computes with them.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct WeightedPoint {
-    /// The point's [index](Point::index).
-    pub point: u16,
-    /// The weight is α to this power, which is at most 256.
-    pub log_weight: u16,
+    pub shard_at_infinity: Option<u8>,
+    /// The points as bytes, with 0 for infinity.
+    finite_points: [u8; MAX_SHARDS],
+    /// The logarithms of the weights when the data is read. A [`Solver`](super::Solver) starts from these.
+    pub(super) log_weights: [u8; MAX_SHARDS],
+    /// The logarithm of the difference between each two shards' points, row after row. It is 0, for a
+    /// factor of 1, where the formulas leave a difference out: for infinity, and for a point itself.
+    log_differences: Vec<u8>,
 }
 
 impl Geometry {
@@ -71,26 +69,51 @@ impl Geometry {
         k: usize,
     ) -> Self {
         let n = points.len();
-        let mut encoder_weights = Vec::with_capacity(n);
+        let mut log_weights = [0; MAX_SHARDS];
         for (shard, &dual_multiplier) in dual_multipliers.iter().enumerate() {
             let from_parity = product_of_differences(&points, shard, k..n);
-            let weight = mul(dual_multiplier, from_parity);
-            encoder_weights.push(WeightedPoint {
-                point: points[shard].index() as u16,
-                log_weight: log(weight).into(),
-            });
+            log_weights[shard] = log(mul(dual_multiplier, from_parity));
         }
+
+        let mut shard_at_infinity = None;
+        let mut finite_points = [0; MAX_SHARDS];
+        let mut log_differences = Vec::with_capacity(n * n + MAX_SHARDS);
+        for (shard, &point) in points.iter().enumerate() {
+            match point {
+                Point::Finite(byte) => finite_points[shard] = byte,
+                Point::Infinity => shard_at_infinity = Some(shard as u8),
+            }
+            log_differences.extend(points.iter().map(|&other| log(point.difference(other))));
+        }
+        log_differences.resize(n * n + MAX_SHARDS, 0);
         Self {
             points,
             dual_multipliers,
-            encoder_weights,
+            shard_at_infinity,
+            finite_points,
+            log_weights,
+            log_differences,
         }
+    }
+
+    /// The point of a shard that is not at infinity.
+    #[inline(always)]
+    pub fn finite_point(&self, shard: u8) -> u8 {
+        self.finite_points[usize::from(shard)]
+    }
+
+    /// One shard's row of the logarithms of differences. It runs on past the last shard, so that no
+    /// index needs a check.
+    #[inline(always)]
+    pub(super) fn log_differences(&self, shard: u8) -> &[u8; MAX_SHARDS] {
+        let row = &self.log_differences[usize::from(shard) * self.points.len()..];
+        row.first_chunk().expect("the last row is padded")
     }
 
     /// The parity matrix, row after row.
     pub(super) fn parity_matrix(&self, k: usize) -> Vec<u8> {
         let n = self.points.len();
-        let weight = |shard: usize| exp(self.encoder_weights[shard].log_weight);
+        let weight = |shard: usize| exp(self.log_weights[shard].into());
         let mut matrix = Vec::with_capacity((n - k) * k);
         for parity in k..n {
             for data in 0..k {

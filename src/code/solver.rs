@@ -20,98 +20,67 @@
 //! for it. Any other case differs by a few exchanges, in each of which a missing data shard joins
 //! the unread ones and a parity shard leaves them. Every weight then gains one factor and loses
 //! one. So one lost shard costs one pass over the weights, however many parity shards there are.
-//! Weights are kept as logarithms, which makes that pass a matter of adding and subtracting.
+//! Weights are kept as logarithms, which makes that pass a matter of adding and subtracting. The
+//! code keeps those of the differences too, so the compiler does that a vector at a time.
 
-use arrayvec::ArrayVec;
-
-use super::geometry::{Geometry, WeightedPoint};
+use super::Geometry;
 use crate::MAX_SHARDS;
-use crate::field::{ALPHA_PERIOD, exp, log};
+use crate::field::{add_logs, powers_from};
 
-/// Adding this to a logarithm changes nothing, and keeps a difference from being negative.
-const PERIOD: u16 = ALPHA_PERIOD as u16;
+/// The logarithms that are taken at a time: as many as any CPU's vectors hold.
+const LANES: usize = 16;
 
 /// The weights for one pattern of losses.
-///
-/// It is made empty and then filled in place. Its array takes 1 KiB, and a constructor that
-/// returned it full would copy that, which shows in the time to reconstruct a short shard.
-pub(crate) struct Solver {
-    /// One for each source, and then one for each wanted shard.
-    weights: ArrayVec<WeightedPoint, MAX_SHARDS>,
-    source_count: usize,
+pub(crate) struct Solver<'a> {
+    geometry: &'a Geometry,
+    /// The weight of each shard is α to this power.
+    log_weights: [u8; MAX_SHARDS],
 }
 
-impl Solver {
+impl<'a> Solver<'a> {
+    /// The weights for encoding, where the sources are the data shards.
     #[inline(always)]
-    pub const fn new() -> Self {
+    pub fn new(geometry: &'a Geometry) -> Self {
         Self {
-            weights: ArrayVec::new_const(),
-            source_count: 0,
+            geometry,
+            log_weights: geometry.log_weights,
         }
     }
 
-    /// Fills a new solver.
-    ///
-    /// `sources` are `k` shards in ascending order, and `missing_data` the data shards that are not
-    /// among them. The `wanted` shards differ from one another and from the sources.
+    /// Takes a data shard out of the sources, and puts a parity shard in.
     #[inline(always)]
-    pub fn solve(
-        &mut self,
-        geometry: &Geometry,
-        sources: &[u8],
-        missing_data: &[u8],
-        wanted: &[usize],
-    ) {
-        let encoder_weights = &geometry.encoder_weights;
-        // The sources end with one parity shard for each missing data shard.
-        let parity_sources = &sources[sources.len() - missing_data.len()..];
-
-        self.source_count = sources.len();
-        let source_shards = sources.iter().map(|&shard| usize::from(shard));
-        let shards = source_shards.chain(wanted.iter().copied());
-        self.weights
-            .extend(shards.map(|shard| encoder_weights[shard]));
-
-        for (&data, &parity) in missing_data.iter().zip(parity_sources) {
-            let joining = encoder_weights[usize::from(data)].point;
-            let leaving = encoder_weights[usize::from(parity)].point;
-            for shard in &mut self.weights {
-                let gained = log_difference(shard.point, joining);
-                let lost = log_difference(shard.point, leaving);
-                shard.log_weight = shorten_log(shard.log_weight + gained + PERIOD - lost);
-            }
+    pub fn exchange(&mut self, data: u8, parity: u8) {
+        let (gained, _) = self.geometry.log_differences(data).as_chunks::<LANES>();
+        let (lost, _) = self.geometry.log_differences(parity).as_chunks::<LANES>();
+        let (groups, _) = self.log_weights.as_chunks_mut::<LANES>();
+        let used_groups = self.geometry.points.len().div_ceil(LANES);
+        for (group, weights) in groups[..used_groups].iter_mut().enumerate() {
+            *weights = core::array::from_fn(|lane| {
+                let ratio = add_logs(gained[group][lane], !lost[group][lane]);
+                add_logs(weights[lane], ratio)
+            });
         }
     }
 
-    /// The factor by which a wanted shard takes a source. Both are given by their places in the
-    /// lists that [`Self::solve`] had.
     #[inline(always)]
-    pub fn factor(&self, wanted: usize, source: usize) -> u8 {
-        let source = self.weights[source];
-        let wanted = self.weights[self.source_count + wanted];
-        let log_divisor = wanted.log_weight + log_difference(source.point, wanted.point);
-        let log_factor = source.log_weight + 3 * PERIOD - log_divisor;
-        exp(shorten_log(log_factor))
+    pub fn geometry(&self) -> &'a Geometry {
+        self.geometry
     }
-}
 
-/// The logarithm of the difference of two points, which are given by their indices.
-///
-/// It is 0, for a factor of 1, in the two cases that the formula leaves out: when one point is
-/// infinity, whose index does not fit a byte, and when the points are the same.
-#[inline(always)]
-fn log_difference(a: u16, b: u16) -> u16 {
-    match u8::try_from(a ^ b) {
-        Ok(difference) => log(difference).into(),
-        Err(_) => 0,
+    /// The weight of a shard is α to this power.
+    #[inline(always)]
+    pub fn log_weight(&self, shard: u8) -> u8 {
+        self.log_weights[usize::from(shard)]
     }
-}
 
-/// A small logarithm of the same element, found without a division. For one below 767, the result
-/// is at most 256.
-///
-/// Logarithms count modulo 255, so each 256 in the high byte is worth 1.
-#[inline(always)]
-fn shorten_log(logarithm: u16) -> u16 {
-    (logarithm & 0xFF) + (logarithm >> 8)
+    /// The factors by which a wanted shard takes these sources.
+    #[inline(always)]
+    pub fn factors(&self, wanted: u8, sources: &[u8]) -> impl Iterator<Item = u8> {
+        let log_differences = self.geometry.log_differences(wanted);
+        let over_own_weight = powers_from(!self.log_weight(wanted));
+        sources.iter().map(move |&source| {
+            let log_difference = log_differences[usize::from(source)];
+            over_own_weight[usize::from(self.log_weight(source)) + usize::from(!log_difference)]
+        })
+    }
 }

@@ -53,7 +53,7 @@ pub(crate) fn common_len(lens: impl Iterator<Item = ShardLen> + Clone) -> Result
 /// Blames the first shard that differs from the most common length. Of lengths that are equally
 /// common, the earliest counts as the right one.
 #[cold]
-fn odd_one_out(mut lens: impl Iterator<Item = ShardLen> + Clone) -> Error {
+pub(crate) fn odd_one_out(mut lens: impl Iterator<Item = ShardLen> + Clone) -> Error {
     let count_others = |one: &ShardLen| lens.clone().filter(|other| other.len != one.len).count();
     let usual = lens.clone().min_by_key(count_others).unwrap_or_default();
     let odd = lens.find(|one| one.len != usual.len).unwrap_or_default();

@@ -5,7 +5,7 @@ use core::fmt;
 
 use super::buffers::with_picked;
 use super::transform::{Input, Purpose, Transform};
-use super::{Codec, PartialSum};
+use super::{Codec, PartialSum, use_fft};
 use crate::Error;
 use crate::code::{Checks, Effort};
 use crate::field::ByteMap;
@@ -52,7 +52,9 @@ impl Codec {
         if available.len() != self.data_shards() {
             usable = self.code.fewest_sources(wanted, usable, Effort::Thorough);
         }
-        self.decoder_from(&self.code.checks(usable), wanted, available)
+        let mut decoder = self.decoder_from(&self.code.checks(usable), wanted, available)?;
+        use_fft(&mut decoder.transform, &self.code);
+        Ok(decoder)
     }
 
     /// A decoder that is used once, so that little time goes into making it.

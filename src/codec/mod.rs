@@ -5,7 +5,11 @@ pub(crate) mod correct;
 mod decoder;
 mod fft;
 mod partial_sum;
+mod pattern;
+#[cfg(recalls)]
+mod recall;
 mod reconstruct;
+mod single_loss;
 mod split;
 mod stripe;
 pub(crate) mod transform;
@@ -20,6 +24,8 @@ pub use stripe::Stripe;
 use crate::field::ByteMap;
 use crate::{Backend, Code, Error, Family};
 use buffers::{Inputs, common_len, lens};
+use pattern::Pattern;
+use single_loss::SingleLosses;
 use transform::{Input, Purpose, Transform};
 
 /// Encodes, verifies and reconstructs the shards of one [`Code`], and plans their repair.
@@ -47,6 +53,9 @@ use transform::{Input, Purpose, Transform};
 pub struct Codec {
     code: Code,
     pub(crate) encoder: Transform,
+    single_losses: SingleLosses,
+    #[cfg(recalls)]
+    id: recall::CodecId,
 }
 
 impl Codec {
@@ -86,13 +95,18 @@ impl Codec {
         let mut encoder = Transform::new(backend, Purpose::Encode, data, parity, share);
 
         // Two shortcuts give the same bytes with fewer products: a program that was generated for
-        // this very code, or else an FFT.
-        let matrix = encoder.matrix_mut();
-        let has_program = matrix.use_program(|family| writes_parity_of(&code, family));
-        if !has_program {
-            matrix.use_network(fft::networks(&code));
+        // this very code, and an FFT.
+        encoder
+            .matrix_mut()
+            .use_program(|family| writes_parity_of(&code, family));
+        use_fft(&mut encoder, &code);
+        Self {
+            single_losses: SingleLosses::new(&code, backend),
+            #[cfg(recalls)]
+            id: recall::CodecId::new(),
+            code,
+            encoder,
         }
-        Self { code, encoder }
     }
 
     /// The code.
@@ -182,6 +196,18 @@ impl Codec {
         let (data, parity) = shards.split_at(data.len());
         Ok(action(data, parity))
     }
+}
+
+/// Lets a transform from `k` whole shards take an FFT, if the code has one and that is faster.
+fn use_fft(transform: &mut Transform, code: &Code) {
+    let Some(geometry) = code.geometry() else {
+        return;
+    };
+    let backend = transform.backend;
+    let pattern = Pattern::of_lists(code.data_shards(), &transform.inputs, &transform.outputs);
+    transform
+        .matrix_mut()
+        .use_network(|| pattern.networks(geometry, backend));
 }
 
 /// Whether the family of this name, in the code's shape, writes the same parity as the code. That

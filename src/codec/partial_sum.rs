@@ -7,7 +7,7 @@ use core::fmt;
 
 use super::buffers::{Inputs, Outputs, common_len};
 use super::transform::Transform;
-use crate::kernel::{Write, multiply_once};
+use crate::kernel::{Write, multiply_slice};
 use crate::shard_set::ShardSet;
 use crate::{Error, MAX_SHARDS};
 
@@ -181,9 +181,7 @@ impl<'a> PartialSum<'a> {
             if self.added.is_empty() {
                 output.copy_from_slice(addend);
             } else {
-                let one = |_, _| 1;
-                let backend = transform.backend;
-                multiply_once(backend, one, &[addend], &mut [output], Write::Accumulate);
+                multiply_slice(transform.backend, 1, addend, output, Write::Accumulate);
             }
         }
         self.mark_added(shards);

@@ -1,14 +1,15 @@
 //! Reconstruction in one call, for a pattern of losses that is not worth preparing.
 //!
-//! A Reed-Solomon code has a formula for every coefficient, which the [`Solver`] evaluates, so
-//! nothing is inverted or allocated. For any other code, a [`Decoder`] is made and thrown away.
+//! A Reed-Solomon code has a formula for every coefficient, so a [`Pattern`] rebuilds it with nothing
+//! inverted or allocated. For any other code, a [`Decoder`] is made and thrown away.
 
-use arrayvec::ArrayVec;
+use alloc::vec::Vec;
 
-use super::buffers::{Inputs, Outputs, common_len, lens, with_picked};
+use super::buffers::{Inputs, ShardLen, odd_one_out};
+use super::pattern::Pattern;
 use super::{Codec, Decoder};
-use crate::code::{Geometry, Solver};
-use crate::kernel::{Write, multiply_once};
+use crate::code::Geometry;
+use crate::kernel::{Buffers, PointerRoom, Raw};
 use crate::shard_set::ShardSet;
 use crate::{Error, MAX_SHARDS};
 
@@ -31,8 +32,7 @@ impl Codec {
         shards: &mut [impl AsMut<[u8]>],
         missing: &[usize],
     ) -> Result<(), Error> {
-        let absent = ShardSet::checked(missing, self.total_shards())?;
-        self.reconstruct_in_place(shards, absent, missing)
+        self.reconstruct_below(self.total_shards(), shards, missing)
     }
 
     /// As [`Codec::reconstruct`], but leaves missing parity alone: its buffers may be empty.
@@ -45,14 +45,7 @@ impl Codec {
         shards: &mut [impl AsMut<[u8]>],
         missing: &[usize],
     ) -> Result<(), Error> {
-        let absent = ShardSet::checked(missing, self.total_shards())?;
-        let mut wanted = ArrayVec::<usize, MAX_SHARDS>::new();
-        for &shard in missing {
-            if shard < self.data_shards() {
-                wanted.push(shard);
-            }
-        }
-        self.reconstruct_in_place(shards, absent, &wanted)
+        self.reconstruct_below(self.data_shards(), shards, missing)
     }
 
     /// As [`Codec::reconstruct`], but the survivors are only borrowed. `shards` has `n` entries,
@@ -93,40 +86,185 @@ impl Codec {
         }
 
         let bytes_of = |shard: usize| shards[shard].as_ref().map(AsRef::as_ref);
-        let mut inputs = Inputs::new();
         let Some(geometry) = self.code.geometry() else {
             let decoder = self.one_off_decoder(wanted, is_available)?;
-            let sources = decoder.sources().iter().copied();
-            inputs.extend(sources.filter_map(bytes_of));
-            return decoder.decode(&inputs, outputs);
+            return decode_from(&decoder, bytes_of, outputs);
         };
-        let pattern = Pattern::new(self, is_available);
-        pattern.check_enough(self.data_shards())?;
-        inputs.extend(pattern.source_shards().filter_map(bytes_of));
-        let mut written = Outputs::new();
-        written.extend(outputs.iter_mut().map(AsMut::as_mut));
-        self.solve_and_apply(geometry, &pattern, wanted, &inputs, &mut written)
+
+        let k = self.data_shards();
+        let mut pattern = Pattern::new();
+        let mut room = PointerRoom::<MAX_SHARDS>::new();
+        let mut picker = room.for_picking(k);
+        for (index, shard) in shards.iter().enumerate() {
+            match shard {
+                Some(_) if pattern.sources.len() == k => break,
+                Some(source) => {
+                    pattern.sources.push(index as u8);
+                    picker.add_source(source.as_ref());
+                }
+                None if index < k => pattern.unread_data.push(index as u8),
+                None => {}
+            }
+        }
+        self.check_enough(pattern.sources.len())?;
+        for (&shard, output) in wanted.iter().zip(outputs.iter_mut()) {
+            pattern.outputs.push(shard as u8);
+            picker.add_output(output.as_mut());
+        }
+
+        let Some(buffers) = picker.finish() else {
+            let source_len = |shard: usize| bytes_of(shard).map_or(0, <[u8]>::len);
+            let source_lens = pattern
+                .sources
+                .iter()
+                .map(|&shard| source_len(shard.into()));
+            let output_lens = outputs.iter_mut().map(|output| output.as_mut().len());
+            return Err(length_error(
+                &pattern.sources,
+                wanted,
+                source_lens.chain(output_lens),
+            ));
+        };
+        self.rebuild(geometry, &pattern, buffers);
+        Ok(())
     }
 
-    /// Rebuilds the `wanted` shards, all of which are among the `absent` ones.
-    fn reconstruct_in_place(
+    /// Rebuilds the `missing` shards whose indices are below `limit`.
+    #[inline(always)]
+    fn reconstruct_below(
         &self,
+        limit: usize,
         shards: &mut [impl AsMut<[u8]>],
-        absent: ShardSet,
-        wanted: &[usize],
+        missing: &[usize],
     ) -> Result<(), Error> {
-        let is_available = |shard| !absent.contains(shard);
+        let is_first_wanted = missing.first().is_some_and(|&shard| shard < limit);
+        let is_done = is_first_wanted
+            && self
+                .single_losses
+                .try_in_place(self.data_shards(), shards, missing);
+        if is_done {
+            return Ok(());
+        }
+        self.solve_in_place(limit, shards, missing)
+    }
+
+    /// [`Self::reconstruct_below`], for any losses.
+    #[inline(never)]
+    fn solve_in_place(
+        &self,
+        limit: usize,
+        shards: &mut [impl AsMut<[u8]>],
+        missing: &[usize],
+    ) -> Result<(), Error> {
+        let absent = ShardSet::checked(missing, self.total_shards())?;
+        let wanted = || {
+            missing
+                .iter()
+                .copied()
+                .filter(|&shard| shard < limit)
+                .collect::<Vec<_>>()
+        };
         let Some(geometry) = self.code.geometry() else {
-            let decoder = self.one_off_decoder(wanted, is_available)?;
+            let decoder = self.one_off_decoder(&wanted(), |shard| !absent.contains(shard))?;
             return decoder.reconstruct(shards);
         };
-        let pattern = Pattern::new(self, is_available);
-        pattern.check_enough(self.data_shards())?;
+        self.check_enough(self.total_shards() - missing.len())?;
         Error::check_count("shards", self.total_shards(), shards.len())?;
-        let sources = pattern.source_shards();
-        with_picked(shards, sources, wanted, |inputs, outputs| {
-            self.solve_and_apply(geometry, &pattern, wanted, inputs, outputs)
-        })
+
+        let k = self.data_shards();
+        let mut pattern = Pattern::new();
+        let mut room = PointerRoom::<MAX_SHARDS>::new();
+        let mut picker = room.for_picking(k);
+        for (index, shard) in shards.iter_mut().enumerate() {
+            if absent.contains(index) {
+                if index < k {
+                    pattern.unread_data.push(index as u8);
+                }
+                if index < limit {
+                    pattern.outputs.push(index as u8);
+                    picker.add_output(shard.as_mut());
+                }
+            } else if pattern.sources.len() < k {
+                pattern.sources.push(index as u8);
+                picker.add_source(shard.as_mut());
+            }
+        }
+
+        let Some(buffers) = picker.finish() else {
+            let wanted = wanted();
+            let sources = pattern.sources.iter().map(|&shard| usize::from(shard));
+            let used = sources.chain(wanted.iter().copied());
+            let lens = used.map(|shard| shards[shard].as_mut().len());
+            return Err(length_error(&pattern.sources, &wanted, lens));
+        };
+        self.rebuild(geometry, &pattern, buffers);
+        Ok(())
+    }
+
+    /// As [`Self::reconstruct`], for the bare pointers of a call from C. Its sources are all other
+    /// shards in their order, and its outputs are the `missing` ones in theirs. If the code has no
+    /// points, or anything is wrong, it does nothing and returns false.
+    #[inline(always)]
+    pub(crate) fn try_raw_reconstruct(&self, missing: &[usize], raw: Raw<'_>) -> bool {
+        let buffers = raw
+            .whole()
+            .filter(|buffers| buffers.output_count() == missing.len());
+        let Some(buffers) = buffers.and_then(|all| all.with_first_sources(self.data_shards()))
+        else {
+            return false;
+        };
+        match self.single_losses.matrix(missing) {
+            Some(matrix) => {
+                matrix.overwrite(buffers);
+                true
+            }
+            None => self.try_solving(missing, buffers),
+        }
+    }
+
+    /// [`Self::try_raw_reconstruct`], for any losses.
+    fn try_solving(&self, missing: &[usize], buffers: Buffers<'_>) -> bool {
+        let k = self.data_shards();
+        let n = self.total_shards();
+        let geometry = self.code.geometry().filter(|_| k + missing.len() <= n);
+        let (Some(geometry), Ok(absent)) = (geometry, ShardSet::checked(missing, n)) else {
+            return false;
+        };
+        let mut pattern = Pattern::new();
+        let survivors = (0..n).filter(|&shard| !absent.contains(shard));
+        pattern
+            .sources
+            .extend(survivors.take(k).map(|shard| shard as u8));
+        for &shard in missing {
+            pattern.outputs.push(shard as u8);
+            if shard < k {
+                pattern.unread_data.push(shard as u8);
+            }
+        }
+        self.rebuild(geometry, &pattern, buffers);
+        true
+    }
+
+    /// Overwrites the pattern's outputs.
+    fn rebuild(&self, geometry: &Geometry, pattern: &Pattern, buffers: Buffers<'_>) {
+        if pattern.outputs.is_empty() {
+            return;
+        }
+        let backend = self.backend();
+        let buffers = buffers.paced_for(backend);
+        #[cfg(recalls)]
+        super::recall::rebuild(self.id, pattern, geometry, backend, &buffers);
+        #[cfg(not(recalls))]
+        pattern.rebuild(geometry, backend, &buffers);
+    }
+
+    #[inline(always)]
+    fn check_enough(&self, available: usize) -> Result<(), Error> {
+        let needed = self.data_shards();
+        if available < needed {
+            return Err(Error::TooFewShards { needed, available });
+        }
+        Ok(())
     }
 
     fn one_off_decoder(
@@ -138,66 +276,29 @@ impl Codec {
         let available = shards.filter(|&shard| is_available(shard)).collect();
         self.quick_decoder(wanted, available)
     }
-
-    /// `inputs` are the pattern's sources, and `outputs` the `wanted` shards.
-    fn solve_and_apply(
-        &self,
-        geometry: &Geometry,
-        pattern: &Pattern,
-        wanted: &[usize],
-        inputs: &[&[u8]],
-        outputs: &mut [&mut [u8]],
-    ) -> Result<(), Error> {
-        let input_lens = lens(pattern.source_shards(), inputs);
-        let output_lens = lens(wanted.iter().copied(), outputs);
-        let shard_len = common_len(input_lens.chain(output_lens))?;
-        if wanted.is_empty() {
-            return Ok(());
-        }
-        let mut solver = Solver::new();
-        solver.solve(geometry, &pattern.sources, &pattern.missing_data, wanted);
-        let factor = |output, input| solver.factor(output, input);
-        let bytes_touched = shard_len.saturating_mul(inputs.len() + wanted.len());
-        let write = Write::overwrite(bytes_touched);
-        multiply_once(self.backend(), factor, inputs, outputs, write);
-        Ok(())
-    }
 }
 
-/// Which shards a call reads. An index fits a byte.
-#[derive(Default)]
-struct Pattern {
-    /// The first `k` shards that are available, or all of them if they are fewer.
-    sources: ArrayVec<u8, MAX_SHARDS>,
-    /// The data shards that are not available.
-    missing_data: ArrayVec<u8, MAX_SHARDS>,
+// Not inlined, so that its list is not on the stack while a network runs.
+#[inline(never)]
+fn decode_from<'a>(
+    decoder: &Decoder,
+    bytes_of: impl Fn(usize) -> Option<&'a [u8]>,
+    outputs: &mut [impl AsMut<[u8]>],
+) -> Result<(), Error> {
+    let mut inputs = Inputs::new();
+    inputs.extend(decoder.sources().iter().copied().filter_map(bytes_of));
+    decoder.decode(&inputs, outputs)
 }
 
-impl Pattern {
-    #[inline(always)]
-    fn new(codec: &Codec, is_available: impl Fn(usize) -> bool) -> Self {
-        let k = codec.data_shards();
-        let available = (0..codec.total_shards()).filter(|&shard| is_available(shard));
-        let missing_data = (0..k).filter(|&shard| !is_available(shard));
-        let as_byte = |shard: usize| shard as u8;
-
-        let mut pattern = Self::default();
-        pattern.sources.extend(available.take(k).map(as_byte));
-        pattern.missing_data.extend(missing_data.map(as_byte));
-        pattern
-    }
-
-    #[inline(always)]
-    fn check_enough(&self, needed: usize) -> Result<(), Error> {
-        let available = self.sources.len();
-        if available < needed {
-            return Err(Error::TooFewShards { needed, available });
-        }
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn source_shards(&self) -> impl Iterator<Item = usize> + Clone {
-        self.sources.iter().map(|&shard| usize::from(shard))
-    }
+/// The error for buffers that differ in length. `lens` has those of the sources, and then those of
+/// the wanted shards.
+#[cold]
+fn length_error(sources: &[u8], wanted: &[usize], lens: impl Iterator<Item = usize>) -> Error {
+    let sources = sources.iter().map(|&shard| usize::from(shard));
+    let shards = sources.chain(wanted.iter().copied());
+    let measured: Vec<ShardLen> = shards
+        .zip(lens)
+        .map(|(shard, len)| ShardLen { shard, len })
+        .collect();
+    odd_one_out(measured.iter().copied())
 }

@@ -8,7 +8,7 @@ use core::mem;
 use super::Codec;
 use super::buffers::{Outputs, common_len, lens};
 use crate::Error;
-use crate::kernel::{Write, multiply_once};
+use crate::kernel::{Write, multiply_slice};
 
 impl Codec {
     /// Brings parity up to date after the bytes of data shard `shard` at `offset` changed from
@@ -106,9 +106,7 @@ impl Codec {
         self.check_parity_shard(parity_shard)?;
         let range = range_of(parity, offset, delta.len())?;
         let coefficient = self.code.parity_row(parity_shard)[shard];
-        let factor = |_, _| coefficient;
-        let write = Write::Accumulate;
-        multiply_once(self.backend(), factor, &[delta], &mut [range], write);
+        multiply_slice(self.backend(), coefficient, delta, range, Write::Accumulate);
         Ok(())
     }
 

@@ -20,12 +20,14 @@
 //! ```
 
 pub(crate) mod bit_row;
+mod block;
 mod byte_map;
 mod span;
 mod subfield;
 
 use alloc::vec::Vec;
 
+pub(crate) use block::{Block, POINTS, slope};
 pub(crate) use byte_map::{ByteMap, parity};
 pub(crate) use span::Span;
 pub use subfield::Subfield;
@@ -36,9 +38,9 @@ const REDUCTION: u8 = 0x1D;
 /// The powers of α repeat after this many, so logarithms count modulo this.
 pub(crate) const ALPHA_PERIOD: usize = 255;
 
-/// Powers of α, twice over, so that a sum of two logarithms needs no reduction.
-static EXP: [u8; 512] = {
-    let mut table = [0; 512];
+/// Powers of α, three times over, so that a sum of three logarithms needs no reduction.
+static EXP: [u8; 768] = {
+    let mut table = [0; 768];
     let mut power = 1;
     let mut exponent = 0;
     while exponent < table.len() {
@@ -110,7 +112,24 @@ pub(crate) fn log(a: u8) -> u8 {
 #[inline(always)]
 pub(crate) fn exp(exponent: u16) -> u8 {
     // The remainder is one AND, and spares a check of the index.
-    EXP[usize::from(exponent) % EXP.len()]
+    EXP[usize::from(exponent) % 512]
+}
+
+/// The powers of α from this exponent on.
+#[inline(always)]
+pub(crate) fn powers_from(exponent: u8) -> &'static [u8; 512] {
+    let powers = &EXP[usize::from(exponent)..];
+    powers.first_chunk().expect("the table is long enough")
+}
+
+/// The logarithm of a product, from those of its factors.
+///
+/// Logarithms count modulo 255. So a carry out of the byte is worth 1, and `!a` is the logarithm of
+/// the inverse. Both 0 and 255 stand for a factor of 1.
+#[inline(always)]
+pub(crate) fn add_logs(a: u8, b: u8) -> u8 {
+    let (sum, has_carry) = a.overflowing_add(b);
+    sum.wrapping_add(has_carry.into())
 }
 
 /// The product of all the factors, which is 1 if there are none.

@@ -6,7 +6,7 @@ use core::{ptr, slice};
 
 use super::loops::Finish;
 use super::loops::matrix_pass::{MatrixPass, Origin};
-use super::{Unpacker, Write};
+use super::{Backend, Unpacker, Write, placement};
 
 /// What a call does with its outputs.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,10 +40,44 @@ impl Buffers<'_> {
         }
     }
 
+    /// The bytes in each buffer.
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub fn output_count(&self) -> usize {
+        self.outputs.len()
+    }
+
+    /// The sources and the outputs together.
+    #[inline(always)]
+    pub(super) fn count(&self) -> usize {
+        self.sources.len() + self.outputs.len()
+    }
+
     /// The bytes that the call reads and writes.
+    #[inline(always)]
     pub(super) fn size(&self) -> usize {
-        let count = self.sources.len() + self.outputs.len();
-        self.len.saturating_mul(count)
+        self.len.saturating_mul(self.count())
+    }
+
+    /// The same with only the first sources, or `None` if there are fewer.
+    #[inline(always)]
+    pub fn with_first_sources(mut self, count: usize) -> Option<Self> {
+        self.sources = self.sources.get(..count)?;
+        Some(self)
+    }
+
+    /// The same, but past the caches if that is the better way to overwrite these outputs.
+    #[inline(always)]
+    pub fn paced_for(mut self, backend: Backend) -> Self {
+        if self.output_use == OutputUse::Write(Write::Overwrite) {
+            let write = Write::overwrite(self.size()).suited_to(backend, self.outputs.len());
+            self.output_use = OutputUse::Write(write);
+        }
+        self
     }
 
     /// All of the buffers, from end to end, as one pass.
@@ -57,6 +91,7 @@ impl Buffers<'_> {
             end: self.len,
             finish: self.finish(),
             origin: Origin::AnyCache,
+            direction: placement::direction(self),
         }
     }
 }
@@ -128,7 +163,7 @@ impl<'a> Raw<'a> {
 
 /// Room on the stack for the pointers of up to `N` buffers. It is not cleared, which would take
 /// longer than a short call does.
-pub(super) struct PointerRoom<const N: usize>([MaybeUninit<*mut u8>; N]);
+pub(crate) struct PointerRoom<const N: usize>([MaybeUninit<*mut u8>; N]);
 
 impl<const N: usize> PointerRoom<N> {
     #[inline(always)]
@@ -161,6 +196,19 @@ impl<const N: usize> PointerRoom<N> {
             .iter()
             .map(|&bytes| ptr::from_ref(bytes).cast_mut());
         self.gather(sources, expected.len(), outputs, OutputUse::Compare)
+    }
+
+    /// Starts to take buffers one at a time: so many sources, and as many outputs as then fit.
+    #[inline(always)]
+    pub fn for_picking(&mut self, source_count: usize) -> Picker<'_> {
+        let (source_room, output_room) = self.0.split_at_mut(source_count);
+        Picker {
+            source_room,
+            output_room,
+            sources: 0,
+            outputs: 0,
+            lens: SeenLens::NONE,
+        }
     }
 
     /// `outputs` yields `output_count` buffers. Each buffer's `as_ref` or `as_mut` is called only
@@ -207,5 +255,74 @@ impl<const N: usize> PointerRoom<N> {
             output_use,
             borrowed: PhantomData,
         })
+    }
+}
+
+/// Takes the buffers of a call one at a time. It panics if it gets more than it has room for.
+pub(crate) struct Picker<'a> {
+    source_room: &'a mut [MaybeUninit<*mut u8>],
+    output_room: &'a mut [MaybeUninit<*mut u8>],
+    sources: usize,
+    outputs: usize,
+    lens: SeenLens,
+}
+
+impl<'a> Picker<'a> {
+    #[inline(always)]
+    pub fn add_source(&mut self, source: &'a [u8]) {
+        self.source_room[self.sources].write(source.as_ptr().cast_mut());
+        self.sources += 1;
+        self.lens.add(source.len());
+    }
+
+    #[inline(always)]
+    pub fn add_output(&mut self, output: &'a mut [u8]) {
+        self.output_room[self.outputs].write(output.as_mut_ptr());
+        self.outputs += 1;
+        self.lens.add(output.len());
+    }
+
+    /// The buffers, whose outputs are to be overwritten. `None` if there are none, or if their lengths
+    /// differ.
+    #[inline(always)]
+    pub fn finish(self) -> Option<Buffers<'a>> {
+        let first_source = self.source_room.as_ptr().cast();
+        let first_output = self.output_room.as_ptr().cast();
+        Some(Buffers {
+            // SAFETY: so many places have been written.
+            sources: unsafe { slice::from_raw_parts(first_source, self.sources) },
+            // SAFETY: the same holds here.
+            outputs: unsafe { slice::from_raw_parts(first_output, self.outputs) },
+            len: self.lens.common()?,
+            output_use: OutputUse::Write(Write::Overwrite),
+            borrowed: PhantomData,
+        })
+    }
+}
+
+/// Finds out whether some lengths are all the same, with no branch for each. They are if every bit is
+/// set in all of them or in none.
+#[derive(Clone, Copy)]
+struct SeenLens {
+    in_all: usize,
+    in_any: usize,
+}
+
+impl SeenLens {
+    const NONE: Self = Self {
+        in_all: usize::MAX,
+        in_any: 0,
+    };
+
+    #[inline(always)]
+    fn add(&mut self, len: usize) {
+        self.in_all &= len;
+        self.in_any |= len;
+    }
+
+    /// `None` if they differ, or if there were none.
+    #[inline(always)]
+    fn common(self) -> Option<usize> {
+        (self.in_all == self.in_any).then_some(self.in_all)
     }
 }

@@ -44,8 +44,14 @@ pub(super) trait Engine {
     unsafe fn multiplier(factor: u8) -> [Self::Vector; 2] {
         let multiples = Self::FORMAT.multiples().as_ptr();
         // SAFETY: the caller vouches for the CPU, and there are tables for every factor.
+        unsafe { Self::tables(multiples.add(usize::from(factor) * Self::BYTE_WORDS)) }
+    }
+
+    /// Loads the tables for [`Self::map`]. `first` must be readable for `BYTE_WORDS` words.
+    #[cfg_attr(not(outlined), inline(always))]
+    unsafe fn tables(first: *const u64) -> [Self::Vector; 2] {
+        // SAFETY: the caller vouches for the CPU and the words.
         unsafe {
-            let first = multiples.add(usize::from(factor) * Self::BYTE_WORDS);
             let last = first.add((Self::DIGITS - 1) * Self::DIGIT_WORDS);
             [Self::table(first), Self::table(last)]
         }

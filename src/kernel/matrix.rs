@@ -1,21 +1,24 @@
 //! A prepared matrix of byte maps, and the fastest way to multiply it by a list of buffers.
 
-use alloc::vec::Vec;
+use alloc::{boxed::Box, vec::Vec};
 use core::ops::Range;
 
 use arrayvec::ArrayVec;
 
 use super::buffers::{Buffers, OutputUse, PointerRoom};
 use super::loops::{Finish, MatrixLoop, program};
-use super::network::{GateNetwork, PAIRED_ENTRY_COST, PLAIN_ENTRY_COST};
+use super::network::Network;
 use super::pacing::SHORT_LEN;
 use super::passes::{Banding, LoopsWithTables, run_streamed};
-use super::{Backend, Write, matrix_tables};
+use super::{Backend, Write, matrix_tables, placement};
 use crate::MAX_SHARDS;
 use crate::field::ByteMap;
 
 /// A call with more buffers takes long enough to hide the cost of the general way.
-const MAX_SHORT_BUFFERS: usize = 32;
+const MAX_SHORT_BUFFERS: usize = 128;
+
+/// A program for so many buffers is slower than a network when they are [crowded](placement).
+const MIN_BUFFERS_TO_CROWD: usize = 32;
 
 /// A matrix of byte maps, with its tables prepared for one backend. It has a row for each output and
 /// a column for each source.
@@ -30,17 +33,19 @@ pub(crate) struct Matrix {
     /// A row of ones. The loops take that only as their first, so in the tables it has changed
     /// places with row 0, and each call swaps the two outputs.
     row_of_ones: Option<usize>,
-    shortcut: Shortcut,
+    /// This and the network are *shortcuts*: ways to the same bytes with fewer products. They take all
+    /// columns at once, and cannot accumulate.
+    program: Option<MatrixLoop>,
+    network: Option<Box<Network>>,
     /// The loop that does all of the matrix in one pass, with no outputs to swap.
     single_pass: Option<MatrixLoop>,
 }
 
-/// A way to the same bytes with fewer products. It takes all columns at once, and cannot accumulate.
-#[derive(Clone)]
-enum Shortcut {
-    None,
+/// The way to the bytes that one call takes.
+enum Way<'a> {
     Program(MatrixLoop),
-    Network(GateNetwork),
+    Network(&'a Network),
+    Loops,
 }
 
 impl Matrix {
@@ -52,9 +57,11 @@ impl Matrix {
         entry: impl Fn(usize, usize) -> ByteMap,
     ) -> Self {
         let mut banding = Banding::new(backend, rows, columns);
-        let row_of_ones = matrix_tables::row_of_ones(&banding, &entry);
+        let saves_products = !banding.prefers_plain(0);
+        let row_of_ones = matrix_tables::row_of_ones(&banding, &entry).filter(|_| saves_products);
 
-        let is_paired = backend.routines().paired.is_some()
+        let is_paired = saves_products
+            && backend.routines().paired.is_some()
             && row_of_ones.is_none()
             && matrix_tables::is_made_of_blocks(&banding, &entry);
         let mut paired_tables = None;
@@ -78,7 +85,8 @@ impl Matrix {
             tables: matrix_tables::plain(&banding, swapped_entry),
             paired_tables,
             row_of_ones,
-            shortcut: Shortcut::None,
+            program: None,
+            network: None,
             single_pass: None,
         };
 
@@ -90,35 +98,40 @@ impl Matrix {
     }
 
     /// Takes the first program of these dimensions that suits the backend, if `is_ours` says that
-    /// its family, given by name, has this matrix. Returns whether there was one.
-    pub fn use_program(&mut self, is_ours: impl Fn(&str) -> bool) -> bool {
+    /// its family, given by name, has this matrix.
+    pub fn use_program(&mut self, is_ours: impl Fn(&str) -> bool) {
         let programs = self.banding.backend.routines().programs;
         for (code, &program) in program::CODES.iter().zip(programs) {
-            if let Some(program) = program
+            if program.is_some()
                 && code.data_shards == self.banding.columns
                 && code.parity_shards == self.banding.rows
                 && is_ours(code.family)
             {
-                self.shortcut = Shortcut::Program(program);
-                return true;
+                self.program = program;
+                return;
             }
         }
-        false
     }
 
-    /// Takes the cheapest of these ways to compute the matrix, if that beats the loops.
-    pub fn use_network(&mut self, networks: impl Iterator<Item = GateNetwork>) {
-        let backend = self.banding.backend;
-        let entry_cost = match self.paired_tables {
-            Some(_) => PAIRED_ENTRY_COST,
-            None => PLAIN_ENTRY_COST,
-        };
-        let cost_of_loops = self.banding.rows * self.banding.columns * entry_cost;
-        let cheapest = networks.min_by_key(|network| network.cost(backend));
-        self.shortcut = match cheapest {
-            Some(network) if network.cost(backend) < cost_of_loops => Shortcut::Network(network),
-            _ => Shortcut::None,
-        };
+    /// Takes the cheapest of some networks that compute the matrix, if that beats the loops. They are
+    /// not asked for if a program would always be preferred.
+    pub fn use_network(&mut self, networks: impl FnOnce() -> Vec<Box<Network>>) {
+        let Banding { rows, columns, .. } = self.banding;
+        if self.program.is_some() && rows + columns < MIN_BUFFERS_TO_CROWD {
+            return;
+        }
+        let cost_of_loops = self.banding.cost(self.paired_tables.is_some());
+        let cheapest = networks().into_iter().min_by_key(|network| network.cost());
+        self.network = cheapest.filter(|network| network.cost() < cost_of_loops);
+    }
+
+    /// Overwrites the outputs.
+    #[inline(always)]
+    pub fn overwrite(&self, buffers: Buffers<'_>) {
+        let is_done = self.try_gathered(buffers);
+        if !is_done {
+            self.run_all_columns(buffers.paced_for(self.banding.backend));
+        }
     }
 
     /// Multiplies all of the sources.
@@ -182,17 +195,44 @@ impl Matrix {
         if !is_short_overwrite {
             return false;
         }
-        let matrix_loop = match (&self.shortcut, self.single_pass) {
-            (&Shortcut::Program(program), _) if buffers.len >= program::MIN_LEN => program,
-            (Shortcut::Network(_), _) | (_, None) => return false,
-            (_, Some(single_pass)) => single_pass,
+        let (matrix_loop, tables) = match (self.way(&buffers), self.single_pass) {
+            (Way::Program(program), _) => (program, self.multiples()),
+            (Way::Network(network), _) => return network.run(&{ buffers }),
+            (Way::Loops, Some(single_pass)) => (
+                single_pass,
+                &self.paired_tables.as_ref().unwrap_or(&self.tables)[..],
+            ),
+            (Way::Loops, None) => return false,
         };
-        let tables = self.paired_tables.as_ref().unwrap_or(&self.tables);
         let pass = buffers.in_one_pass(tables);
         // SAFETY: a `Backend` is supported, and the buffers are sound and as many as the matrix takes.
-        // A program has those dimensions and gets enough bytes. A single pass has all of the tables,
-        // which are the paired ones just if its loop is.
+        // A program has those dimensions, its tables and enough bytes. A single pass has all of the
+        // tables, which are the paired ones just if its loop is.
         unsafe { matrix_loop(&pass) }
+    }
+
+    /// The fastest way for a call that takes every column.
+    #[inline(always)]
+    fn way(&self, buffers: &Buffers<'_>) -> Way<'_> {
+        if buffers.finish() == Finish::Accumulate {
+            return Way::Loops;
+        }
+        if let Some(program) = self.program
+            && buffers.len >= program::MIN_LEN
+            && (self.network.is_none() || !placement::is_crowded(*buffers))
+        {
+            return Way::Program(program);
+        }
+        match &self.network {
+            Some(network) if buffers.len >= Network::MIN_LEN => Way::Network(network),
+            _ => Way::Loops,
+        }
+    }
+
+    /// The tables that a program takes.
+    #[inline(always)]
+    fn multiples(&self) -> &'static [u64] {
+        self.banding.backend.routines().multiples
     }
 
     /// Whether there is a source for each column, and an output for each row.
@@ -204,15 +244,13 @@ impl Matrix {
     /// Returns false if it compared and found a difference.
     fn run_all_columns(&self, buffers: Buffers<'_>) -> bool {
         assert!(self.takes(&buffers));
-        let finish = buffers.finish();
-        let accumulates = finish == Finish::Accumulate;
-        match self.shortcut {
-            Shortcut::Program(program) if buffers.len >= program::MIN_LEN && !accumulates => {
-                let pass = buffers.in_one_pass(&[]);
+        match self.way(&buffers) {
+            Way::Program(program) => {
+                let pass = buffers.in_one_pass(self.multiples());
                 // SAFETY: a `Backend` is supported, and the buffers are sound. The program has the
-                // matrix's dimensions, gets enough bytes, and is not asked to accumulate.
+                // matrix's dimensions, its tables and enough bytes, and is not asked to accumulate.
                 unsafe {
-                    if finish == Finish::Stream {
+                    if pass.finish == Finish::Stream {
                         run_streamed(program, &pass);
                         true
                     } else {
@@ -220,13 +258,13 @@ impl Matrix {
                     }
                 }
             }
-            Shortcut::Network(ref network)
-                if buffers.len >= GateNetwork::MIN_LEN && !accumulates =>
-            {
-                network.run(self.banding.backend, &buffers)
-            }
-            _ => {
-                let loops = self.loops_for_all_columns();
+            Way::Network(network) => network.run(&buffers),
+            Way::Loops => {
+                let mut loops = self.loops_for_all_columns();
+                if buffers.finish() == Finish::Store && self.banding.prefers_plain(buffers.len) {
+                    let plain = &self.banding.backend.routines().plain;
+                    loops = LoopsWithTables::unpaired(plain, &self.tables);
+                }
                 // SAFETY: these loops are the backend's, and there is a source for each column. If
                 // they are paired, `new` found the columns even, and made the band so.
                 unsafe { self.run_passes(loops, 0..self.banding.columns, buffers) }
@@ -288,6 +326,7 @@ impl Matrix {
     }
 
     /// The fastest loops for a call that takes every column.
+    #[inline]
     fn loops_for_all_columns(&self) -> LoopsWithTables<'_> {
         let routines = self.banding.backend.routines();
         match (&self.paired_tables, &routines.paired) {
@@ -307,27 +346,40 @@ impl Matrix {
 #[cfg(test)]
 impl Matrix {
     pub fn has_program(&self) -> bool {
-        matches!(self.shortcut, Shortcut::Program(_))
+        self.program.is_some()
     }
 
-    pub fn network(&self) -> Option<&GateNetwork> {
-        match &self.shortcut {
-            Shortcut::Network(network) => Some(network),
-            _ => None,
-        }
+    pub fn network(&self) -> Option<&Network> {
+        self.network.as_deref()
     }
 
-    /// Takes this network, whatever it costs.
-    pub fn force_network(&mut self, network: GateNetwork) {
-        self.shortcut = Shortcut::Network(network);
+    /// Leaves this network as the only shortcut, whatever it costs.
+    pub fn force_network(&mut self, network: Box<Network>) {
+        self.program = None;
+        self.network = Some(network);
     }
 
-    /// Leaves only the paired loops and the shortcut working.
+    pub fn erase_network(&mut self) {
+        self.network = None;
+    }
+
+    /// Leaves only the loops working.
+    pub fn erase_shortcuts(&mut self) {
+        self.program = None;
+        self.network = None;
+    }
+
+    /// Whether calls with all columns take the paired loops, on buffers of this length.
+    pub fn takes_paired_loops(&self, len: usize) -> bool {
+        self.paired_tables.is_some() && !self.banding.prefers_plain(len)
+    }
+
+    /// Leaves only the paired loops and the shortcuts working.
     pub fn erase_plain_tables(&mut self) {
         self.tables.fill(0);
     }
 
-    /// Leaves only the shortcut working.
+    /// Leaves only the shortcuts working.
     pub fn erase_all_tables(&mut self) {
         self.erase_plain_tables();
         if let Some(tables) = &mut self.paired_tables {

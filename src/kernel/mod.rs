@@ -26,6 +26,7 @@ mod unroll;
 
 mod backend;
 mod buffers;
+mod costs;
 mod digest;
 mod engine;
 mod isa;
@@ -38,20 +39,23 @@ mod pacing;
 mod packing;
 mod partial;
 mod passes;
+mod placement;
+mod strips;
 mod tables;
 #[cfg(test)]
 pub(crate) mod tests;
 mod vector;
-mod wiring;
 
 pub use backend::Backend;
 pub use buffers::Raw;
+pub(crate) use buffers::{Buffers, PointerRoom};
 pub(crate) use digest::add_to_digest;
 pub(crate) use loops::digest::DIGEST_ROWS;
-pub(crate) use loops::network::GateOperation;
+pub(crate) use loops::gate::MAX_SHARD_PORTS;
 pub(crate) use matrix::Matrix;
-pub(crate) use multiples::multiply_once;
-pub(crate) use network::GateNetwork;
+#[cfg(recalls)]
+pub(crate) use multiples::CopiedMatrix;
+pub(crate) use multiples::{multiply_once, multiply_slice};
+pub(crate) use network::{Network, ScaledSlots, Step};
 pub(crate) use pacing::Write;
 pub(crate) use packing::{BLOCK_LEN, Packer, Unpacker, packed_len};
-pub(crate) use wiring::{Wire, Wiring};

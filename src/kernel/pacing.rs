@@ -16,17 +16,22 @@
 use super::Backend;
 
 /// From this size, a call outgrows a core's own caches.
-const MEDIUM: usize = 6 << 20;
+pub(super) const MEDIUM: usize = 6 << 20;
 /// From this size, its sources come from memory.
-const LARGE: usize = 24 << 20;
+pub(super) const LARGE: usize = 24 << 20;
 /// From this size, its first outputs have left every cache by the time that it ends.
 const HUGE: usize = 48 << 20;
+
+/// Above this size, the buffers of a network are beyond any core's own caches, so it prefetches.
+pub(super) const MAX_UNPREFETCHED: usize = 2 << 20;
 
 /// Up to this length of a shard, pacing gains less than it costs to work out.
 pub(super) const SHORT_LEN: usize = 16 << 10;
 
 /// Hardware prefetchers lose track of more buffers than this.
 const MAX_FOLLOWED_BUFFERS: usize = 13;
+/// They follow so many while those are cached, if each has a load instruction of its own.
+pub(super) const MAX_FOLLOWED_UNROLLED: usize = 16;
 /// The most sources in a group.
 const MAX_GROUP: usize = 10;
 

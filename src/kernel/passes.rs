@@ -16,8 +16,9 @@ use core::ops::Range;
 
 use super::buffers::{Buffers, OutputUse};
 use super::loops::matrix_pass::{MatrixPass, Origin};
-use super::loops::{Finish, LINE, LoopsByRows, MatrixLoop, program};
-use super::pacing::{BANDED_SOURCE_BYTES, GROUPED_OUTPUT_BYTES};
+use super::loops::{Finish, LINE, LoopsByRows, MatrixLoop, program, unrolled};
+use super::pacing::{BANDED_SOURCE_BYTES, GROUPED_OUTPUT_BYTES, MAX_FOLLOWED_UNROLLED};
+use super::tables::TableFormat;
 use super::{Backend, Write};
 
 /// A piece is a multiple of the longest tile, so that only the last ends in partial ones.
@@ -86,6 +87,16 @@ impl Banding {
         }
     }
 
+    /// Whether the plain loops beat those that save products, on buffers of this length. With GFNI a
+    /// product costs so little that the [unrolled] loop is worth more.
+    #[inline]
+    pub fn prefers_plain(&self, len: usize) -> bool {
+        let routines = self.backend.routines();
+        routines.format == TableFormat::Affine
+            && self.rows <= routines.max_unrolled_rows
+            && unrolled::suits(routines.format, self.rows, self.columns, len)
+    }
+
     /// The rows of each band.
     #[inline]
     pub fn bands(&self) -> impl Iterator<Item = Range<usize>> + use<> {
@@ -107,6 +118,7 @@ impl Banding {
         assert!(columns.end <= self.columns && buffers.outputs.len() == self.rows);
         let pace = self.pace(buffers);
         let map_words = self.backend.routines().format.byte_words();
+        let whole = buffers.in_one_pass(loops.tables);
 
         let mut start = 0;
         while start < buffers.len {
@@ -122,6 +134,7 @@ impl Banding {
                 let words = columns.len() * maps_in_column * map_words;
                 let tables = &loops.tables[first_map * map_words..][..words];
                 let pass = MatrixPass {
+                    tables,
                     outputs: &buffers.outputs[first_row..first_row + rows],
                     start,
                     end,
@@ -130,7 +143,7 @@ impl Banding {
                     } else {
                         Origin::NearCache
                     },
-                    ..buffers.in_one_pass(tables)
+                    ..whole
                 };
                 let matrix_loop = if is_first_band {
                     loops.first_band[rows - 1]
@@ -168,8 +181,11 @@ impl Banding {
             OutputUse::Write(write) => write.is_large(size),
             OutputUse::Compare => Write::Overwrite.is_large(size),
         };
+        let is_followed =
+            self.prefers_plain(buffers.len) && buffers.count() <= MAX_FOLLOWED_UNROLLED;
         let group = match buffers.output_use {
             OutputUse::Write(Write::Bypass) => Write::Bypass.group(size, sources, 0),
+            OutputUse::Write(Write::Overwrite) if is_followed && !is_large => None,
             OutputUse::Write(write) => write.group(size, sources, self.band),
             // Groups keep their partial sums in the outputs, which must not be written here.
             OutputUse::Compare => None,

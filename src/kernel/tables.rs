@@ -15,7 +15,7 @@
 
 use alloc::vec::Vec;
 
-use crate::field::ByteMap;
+use crate::field::{Block, ByteMap};
 
 /// The most 64-bit words that any format takes for one byte map.
 pub(super) const MAX_BYTE_WORDS: usize = 4;
@@ -36,6 +36,20 @@ pub(super) enum TableFormat {
     Affine,
     /// Two words for each nibble, with the images of its 16 values.
     Nibbles,
+}
+
+/// The static tables of multiplication by each of a list of factors, in a format.
+macro_rules! tables_of {
+    ($format:expr, $factors:ident) => {{
+        static IMAGES: [u64; FACTORS] = TableFormat::Images.multiplications($factors);
+        static AFFINE: [u64; FACTORS] = TableFormat::Affine.multiplications($factors);
+        static NIBBLES: [u64; 4 * FACTORS] = TableFormat::Nibbles.multiplications($factors);
+        match $format {
+            TableFormat::Images => &IMAGES,
+            TableFormat::Affine => &AFFINE,
+            TableFormat::Nibbles => &NIBBLES,
+        }
+    }};
 }
 
 impl TableFormat {
@@ -86,23 +100,22 @@ impl TableFormat {
 
     /// The tables of multiplication by `0, 1, …, 255`, one after another.
     #[inline(always)]
-    pub fn multiples(self) -> &'static [u64] {
-        static IMAGES: [u64; FACTORS] = TableFormat::Images.all_multiples();
-        static AFFINE: [u64; FACTORS] = TableFormat::Affine.all_multiples();
-        static NIBBLES: [u64; 4 * FACTORS] = TableFormat::Nibbles.all_multiples();
-        match self {
-            Self::Images => &IMAGES,
-            Self::Affine => &AFFINE,
-            Self::Nibbles => &NIBBLES,
-        }
+    pub const fn multiples(self) -> &'static [u64] {
+        tables_of!(self, IN_ORDER)
     }
 
-    const fn all_multiples<const LEN: usize>(self) -> [u64; LEN] {
+    /// For each point, the tables of the butterflies in the block [with that middle](Block::with_middle).
+    #[inline(always)]
+    pub fn butterflies(self) -> &'static [u64] {
+        tables_of!(self, BY_MIDDLE)
+    }
+
+    const fn multiplications<const LEN: usize>(self, factors: [u8; FACTORS]) -> [u64; LEN] {
         assert!(LEN == FACTORS * self.byte_words());
         let mut all = [0; LEN];
         let mut index = 0;
         while index < LEN {
-            let factor = (index / self.byte_words()) as u8;
+            let factor = factors[index / self.byte_words()];
             let words = self.words(ByteMap::times(factor));
             all[index] = words[index % self.byte_words()];
             index += 1;
@@ -110,6 +123,27 @@ impl TableFormat {
         all
     }
 }
+
+const IN_ORDER: [u8; FACTORS] = {
+    let mut factors = [0; FACTORS];
+    let mut factor = 0;
+    while factor < FACTORS {
+        factors[factor] = factor as u8;
+        factor += 1;
+    }
+    factors
+};
+
+/// No block has its middle at point 0.
+const BY_MIDDLE: [u8; FACTORS] = {
+    let mut factors = [0; FACTORS];
+    let mut middle = 1;
+    while middle < FACTORS {
+        factors[middle] = Block::with_middle(middle).butterfly_factor();
+        middle += 1;
+    }
+    factors
+};
 
 /// The images of a nibble's 16 values, in memory order, from the images of its four bits.
 const fn nibble_table([a, b, c, d]: [u8; 4]) -> [u64; 2] {

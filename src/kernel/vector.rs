@@ -4,7 +4,7 @@
 ///
 /// # Safety
 ///
-/// Every method may be called only if the CPU has this vector's instructions. Those that take a
+/// Every `unsafe` method may be called only if the CPU has this vector's instructions. Those that take a
 /// pointer say what else they need. Implementations are `#[cfg_attr(not(outlined), inline(always))]`, so that they take on
 /// the target features of the entry point that they end up in.
 pub(super) trait Vector: Copy {
@@ -47,6 +47,12 @@ pub(super) trait Vector: Copy {
     #[cfg_attr(not(outlined), inline(always))]
     unsafe fn pinned(self) -> Self {
         self
+    }
+
+    /// The same number, of which the compiler then knows nothing. It is safe on any CPU.
+    #[cfg_attr(not(outlined), inline(always))]
+    fn opaque(number: usize) -> usize {
+        number
     }
 
     /// A store that goes straight to memory, past the caches. `to` must be writable for `LANES`

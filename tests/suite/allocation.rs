@@ -36,6 +36,10 @@ fn prepared_operations_allocate_nothing() {
             decoder.reconstruct(&mut shards).unwrap();
             codec.reconstruct(&mut shards, &missing).unwrap();
             codec.reconstruct_data(&mut shards, &missing).unwrap();
+            for _ in 0..20 {
+                codec.reconstruct(&mut shards, &[0]).unwrap();
+                codec.reconstruct(&mut shards, &[0, 1]).unwrap();
+            }
 
             let (data, parity) = shards.split_at_mut(k);
             codec.encode(data, parity).unwrap();

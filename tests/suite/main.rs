@@ -15,6 +15,7 @@ mod fingerprints;
 mod golden;
 mod hosts;
 mod local_groups;
+mod losses;
 mod paper;
 #[cfg(feature = "rayon")]
 mod parallel;

@@ -1,6 +1,6 @@
 //! Classical repair, which rebuilds shards from k whole ones: in one call, or by a prepared decoder.
 
-use tracemend::internal::try_decode;
+use tracemend::internal::{Raw, try_decode, try_reconstruct};
 use tracemend::{Codec, Decoder, MAX_SHARDS};
 
 use crate::buffers::{self, BufferList, BufferRegion};
@@ -45,6 +45,14 @@ pub unsafe extern "C" fn tracemend_reconstruct(
         // SAFETY: the caller vouches that `missing` lists `missing_count` indices.
         let missing = unsafe { memory::list(missing, missing_count, "missing") }?;
 
+        if let &[lost] = missing {
+            // SAFETY: the caller vouches for `len` bytes in each shard, writable in the lost one.
+            let is_done = unsafe { try_one_loss(codec, starts, lost, len) };
+            if is_done {
+                return Ok(());
+            }
+        }
+
         // The indices are copied, since their list may lie in a buffer that is about to be written.
         let mut wanted = PerShard::new();
         wanted.extend(missing.iter().copied());
@@ -53,12 +61,36 @@ pub unsafe extern "C" fn tracemend_reconstruct(
     })
 }
 
+/// The fast path for the commonest call. Returns whether it did the work, as [`buffers::try_quickly`] does.
+///
+/// # Safety
+/// As for [`reconstruct`], with one wanted shard.
+#[inline(always)]
+unsafe fn try_one_loss(codec: &Codec, starts: &[*mut u8], lost: usize, len: usize) -> bool {
+    let Some(output) = starts.get(lost..=lost) else {
+        return false;
+    };
+    let mut survivor_starts = PerShard::new();
+    let before = starts[..lost].iter().copied();
+    let after = starts[lost + 1..].iter().copied();
+    survivor_starts.extend(before.chain(after));
+
+    let stripe = BufferList::indexed("shards", starts, len);
+    let survivors = BufferList::indexed("shards", &survivor_starts, len);
+    let outputs = BufferList::indexed("shards", output, len);
+    let action = |raw: Raw<'_>| {
+        buffers::check_uncovered(stripe, outputs).is_ok() && try_reconstruct(codec, &[lost], raw)
+    };
+    // SAFETY: the caller vouches for `len` bytes in each buffer, writable in the output.
+    unsafe { buffers::try_quickly(survivors, outputs, action) }
+}
+
 /// Divides a stripe's buffers into survivors and outputs, checks them, and rebuilds the outputs.
 ///
 /// # Safety
 /// Each of the `starts` is null or has `len` bytes, which are writable in the `wanted` shards. No
 /// other thread changes any of them, or reads a wanted one. No wanted shard covers `wanted`.
-#[inline(always)]
+#[inline(never)]
 unsafe fn reconstruct(codec: &Codec, starts: &[*mut u8], wanted: &[usize], len: usize) -> Result {
     let mut is_wanted = [false; MAX_SHARDS];
     let mut output_starts = PerShard::new();
@@ -80,6 +112,15 @@ unsafe fn reconstruct(codec: &Codec, starts: &[*mut u8], wanted: &[usize], len: 
     let stripe = BufferList::indexed("shards", starts, len);
     let survivors = BufferList::indexed("shards", &survivor_starts, len);
     let outputs = BufferList::indexed("shards", &output_starts, len);
+    let action = |raw: Raw<'_>| {
+        buffers::check_uncovered(stripe, outputs).is_ok() && try_reconstruct(codec, wanted, raw)
+    };
+    // SAFETY: the caller vouches for `len` bytes in each buffer, writable in the outputs.
+    let is_done = unsafe { buffers::try_quickly(survivors, outputs, action) };
+    if is_done {
+        return Ok(());
+    }
+
     if let Err(error) = buffers::check(survivors, outputs) {
         // If a pointer is at fault, the message must give its place in the whole stripe.
         buffers::check_extents(stripe)?;

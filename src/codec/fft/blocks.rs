@@ -1,155 +1,165 @@
-//! The layout by blocks, which suits codes with much more data than parity.
+//! The layout by blocks, which makes any shards of a Reed-Solomon code from any `k` others.
 //!
-//! In every code on the points `0..n`, parity shard `p` takes data shard `d` times
-//! `s(p)·r(d) / (p + d)`, for some scale `s` of each row and `r` of each column. The scales are cheap,
-//! so the work is in the sums of `x[d] / (p + d)`.
+//! By the [solver's formula](crate::code::Solver), the output at point `t` takes the source at point
+//! `s` times `w(s) / (w(t) · (t + s))`. The weights `w` are one product for each shard, so the work is
+//! in the sums of `x[s] / (t + s)`.
 //!
-//! Cut the points into blocks of one size, and pad the last data block with zeros. Let `f` be the
-//! polynomial that has the values `x[d]` on one data block. By Lagrange's formula, that block's sum
-//! for a point `p` outside it is `f(p)` times a *weight*, and the weight is the same for all `p` of
-//! one block. So:
+//! Cut the points into blocks of one length. Let `f` be the polynomial that has the values `x[s]` on
+//! one block, and is zero where that has no source. By Lagrange's formula, that block's sum is:
 //!
-//! 1. Each data block goes through one inverse transform, which gives its `f`.
-//! 2. For each parity block, the weighted polynomials are added up, coefficient by coefficient.
-//! 3. One forward transform evaluates that sum on the parity block.
+//! - for a point `t` of another block, `f(t)` times a factor that depends only on the two blocks;
+//! - for a point `t` of its own, the derivative `f'(t)`.
 //!
-//! For 48+16 with blocks of 16, that is three inverse transforms, 48 weighted terms and one forward
-//! transform: 176 products at most, where the matrix has 768. The formula fails for a block that has
-//! both data and parity, so there the parity takes that block's own data straight from the matrix.
+//! So:
+//!
+//! 1. Each block with sources goes through one inverse transform, which gives its `f`.
+//! 2. For each block with outputs, those polynomials are added up, coefficient by coefficient.
+//! 3. One forward transform evaluates that sum on the block.
+//!
+//! For 48+16 with blocks of 16, that is three inverse transforms, 48 terms and one forward transform:
+//! 176 products at most, where the matrix has 768. With one block for all points it is the decoder of
+//! Lin, Chung and Han. If the sources are one block and the outputs another, step 2 falls away.
 
-use alloc::{vec, vec::Vec};
+use arrayvec::ArrayVec;
 
-use super::gates::{FftDirection, scale, source_wires, sum, times, transform, vanishing};
-use crate::Code;
-use crate::field::{div, mul, product};
-use crate::kernel::{GateNetwork, Wire, Wiring};
+use super::points::WeightedPoints;
+use super::transforms::{convert, derive_and_add, evaluate, interpolate, size_of_transform, times};
+use super::weights::{MAX_BLOCKS, WeightedBlock, WeightedBlocks};
+use crate::field::Block;
+use crate::kernel::{MAX_SHARD_PORTS, Network, ScaledSlots};
 
-/// The network with blocks of `size` points, if the kernels can run it.
-pub fn network(code: &Code, size: usize) -> Option<GateNetwork> {
-    let mut wiring = Wiring::new(code.data_shards());
-    let data = source_wires(code.data_shards());
-    let parity = encode(&mut wiring, code, size, &data);
-    wiring.finish(&parity)
-}
+/// The shortest blocks. With shorter ones, the plain loop is always cheaper.
+pub const MIN_BLOCK_LEN: usize = 4;
 
-/// Adds the gates that encode `data`, and returns the wires of the parity shards.
-pub fn encode(wiring: &mut Wiring, code: &Code, size: usize, data: &[Wire]) -> Vec<Wire> {
-    let k = code.data_shards();
-    let encoder = BlockEncoder {
-        code,
-        size,
-        data,
-        derivative: product((1..size).map(|point| point as u8)),
-    };
+/// With one block of outputs, polynomials are added up whenever they fill so many slots. That leaves
+/// room for the widest strips.
+const MAX_UNSUMMED_SLOTS: usize = 56;
 
-    let mut polynomials = Vec::new();
-    for base in (0..k).step_by(size) {
-        polynomials.push(encoder.interpolate(wiring, base));
-    }
-    let mut parity = Vec::new();
-    let first_parity_block = k / size * size;
-    for base in (first_parity_block..code.total_shards()).step_by(size) {
-        parity.extend(encoder.parity_of_block(wiring, &polynomials, base));
-    }
-    parity
-}
+type Terms = ArrayVec<ScaledSlots, MAX_BLOCKS>;
 
-/// The polynomial that takes the values of one data block.
-struct BlockPolynomial {
-    /// The block's first point.
-    base: usize,
-    coefficients: Vec<Wire>,
-}
-
-struct BlockEncoder<'a> {
-    code: &'a Code,
-    size: usize,
-    data: &'a [Wire],
-    /// The product of a point's differences from the others of its block, which is the same for all.
-    derivative: u8,
-}
-
-impl BlockEncoder<'_> {
-    fn entry(&self, parity: usize, data: usize) -> u8 {
-        self.code.parity_row(parity)[data]
-    }
-
-    /// `s(parity)·r(data)`. The ratio of two of these in one row or column is that of two scales.
-    fn scales(&self, parity: usize, data: usize) -> u8 {
-        mul(self.entry(parity, data), (parity ^ data) as u8)
-    }
-
-    /// Step 1, for the data block from `base`. Each shard is scaled by `r(shard) / r(base)`, which is
-    /// often 1, and `r(base)` is left to the weight.
-    fn interpolate(&self, wiring: &mut Wiring, base: usize) -> BlockPolynomial {
-        let k = self.code.data_shards();
-        let mut block = vec![None; self.size];
-        for shard in base..k.min(base + self.size) {
-            let factor = div(self.scales(k, shard), self.scales(k, base));
-            block[shard - base] = scale(wiring, factor, self.data[shard]);
+/// Fills a network that has just been connected to the `points`, with blocks of `len`.
+pub fn lay_out(network: &mut Network, points: &WeightedPoints, len: usize) {
+    let mut blocks = WeightedBlocks::new(len);
+    blocks.fill_and_scale(network, points);
+    match (&blocks.sources[..], &blocks.outputs[..]) {
+        (&[source], &[output]) if source.base != output.base => {
+            convert(network, blocks.block(source), blocks.block(output));
         }
-        transform(wiring, &mut block, base, FftDirection::Inverse);
-        BlockPolynomial {
-            base,
-            coefficients: block,
+        (_, &[output]) => make_one_block(network, &blocks, output),
+        _ => make_each_block(network, &blocks),
+    }
+}
+
+/// Keeps a running sum in the first slots, so that few polynomials are held at a time.
+fn make_one_block(network: &mut Network, blocks: &WeightedBlocks, output: WeightedBlock) {
+    let len = blocks.len;
+    let mut terms = Terms::new();
+    let mut has_own_sources = false;
+    for &source in &blocks.sources {
+        if source.base == output.base {
+            has_own_sources = true;
+            continue;
         }
+        make_room(network, &mut terms, len);
+        let slot = terms.len() * len;
+        interpolate(network, blocks.block(source), slot);
+        terms.push(times(blocks.factor(source, output), slot));
     }
 
-    /// The weight of the data block from `data_base` in a parity shard, with `s(parity)` in it.
-    fn weight(&self, parity: usize, data_base: usize) -> u8 {
-        let numerator = mul(self.scales(parity, data_base), self.derivative);
-        div(numerator, vanishing(self.size, parity ^ data_base))
+    let block = blocks.block(output);
+    if has_own_sources {
+        make_room(network, &mut terms, len);
+        let own = terms.len() * len;
+        interpolate(network, block, own);
+        derive_and_add(network, len, own, own, &terms);
+        evaluate(network, block, own, own);
+    } else {
+        network.add_sum(0, len, terms);
+        evaluate(network, block, 0, 0);
     }
+}
 
-    /// Steps 2 and 3: the wires of the parity shards in the block from `base`.
-    fn parity_of_block(
-        &self,
-        wiring: &mut Wiring,
-        polynomials: &[BlockPolynomial],
-        base: usize,
-    ) -> Vec<Wire> {
-        let k = self.code.data_shards();
-        let first = base.max(k);
-        let shards = first..self.code.total_shards().min(base + self.size);
-        // The weights have `s(first)` in them, so each shard is still to be scaled by this.
-        let row_scale = |shard: usize| div(self.scales(shard, 0), self.scales(first, 0));
+/// Replaces the terms by their sum, if one more polynomial would take too many slots.
+fn make_room(network: &mut Network, terms: &mut Terms, len: usize) {
+    if terms.len() >= most_held(len) {
+        network.add_sum(0, len, terms.drain(..));
+        terms.push(times(1, 0));
+    }
+}
 
-        let mut others = Vec::new();
-        let mut weights = Vec::new();
-        for polynomial in polynomials {
-            if polynomial.base != base {
-                others.push(polynomial);
-                weights.push(self.weight(first, polynomial.base));
+/// The most polynomials of this length that [`make_one_block`] holds.
+fn most_held(len: usize) -> usize {
+    (MAX_UNSUMMED_SLOTS >> len.ilog2()).max(2)
+}
+
+/// Holds the polynomials of all sources, and adds them up for one block of outputs after another.
+fn make_each_block(network: &mut Network, blocks: &WeightedBlocks) {
+    let len = blocks.len;
+    for (place, &source) in blocks.sources.iter().enumerate() {
+        interpolate(network, blocks.block(source), place * len);
+    }
+    for (place, &output) in blocks.outputs.iter().enumerate() {
+        let mut own = None;
+        let mut terms = Terms::new();
+        for (place, &source) in blocks.sources.iter().enumerate() {
+            if source.base == output.base {
+                own = Some(place * len);
+            } else {
+                terms.push(times(blocks.factor(source, output), place * len));
             }
         }
 
-        // If the outputs need a product each anyway, the first weight is put off until then. That
-        // makes it 1 here, and saves a product for each coefficient.
-        let outputs_are_scaled = shards.clone().any(|shard| row_scale(shard) != 1);
-        let put_off = match weights.first() {
-            Some(&weight) if outputs_are_scaled => weight,
-            _ => 1,
+        let is_last = place + 1 == blocks.outputs.len();
+        let sum = if is_last {
+            // No polynomial is needed after this, so the sum takes the place of one that is cached.
+            own.unwrap_or(0)
+        } else {
+            blocks.sources.len() * len
         };
-
-        let mut block = Vec::with_capacity(self.size);
-        for place in 0..self.size {
-            let mut terms = Vec::with_capacity(others.len());
-            for (polynomial, &weight) in others.iter().zip(&weights) {
-                terms.push(times(div(weight, put_off), polynomial.coefficients[place]));
-            }
-            block.push(sum(wiring, &terms));
+        match own {
+            Some(own) => derive_and_add(network, len, own, sum, &terms),
+            None => network.add_sum(sum, len, terms),
         }
-        transform(wiring, &mut block, base, FftDirection::Forward);
-
-        let mut parity = Vec::with_capacity(shards.len());
-        for shard in shards {
-            let factor = mul(put_off, row_scale(shard));
-            let mut terms = vec![times(factor, block[shard - base])];
-            for own_data in base..k {
-                terms.push(times(self.entry(shard, own_data), self.data[own_data]));
-            }
-            parity.push(sum(wiring, &terms));
-        }
-        parity
+        evaluate(network, blocks.block(output), sum, sum);
     }
+}
+
+/// The lengths that are worth trying on a connected network: up to one block for all of its shards.
+pub fn block_lens(network: &Network) -> impl Iterator<Item = usize> + use<> {
+    let shards = network.sources().with(*network.outputs());
+    let longest = shards.span_within(Block::ALL).map_or(1, |span| span.len);
+    (MIN_BLOCK_LEN.ilog2()..=longest.ilog2()).map(|bits| 1 << bits)
+}
+
+/// About what [`lay_out`] would make a network cost. This takes a small part of the time to find out.
+pub fn estimate(network: &Network, len: usize) -> usize {
+    let costs = network.costs();
+    let source_bases = network.sources().block_bases(len);
+    let output_bases = network.outputs().block_bases(len);
+    let sources = source_bases.len();
+    let outputs = output_bases.len();
+    let mixed = source_bases.within(output_bases).len();
+
+    let size = size_of_transform(network, len);
+    let transforms = sources + outputs;
+    let at_zero = usize::from(source_bases.contains(0)) + usize::from(output_bases.contains(0));
+    let mut work = at_zero * costs.butterflies(len, true);
+    work += (transforms - at_zero) * costs.butterflies(len, false);
+    work += transforms * len * (size.passes * costs.value + costs.product);
+    work += mixed * (costs.butterflies(len, true) + len * costs.value);
+    if outputs > 1 {
+        work += outputs * len * costs.sum(sources, sources - 1);
+    } else if sources > 1 || mixed > 0 {
+        // Each factor is 1, or else saves its block the scales that have been counted.
+        work += len * costs.sum(sources, 0);
+    }
+
+    let derivative_gates = 2 * len.div_ceil(MAX_SHARD_PORTS);
+    let gates = transforms * size.gates + mixed * derivative_gates + outputs;
+    let held = if outputs == 1 {
+        sources.min(most_held(len))
+    } else {
+        sources + 1
+    };
+    work + network.cost_of_strips(gates, held * len)
 }

@@ -1,15 +1,15 @@
-//! Encodes wide codes by the additive FFT of Lin, Chung and Han (FOCS 2014).
+//! Encodes and decodes wide codes by the additive FFT of Lin, Chung and Han (FOCS 2014).
 //!
 //! Multiplying by the parity matrix takes `k·m` products for each byte, and an FFT about
-//! `n·log₂(n) / 2`. This module only lays the FFT out, as a network of gates, when a codec is made.
-//! The kernels run it. As everywhere in the field, `+` is XOR.
+//! `n·log₂(n) / 2`. This module only lays the FFT out, as a network of gates. The kernels run it.
+//! As everywhere in the field, `+` is XOR.
 //!
 //! # Encoding as interpolation
 //!
 //! Each shard has a *point*, which is a byte. In a Reed-Solomon code the data bytes are the values of
 //! one polynomial at their points, and the parity bytes are its values at theirs. So to encode is to
 //! go from values to coefficients, the *inverse* transform, and from there to other values, the
-//! *forward* one. The FFT applies where the point of shard `i` is the byte `i`.
+//! *forward* one. Decoding is the same, with other shards to start from.
 //!
 //! # Why butterflies do that
 //!
@@ -24,55 +24,99 @@
 //!
 //! # The layouts
 //!
-//! A transform takes a whole block, and `k` is seldom a power of two. [`blocks`], [`completed`] and
-//! [`truncated`] each get round that in their own way. All are built, and the kernels take the one
-//! that costs least, or none if the plain loop is cheaper.
+//! A transform takes a whole block, and the shards at hand seldom fill one. [`blocks`] gets round that
+//! for any shards of any Reed-Solomon code. [`newton`] only encodes codes on the points `0..n`, but
+//! with fewer products. Each comes with several lengths of block, and the cheapest of all is taken,
+//! or none if the plain loop is cheaper.
 
 mod blocks;
-mod completed;
-mod gates;
+mod newton;
+mod points;
 #[cfg(test)]
 mod tests;
-mod truncated;
+mod transforms;
+mod weights;
 
-use alloc::vec::Vec;
+use alloc::{boxed::Box, vec::Vec};
 
-use crate::kernel::GateNetwork;
-use crate::{Code, Point};
+use crate::Backend;
+use crate::code::Solver;
+use crate::kernel::Network;
+use points::WeightedPoints;
 
-/// If the matrix has fewer entries, the plain loop always wins.
-const MIN_PRODUCTS: usize = 64;
+/// With fewer sources or outputs, the plain loop always wins.
+const MIN_SHARDS_ON_EACH_SIDE: usize = 4;
 
-const BLOCK_SIZES: [usize; 6] = [4, 8, 16, 32, 64, 128];
+/// So it does if the matrix has fewer entries.
+const MIN_ENTRIES: usize = 64;
 
-/// The networks that encode this code, for the kernels to choose from.
-pub(super) fn networks(code: &Code) -> impl Iterator<Item = GateNetwork> {
-    let mut candidates = Vec::new();
-    let products = code.data_shards() * code.parity_shards();
-    if products >= MIN_PRODUCTS && has_counting_points(code) {
-        for size in block_sizes(code) {
-            candidates.push(blocks::network(code, size));
-            candidates.push(completed::network(code, size));
+/// The shards of one job, by their indices, in the order of a call's buffers. The solver has the
+/// weights for these sources.
+#[derive(Clone, Copy)]
+pub(super) struct Job<'a> {
+    pub solver: &'a Solver<'a>,
+    pub sources: &'a [u8],
+    pub outputs: &'a [u8],
+}
+
+impl Job<'_> {
+    /// The networks that do it, for a matrix to choose from.
+    pub fn networks(self, backend: Backend) -> Vec<Box<Network>> {
+        let mut networks = Vec::new();
+        let mut points = WeightedPoints::new();
+        let has_points = self.is_wide() && points.fill(self.solver, self.sources, self.outputs);
+        if !has_points {
+            return networks;
         }
-        candidates.push(truncated::network(code));
+        let mut connected = Box::new(Network::new(backend));
+        points.connect(&mut connected);
+        for len in blocks::block_lens(&connected) {
+            let mut network = connected.clone();
+            blocks::lay_out(&mut network, &points, len);
+            networks.push(network);
+
+            // A block of twice the data would be half zeros.
+            if points.are_counting() && len < 2 * self.sources.len() {
+                let mut network = connected.clone();
+                newton::lay_out(&mut network, &points, len);
+                networks.push(network);
+            }
+        }
+        networks.retain(|network| network.fits());
+        networks
     }
-    candidates.into_iter().flatten()
-}
 
-/// Whether the point of each shard is its own number.
-fn has_counting_points(code: &Code) -> bool {
-    let Some(points) = code.points() else {
-        return false;
-    };
-    let mut numbered = points.iter().zip(0..=u8::MAX);
-    numbered.all(|(&point, number)| point == Point::Finite(number))
-}
+    /// Fills a new network, if an estimate says that it beats the plain loop. Returns whether it did, and
+    /// the network can be run. It allocates nothing.
+    #[inline(never)]
+    pub fn lay_out_quickly(self, network: &mut Network) -> bool {
+        let mut points = WeightedPoints::new();
+        let has_points = points.fill(self.solver, self.sources, self.outputs);
+        if !has_points {
+            return false;
+        }
+        points.connect(network);
 
-/// The sizes that are worth trying: up to the first that holds all of the data, or all of the parity
-/// if that is more.
-fn block_sizes(code: &Code) -> impl Iterator<Item = usize> {
-    let larger_part = code.data_shards().max(code.parity_shards());
-    BLOCK_SIZES
-        .into_iter()
-        .filter(move |&size| size < 2 * larger_part)
+        let mut best_len = None;
+        let mut best_cost = network.cost_of_plain_loop();
+        for len in blocks::block_lens(network) {
+            let cost = blocks::estimate(network, len);
+            if cost < best_cost {
+                best_len = Some(len);
+                best_cost = cost;
+            }
+        }
+        let Some(len) = best_len else {
+            return false;
+        };
+        blocks::lay_out(network, &points, len);
+        network.fits()
+    }
+
+    /// Whether an FFT could pay at all.
+    #[inline(always)]
+    pub fn is_wide(self) -> bool {
+        let fewer = self.sources.len().min(self.outputs.len());
+        fewer >= MIN_SHARDS_ON_EACH_SIDE && self.sources.len() * self.outputs.len() >= MIN_ENTRIES
+    }
 }

@@ -16,6 +16,11 @@ impl Vector for __m256i {
 
     partial_by_halves!(half: __m128i, feature: "avx2", wrap: identity, unwrap: identity);
 
+    #[inline(always)]
+    fn opaque(number: usize) -> usize {
+        __m128i::opaque(number)
+    }
+
     intrinsics! {
         fn zero() -> Self { _mm256_setzero_si256() }
         fn load(from: *const u8) -> Self { _mm256_loadu_si256(from.cast()) }

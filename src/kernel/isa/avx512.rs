@@ -30,6 +30,11 @@ impl Vector for __m512i {
     const REGISTERS: usize = 32;
     const HAS_XOR3: bool = true;
 
+    #[inline(always)]
+    fn opaque(number: usize) -> usize {
+        __m128i::opaque(number)
+    }
+
     intrinsics! {
         fn zero() -> Self { _mm512_setzero_si512() }
         fn load(from: *const u8) -> Self { _mm512_loadu_si512(from.cast()) }

@@ -11,7 +11,8 @@ macro_rules! backend {
             use $crate::kernel::loops::combine::{self, DIFFERENCE, ONES, PAIRED, PLAIN};
             use $crate::kernel::loops::digest::{self, DigestPass};
             use $crate::kernel::loops::matrix_pass::MatrixPass;
-            use $crate::kernel::loops::network::{self, NetworkPass};
+            use $crate::kernel::loops::gate::{Gate, GateLoop, Strip};
+            use $crate::kernel::loops::butterflies::{self, LoopsByPorts};
             use $crate::kernel::loops::pack::{self, PackPass};
             use $crate::kernel::loops::program::{self, StraightLine};
             use $crate::kernel::loops::unpack::{self, UnpackPass};
@@ -46,9 +47,15 @@ macro_rules! backend {
             }
 
             $(#[target_feature(enable = $feature)])*
-            unsafe fn network(pass: &NetworkPass<'_>) -> bool {
-                // SAFETY: the caller vouches for the CPU and the pass.
-                unsafe { network::run::<$engine>(pass) }
+            unsafe fn butterflies<const FORM: u8, const PORTS: usize>(gate: &Gate, strip: &Strip<'_>) {
+                // SAFETY: the caller vouches for the CPU, the gate and the strip.
+                unsafe { butterflies::run::<$engine, FORM, PORTS>(gate, strip) }
+            }
+
+            $(#[target_feature(enable = $feature)])*
+            unsafe fn sum(gate: &Gate, strip: &Strip<'_>) {
+                // SAFETY: the caller vouches for the CPU, the gate and the strip.
+                unsafe { loops::sum::run::<$engine>(gate, strip) }
             }
 
             $(#[target_feature(enable = $feature)])*
@@ -58,7 +65,7 @@ macro_rules! backend {
             }
 
             const fn program_if_it_suits<P: StraightLine>() -> Option<MatrixLoop> {
-                if program::suits::<P>(FORMAT) {
+                if program::suits::<$engine, P>() {
                     Some(program::<P>)
                 } else {
                     None
@@ -79,6 +86,24 @@ macro_rules! backend {
                 ]
             }
 
+            const fn gate_if_it_exists<const FORM: u8, const PORTS: usize>() -> Option<GateLoop> {
+                if butterflies::exists::<$engine>(FORM, PORTS) {
+                    Some(butterflies::<FORM, PORTS>)
+                } else {
+                    None
+                }
+            }
+
+            const fn by_ports<const FORM: u8>() -> LoopsByPorts {
+                [
+                    gate_if_it_exists::<FORM, 1>(),
+                    gate_if_it_exists::<FORM, 2>(),
+                    gate_if_it_exists::<FORM, 4>(),
+                    gate_if_it_exists::<FORM, 8>(),
+                    gate_if_it_exists::<FORM, 16>(),
+                ]
+            }
+
             fn is_supported() -> bool {
                 backend!(@detect $($feature),*)
             }
@@ -87,8 +112,11 @@ macro_rules! backend {
                 name: $name,
                 is_supported,
                 format: FORMAT,
+                multiples: FORMAT.multiples(),
                 max_rows: MAX_ROWS,
+                max_unrolled_rows: loops::unrolled::max_rows::<$engine>(),
                 max_streamed: loops::max_streamed::<$engine>(),
+                max_ports: loops::butterflies::max_ports::<$engine>(),
                 plain: by_rows::<PLAIN>(),
                 ones: by_rows::<ONES>(),
                 difference: by_rows::<DIFFERENCE>(),
@@ -102,7 +130,11 @@ macro_rules! backend {
                 ],
                 unpack,
                 digest,
-                network,
+                butterflies: [
+                    by_ports::<0>(), by_ports::<1>(), by_ports::<2>(),
+                    by_ports::<3>(), by_ports::<4>(), by_ports::<5>(),
+                ],
+                sum,
                 programs: &program::map_programs!(program_if_it_suits),
             }
         };

@@ -1,5 +1,6 @@
 //! SSSE3: `pshufb` on 16 bytes.
 
+use core::arch::asm;
 use core::arch::x86_64::*;
 use core::convert::identity;
 
@@ -15,6 +16,15 @@ impl Vector for __m128i {
     const REGISTERS: usize = 16;
 
     partial_by_halves!(half: u64, feature: "sse2", wrap: identity, unwrap: identity);
+
+    #[inline(always)]
+    fn opaque(mut number: usize) -> usize {
+        // SAFETY: the assembly is only a comment, so it does nothing.
+        unsafe {
+            asm!("/* {0} */", inout(reg) number, options(pure, nomem, nostack, preserves_flags));
+        }
+        number
+    }
 
     intrinsics! {
         fn zero() -> Self { _mm_setzero_si128() }

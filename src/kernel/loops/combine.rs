@@ -49,7 +49,7 @@ pub unsafe fn run<E: Engine, const ROWS: usize, const FORM: u8>(pass: &MatrixPas
     // SAFETY: the caller's contract is that of each callee, and the partial tiles lie within
     // `start..end`.
     unsafe {
-        if const { FORM == PLAIN && unrolled::suits::<E>(ROWS) } {
+        if const { FORM == PLAIN && ROWS <= unrolled::max_rows::<E>() } {
             let is_done = unrolled::try_run::<E, ROWS>(pass);
             if is_done {
                 return true;
@@ -116,26 +116,32 @@ unsafe fn whole_tiles<E: Engine, const ROWS: usize, const FORM: u8, const WIDE: 
     // Vectors that are a line wide have masks, which make one partial tile cheap.
     let cheap_rest = if lanes == LINE { lanes } else { 0 };
 
-    let mut at = pass.start;
+    let mut len = pass.end - pass.start;
     let mut is_same = true;
-    let last = match pass.end.checked_sub(tile_len) {
-        Some(last) if last >= at => last,
-        _ => return Tiled { end: at, is_same },
-    };
-    let mut cursor = PrefetchCursor::new::<E::Vector, WIDE>(pass);
-    // SAFETY: the caller vouches that there is a source.
-    let mut stride = unsafe { pass.first_stride(tile_len) };
-    loop {
-        // SAFETY: the caller vouches for the pass, and `at` lies within `start..=last`.
-        is_same &= unsafe { tile::<E, ROWS, FORM, WIDE, false>(pass, &mut cursor, at, lanes) };
-        at += stride;
-        stride = tile_len;
-        if at > last {
-            let rest = pass.end - at;
-            if rest <= cheap_rest || !pass.finish.allows_overlap() {
-                return Tiled { end: at, is_same };
+    if len < tile_len {
+        return Tiled {
+            end: pass.start,
+            is_same,
+        };
+    }
+    let rest = len % tile_len;
+    if !pass.finish.allows_overlap() || (rest <= cheap_rest && !pass.aligns(tile_len)) {
+        len -= rest;
+    }
+
+    // SAFETY: the caller vouches for the pass, which has a source. Each tile lies within it.
+    unsafe {
+        let mut tiles = pass.tiles(tile_len, len);
+        let mut cursor = PrefetchCursor::new::<E::Vector, WIDE>(pass, tiles.at);
+        loop {
+            is_same &= tile::<E, ROWS, FORM, WIDE, false>(pass, &mut cursor, tiles.at, lanes);
+            let has_more = tiles.advance();
+            if !has_more {
+                return Tiled {
+                    end: pass.start + len,
+                    is_same,
+                };
             }
-            at = last;
         }
     }
 }

@@ -10,22 +10,24 @@
 //! `const { }` is settled before code is generated, so its dead branch costs no time to compile.
 
 pub(super) mod blocks;
+pub(super) mod butterflies;
 pub(super) mod combine;
 pub(super) mod digest;
+pub(super) mod gate;
 pub(super) mod matrix_pass;
-pub(super) mod network;
 pub(super) mod pack;
 mod prefetch;
 pub(super) mod program;
+pub(super) mod sum;
 pub(super) mod unpack;
-mod unrolled;
+pub(super) mod unrolled;
 
 use super::engine::Engine;
 use super::tables::TableFormat;
 use super::vector::Vector;
 use digest::DigestPass;
+use gate::GateLoop;
 use matrix_pass::MatrixPass;
-use network::NetworkPass;
 use pack::PackPass;
 use unpack::UnpackPass;
 
@@ -47,10 +49,16 @@ pub(super) struct Routines {
     pub name: &'static str,
     pub is_supported: fn() -> bool,
     pub format: TableFormat,
+    /// Those of the format, which a short call has no time to look up.
+    pub multiples: &'static [u64],
     /// See [`max_rows`]. The loops for more outputs panic.
     pub max_rows: usize,
+    /// See [`unrolled::max_rows`].
+    pub max_unrolled_rows: usize,
     /// See [`max_streamed`].
     pub max_streamed: usize,
+    /// See [`butterflies::max_ports`].
+    pub max_ports: usize,
     /// The loops of the form [`combine::PLAIN`].
     pub plain: LoopsByRows,
     /// The loops of the form [`combine::ONES`].
@@ -64,7 +72,9 @@ pub(super) struct Routines {
     pub pack: [unsafe fn(&PackPass<'_>); 8],
     pub unpack: unsafe fn(&UnpackPass<'_>),
     pub digest: unsafe fn(&DigestPass<'_>),
-    pub network: unsafe fn(&NetworkPass<'_>) -> bool,
+    /// The loops of each form of [`butterflies`].
+    pub butterflies: [butterflies::LoopsByPorts; butterflies::FORMS],
+    pub sum: GateLoop,
     /// For each of [`program::CODES`], its program, if that beats the plain loop on this backend.
     pub programs: &'static [Option<MatrixLoop>],
 }

@@ -22,19 +22,30 @@ const ALONG_SOURCE: usize = 4 * LINE;
 pub struct PrefetchCursor {
     source: usize,
     offset: usize,
+    /// From one tile to the next, or for loops without a cursor, to the place that they ask for.
+    step: usize,
 }
 
 impl PrefetchCursor {
     /// The cursor before the first tile of a pass that has a source.
     #[inline(always)]
-    pub fn new<V: Vector, const WIDE: usize>(pass: &MatrixPass<'_>) -> Self {
+    pub fn new<V: Vector, const WIDE: usize>(pass: &MatrixPass<'_>, first_tile: usize) -> Self {
         let mut source = (CURSOR_LINES / WIDE).next_multiple_of(2);
-        let mut offset = pass.start;
+        let mut offset = first_tile;
+        let step = pass.direction.along(if V::LANES == LINE {
+            WIDE * LINE
+        } else {
+            ALONG_SOURCE
+        });
         while source >= pass.sources.len() {
             source -= pass.sources.len();
-            offset += WIDE * V::LANES;
+            offset = offset.wrapping_add(step);
         }
-        Self { source, offset }
+        Self {
+            source,
+            offset,
+            step,
+        }
     }
 
     /// A cursor for tiles that do not prefetch.
@@ -43,6 +54,7 @@ impl PrefetchCursor {
         Self {
             source: 0,
             offset: 0,
+            step: 0,
         }
     }
 
@@ -61,7 +73,7 @@ impl PrefetchCursor {
             let source = unsafe { pass.sources.get_unchecked(self.source) };
             source.wrapping_add(self.offset)
         } else {
-            loaded.wrapping_add(ALONG_SOURCE)
+            loaded.wrapping_add(self.step)
         };
         unroll!(I in (WIDE * V::LANES).div_ceil(LINE), max 4 => {
             // SAFETY: the caller vouches for the CPU, and a prefetch may go anywhere.
@@ -70,7 +82,7 @@ impl PrefetchCursor {
         self.source += 1;
         if self.source == pass.sources.len() {
             self.source = 0;
-            self.offset += WIDE * V::LANES;
+            self.offset = self.offset.wrapping_add(self.step);
         }
     }
 }

@@ -24,22 +24,56 @@ pub struct ProgrammedCode {
 
 /// One program of the catalogue.
 pub trait StraightLine {
-    /// The kinds of table with which it beats the plain loop.
+    /// The kinds of table with which it beats the other ways to encode.
     const FORMATS: &[TableFormat];
+    const SIZE: ProgramSize;
 
-    /// Makes `WIDE` vectors of every output, from byte `at`. Returns false if it was asked to
-    /// compare and found a difference.
+    /// Makes `WIDE` vectors of every output. Returns false if it was asked to compare and found a
+    /// difference.
     ///
     /// # Safety
     /// As for [`run`], with those bytes within `start..end`.
-    unsafe fn tile<E: Engine, const WIDE: usize>(pass: &MatrixPass<'_>, at: usize) -> bool;
+    unsafe fn tile<E: Engine, const WIDE: usize>(tile: Tile<'_>) -> bool;
 }
 
-/// `P::FORMATS.contains(&format)`, which a constant cannot call.
-pub const fn suits<P: StraightLine>(format: TableFormat) -> bool {
+/// How many values a program keeps at a time.
+#[derive(Clone, Copy)]
+pub enum ProgramSize {
+    /// They leave registers over for its tables.
+    Small,
+    /// They fill 16 registers.
+    Medium,
+    /// They fill 32.
+    Large,
+}
+
+impl ProgramSize {
+    const fn of(data_shards: usize, parity_shards: usize) -> Self {
+        match data_shards + parity_shards {
+            ..20 => Self::Small,
+            _ if parity_shards <= 4 => Self::Small,
+            ..32 => Self::Medium,
+            _ => Self::Large,
+        }
+    }
+}
+
+/// Whether an engine is to have a program. Each costs every user time to compile, so the longer ones
+/// are only for the engines that gain most by them. The others take a network.
+pub const fn suits<E: Engine, P: StraightLine>() -> bool {
+    let has_many_registers = E::Vector::REGISTERS >= 32;
+    let is_worthwhile = match P::SIZE {
+        ProgramSize::Small => true,
+        ProgramSize::Medium => has_many_registers || E::Vector::LANES >= 32,
+        ProgramSize::Large => E::IS_AVX2 || E::DIGITS == 1,
+    };
+    if !is_worthwhile {
+        return false;
+    }
+    // This is `P::FORMATS.contains(&E::FORMAT)`, which a constant cannot call.
     let mut formats = P::FORMATS;
     while let [first, rest @ ..] = formats {
-        if *first as u8 == format as u8 {
+        if *first as u8 == E::FORMAT as u8 {
             return true;
         }
         formats = rest;
@@ -47,42 +81,70 @@ pub const fn suits<P: StraightLine>(format: TableFormat) -> bool {
     false
 }
 
-/// The vectors in a tile: two, but one where they are general registers.
-const fn tile_vectors<E: Engine>() -> usize {
-    if E::Vector::LANES == size_of::<u64>() {
-        1
-    } else {
-        2
+/// The vectors in a tile: two where the registers allow, unless they are general ones.
+const fn tile_vectors<E: Engine, P: StraightLine>() -> usize {
+    match P::SIZE {
+        ProgramSize::Small if E::Vector::LANES > size_of::<u64>() => 2,
+        ProgramSize::Medium if E::Vector::REGISTERS >= 32 && E::DIGITS == 1 => 2,
+        _ => 1,
     }
 }
 
-/// Runs one pass, without its tables. Returns false if it was asked to compare and found a
-/// difference.
+/// One tile of a pass.
+#[derive(Clone, Copy)]
+pub struct Tile<'a> {
+    pass: &'a MatrixPass<'a>,
+    /// Its first byte.
+    at: usize,
+    /// From there to the next tile, to be added with wrapping.
+    step: usize,
+    /// Only a small program does. A larger one has enough to do between its loads for the CPU to run
+    /// ahead by itself.
+    prefetches: bool,
+    /// The [tables of all multiplications](TableFormat::multiples).
+    multiples: *const u64,
+}
+
+/// Runs one pass. Returns false if it was asked to compare and found a difference.
 ///
 /// # Safety
 /// As for [`super::combine::run`], with as many sources and outputs as the program has, and at least
-/// [`MIN_LEN`] bytes. It cannot accumulate, and streams only a multiple of that length.
+/// [`MIN_LEN`] bytes. It cannot accumulate, and streams only a multiple of that length. The tables are
+/// those of [all multiplications](TableFormat::multiples).
 #[inline(always)]
 pub unsafe fn run<E: Engine, P: StraightLine>(pass: &MatrixPass<'_>) -> bool {
-    let tile_len = const { tile_vectors::<E>() * E::Vector::LANES };
+    let tile_len = const { tile_vectors::<E, P>() * E::Vector::LANES };
+    let is_small = matches!(P::SIZE, ProgramSize::Small);
+    // The compiler loads static tables before the loop, and copies them to the stack if they do not
+    // fit the registers. That only slows a larger program, and it cannot do so with the pass's.
+    let multiples = if is_small {
+        E::FORMAT.multiples()
+    } else {
+        pass.tables
+    };
+
     let mut is_same = true;
     // SAFETY: the caller vouches for the pass, which has a source and is at least a tile long. Every
-    // tile lies within `start..end`, because the last is moved back to do so.
+    // tile lies within `start..end`.
     unsafe {
-        let mut at = pass.start;
-        let mut stride = pass.first_stride(tile_len);
-        let last = pass.end - tile_len;
+        let mut tiles = pass.tiles(tile_len, pass.end - pass.start);
         loop {
-            is_same &= if const { tile_vectors::<E>() == 1 } {
-                P::tile::<E, 1>(pass, at)
-            } else {
-                P::tile::<E, 2>(pass, at)
+            let tile = Tile {
+                pass,
+                at: tiles.at,
+                step: tiles.step,
+                prefetches: is_small,
+                multiples: multiples.as_ptr(),
             };
-            if at == last {
+            is_same &= if const { tile_vectors::<E, P>() == 1 } {
+                P::tile::<E, 1>(tile)
+            } else {
+                P::tile::<E, 2>(tile)
+            };
+            let has_more = tiles.advance();
+            if !has_more {
                 break;
             }
-            at = last.min(at + stride);
-            stride = tile_len;
         }
         if pass.finish == Finish::Stream {
             E::Vector::fence();
@@ -91,32 +153,42 @@ pub unsafe fn run<E: Engine, P: StraightLine>(pass: &MatrixPass<'_>) -> bool {
     is_same
 }
 
-/// Loads this tile of `source`. It also prefetches for a later load, which will read `later_source`
+/// Loads this tile of `source`. It may also prefetch for a later load, which will read `later_source`
 /// at `tiles_later` tiles from here.
 ///
 /// # Safety
 /// As for [`StraightLine::tile`], and both are sources of that program.
 #[cfg_attr(not(outlined), inline(always))]
 unsafe fn load<E: Engine, const WIDE: usize>(
-    pass: &MatrixPass<'_>,
-    at: usize,
+    tile: Tile<'_>,
     source: usize,
     later_source: usize,
     tiles_later: usize,
 ) -> [E::Vector; WIDE] {
     // SAFETY: the caller vouches for the CPU, the sources and the tile. A prefetch may go anywhere.
     unsafe {
-        let from = pass.sources.get_unchecked(source).add(at);
+        let from = tile.pass.sources.get_unchecked(source).add(tile.at);
         let mut vectors = [E::Vector::zero(); WIDE];
         unroll!(I in WIDE, max 2 => {
             vectors[I] = E::Vector::load(from.add(I * E::Vector::LANES)).pinned();
         });
 
-        let later = pass.sources.get_unchecked(later_source);
-        let ahead = later.wrapping_add(at + tiles_later * WIDE * E::Vector::LANES);
-        unroll!(I in WIDE * E::Vector::LANES / LINE, max 2 => {
-            E::Vector::prefetch(ahead.wrapping_add(I * LINE));
-        });
+        if tile.prefetches {
+            let mut later_at = tile.at;
+            if tiles_later > 0 {
+                // All sources then share this sum, where the compiler would make one for each.
+                later_at =
+                    E::Vector::opaque(tile.at.wrapping_add(tiles_later.wrapping_mul(tile.step)));
+            }
+            let ahead = tile
+                .pass
+                .sources
+                .get_unchecked(later_source)
+                .wrapping_add(later_at);
+            unroll!(I in WIDE * E::Vector::LANES / LINE, max 2 => {
+                E::Vector::prefetch(ahead.wrapping_add(I * LINE));
+            });
+        }
         vectors
     }
 }
@@ -157,15 +229,16 @@ unsafe fn xor<E: Engine, const WIDE: usize>(
 /// digits only once.
 ///
 /// # Safety
-/// The CPU has `E`.
+/// As for [`StraightLine::tile`].
 #[cfg_attr(not(outlined), inline(always))]
 unsafe fn product<E: Engine, const WIDE: usize>(
+    tile: Tile<'_>,
     factor: u8,
     mut bytes: [E::Vector; WIDE],
 ) -> [E::Vector; WIDE] {
-    // SAFETY: the caller vouches for the CPU.
+    // SAFETY: the caller vouches for the CPU, and for tables for every factor.
     unsafe {
-        let tables = E::multiplier(factor);
+        let tables = E::tables(tile.multiples.add(usize::from(factor) * E::BYTE_WORDS));
         unroll!(I in WIDE, max 2 => {
             bytes[I] = E::map(tables, bytes[I]);
         });
@@ -173,24 +246,29 @@ unsafe fn product<E: Engine, const WIDE: usize>(
     bytes
 }
 
-/// Writes or compares this tile of every output. Returns false if it compared and found a
+/// This tile of one output.
+struct Row<V, const WIDE: usize> {
+    output: usize,
+    vectors: [V; WIDE],
+}
+
+/// Writes or compares this tile of some outputs. Returns false if it compared and found a
 /// difference.
 ///
 /// # Safety
-/// As for [`StraightLine::tile`], with a row for each output of that program.
+/// As for [`StraightLine::tile`], and each row is for an output of that program.
 #[cfg_attr(not(outlined), inline(always))]
 unsafe fn finish<E: Engine, const WIDE: usize, const ROWS: usize>(
-    pass: &MatrixPass<'_>,
-    at: usize,
-    rows: [[E::Vector; WIDE]; ROWS],
+    Tile { pass, at, .. }: Tile<'_>,
+    rows: [Row<E::Vector, WIDE>; ROWS],
 ) -> bool {
     /// Runs the block on each vector and its address in the outputs.
     macro_rules! each_vector {
         (|$vector:ident, $to:ident| $body:block) => {
             unroll!(ROW in ROWS => {
-                let row = pass.outputs.get_unchecked(ROW).add(at);
+                let row = pass.outputs.get_unchecked(rows[ROW].output).add(at);
                 unroll!(I in WIDE, max 2 => {
-                    let $vector = rows[ROW][I];
+                    let $vector = rows[ROW].vectors[I];
                     let $to = row.add(I * E::Vector::LANES);
                     $body
                 })

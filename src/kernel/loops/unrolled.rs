@@ -1,65 +1,84 @@
-//! The plain loop for AVX2, where there are few outputs and the sources are cached.
+//! The plain loop for AVX2 and GFNI, where there are few outputs and the sources are cached.
 //!
-//! AVX2 is then limited by how many instructions the CPU can start, so this loop spends none on
-//! counting sources or on prefetching. The code for a source is written out once for each, so each
-//! has a load instruction of its own, whose steady stride the CPU's prefetcher follows by itself.
+//! The code for a source is written out once for each. So each has a load instruction of its own, whose
+//! steady stride the CPU's prefetcher follows by itself, better than any prefetch that the loop could
+//! make. That is what limits GFNI. AVX2 is limited by how many instructions the CPU can start, and this
+//! loop spends none on counting sources.
 
 use super::Finish;
 use super::matrix_pass::{MatrixPass, Origin};
 use crate::kernel::engine::Engine;
+use crate::kernel::tables::TableFormat;
 use crate::kernel::vector::Vector;
 
-const MAX_OUTPUTS: usize = 3;
 const MAX_SOURCES: usize = 17;
+
+/// With GFNI, a larger matrix has enough to do for each load, until its sources leave the near caches.
+const MAX_LIGHT_ENTRIES: usize = 27;
+/// Longer ones have left them.
+const MAX_NEAR_LEN: usize = 16 << 10;
 
 /// So many sources' addresses fit in registers. A load that must wait for its address costs 5%.
 const HELD_SOURCES: usize = 8;
 
-/// Whether this loop is the faster one for an engine and a number of outputs.
-pub const fn suits<E: Engine>(rows: usize) -> bool {
-    E::IS_AVX2 && rows <= MAX_OUTPUTS
+/// Up to so many outputs, this loop is an engine's faster one.
+pub const fn max_rows<E: Engine>() -> usize {
+    match E::FORMAT {
+        TableFormat::Affine if E::Vector::REGISTERS >= 32 => 4,
+        TableFormat::Affine => 3,
+        _ if E::IS_AVX2 => 3,
+        _ => 0,
+    }
+}
+
+/// Whether it is the faster one for a matrix of at most so many rows, on buffers of this length.
+#[inline(always)]
+pub fn suits(format: TableFormat, rows: usize, sources: usize, len: usize) -> bool {
+    let is_light = rows * sources <= MAX_LIGHT_ENTRIES;
+    sources <= MAX_SOURCES && (format != TableFormat::Affine || is_light || len > MAX_NEAR_LEN)
 }
 
 /// The vectors in a tile.
-const fn tile_vectors(rows: usize) -> usize {
-    if rows <= 2 { 4 } else { 2 }
+const fn tile_vectors<E: Engine>(rows: usize) -> usize {
+    if rows <= 2 || E::Vector::REGISTERS >= 32 {
+        4
+    } else {
+        2
+    }
 }
 
 /// Runs the whole pass and returns true, or does nothing if the pass is not of its kind.
 ///
 /// # Safety
-/// As for [`super::combine::run`] in the plain form, and this loop [`suits`] the engine and the rows.
+/// As for [`super::combine::run`] in the plain form, with at most [`max_rows`].
 #[inline(always)]
 pub unsafe fn try_run<E: Engine, const ROWS: usize>(pass: &MatrixPass<'_>) -> bool {
-    let tile_len = const { tile_vectors(ROWS) * E::Vector::LANES };
+    let tile_len = const { tile_vectors::<E>(ROWS) * E::Vector::LANES };
     if pass.finish != Finish::Store
         || pass.origin == Origin::Memory
-        || pass.sources.len() > MAX_SOURCES
+        || !suits(E::FORMAT, ROWS, pass.sources.len(), pass.end - pass.start)
         || pass.end - pass.start < tile_len
     {
         return false;
     }
     // SAFETY: the caller vouches for the pass, which has a source. It is at least a tile long, and
-    // every tile lies within `start..end`, because the last is moved back to do so.
+    // every tile lies within `start..end`.
     unsafe {
-        let mut at = pass.start;
-        let mut stride = pass.first_stride(tile_len);
-        let last = pass.end - tile_len;
+        let mut tiles = pass.tiles(tile_len, pass.end - pass.start);
         // Where there are fewer sources, the last one fills the places that are never read.
         let last_source = pass.sources.len() - 1;
         let held =
             core::array::from_fn(|place| *pass.sources.get_unchecked(place.min(last_source)));
         loop {
-            if const { tile_vectors(ROWS) == 4 } {
-                tile::<E, ROWS, 4>(pass, held, at);
+            if const { tile_vectors::<E>(ROWS) == 4 } {
+                tile::<E, ROWS, 4>(pass, held, tiles.at);
             } else {
-                tile::<E, ROWS, 2>(pass, held, at);
+                tile::<E, ROWS, 2>(pass, held, tiles.at);
             }
-            if at == last {
+            let has_more = tiles.advance();
+            if !has_more {
                 return true;
             }
-            at = last.min(at + stride);
-            stride = tile_len;
         }
     }
 }
@@ -89,7 +108,7 @@ unsafe fn tile<E: Engine, const ROWS: usize, const WIDE: usize>(
                     };
                     let from = source.add(at);
                     let column = pass.tables.as_ptr().add($place * ROWS * E::BYTE_WORDS);
-                    if const { WIDE == 4 } {
+                    if const { WIDE == 4 || E::DIGITS == 1 } {
                         add_vector_by_vector::<E, ROWS, WIDE>(&mut sums, from, column);
                     } else {
                         add_row_by_row::<E, ROWS, WIDE>(&mut sums, from, column);
@@ -111,12 +130,12 @@ unsafe fn tile<E: Engine, const ROWS: usize, const WIDE: usize>(
     }
 }
 
-/// Adds one source's share to every sum, with all of its tables in registers. They fit for up to
-/// two outputs, and the compiler loads each only once.
+/// Adds one source's share to every sum, with all of its tables in registers. Nibble tables fit
+/// for up to two outputs. The compiler loads each only once.
 ///
 /// # Safety
-/// The CPU has `E`, whose digits are nibbles. `WIDE` vectors are readable at `from`, and `column`
-/// holds the tables of `ROWS` outputs.
+/// The CPU has `E`. `WIDE` vectors are readable at `from`, and `column` holds the tables of `ROWS`
+/// outputs.
 #[cfg_attr(not(outlined), inline(always))]
 unsafe fn add_vector_by_vector<E: Engine, const ROWS: usize, const WIDE: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],
@@ -128,9 +147,7 @@ unsafe fn add_vector_by_vector<E: Engine, const ROWS: usize, const WIDE: usize>(
         unroll!(I in WIDE, max 4 => {
             let bytes = E::Vector::load(from.add(I * E::Vector::LANES));
             unroll!(ROW in ROWS => {
-                let low = E::table(column.add(ROW * E::BYTE_WORDS));
-                let high = E::table(column.add(ROW * E::BYTE_WORDS + E::DIGIT_WORDS));
-                let share = E::map([low, high], bytes);
+                let share = E::map(E::tables(column.add(ROW * E::BYTE_WORDS)), bytes);
                 sums[ROW][I] = sums[ROW][I].xor(share).pinned();
             });
         });
@@ -143,7 +160,7 @@ unsafe fn add_vector_by_vector<E: Engine, const ROWS: usize, const WIDE: usize>(
 /// the CPU's units busy than the compiler's order does.
 ///
 /// # Safety
-/// As for [`add_vector_by_vector`].
+/// As for [`add_vector_by_vector`], and the digits of `E` are nibbles.
 #[cfg_attr(not(outlined), inline(always))]
 unsafe fn add_row_by_row<E: Engine, const ROWS: usize, const WIDE: usize>(
     sums: &mut [[E::Vector; WIDE]; ROWS],

@@ -215,28 +215,91 @@ fn encode_reconstruct_and_verify(codec: &Codec, regions: &mut [GuardedBytes]) {
 
 #[test]
 fn programs_stay_within_their_buffers() {
-    let mut regions = GuardedBytes::several(20);
+    let mut regions = GuardedBytes::several(50);
     for backend in backends() {
         let mut with_program = 0;
-        for (k, m) in [(10, 4), (4, 2), (8, 8), (17, 3)] {
+        for (k, m) in [(10, 4), (4, 2), (8, 8), (17, 3), (7, 13), (17, 33)] {
             let code = Code::new(Family::Vandermonde, k, m).unwrap();
             with_program += usize::from(encoder_of(&code, backend).has_program());
             encode_reconstruct_and_verify(&Codec::on_backend(code, backend), &mut regions);
         }
-        // The affine backends have none for 17+3.
-        assert!(with_program >= 3, "{backend} ran {with_program} programs");
+        // The affine backends have none for 17+3, and only some have the last two.
+        assert!(with_program >= 4, "{backend} ran {with_program} programs");
     }
 }
 
 #[test]
 fn networks_stay_within_their_buffers() {
-    let mut regions = GuardedBytes::several(40);
+    let mut regions = GuardedBytes::several(53);
     for backend in backends() {
-        for (k, m) in [(16, 16), (13, 27)] {
+        for (k, m) in [(24, 24), (19, 34)] {
             let code = Code::new(Family::Vandermonde, k, m).unwrap();
             let has_network = encoder_of(&code, backend).network().is_some();
             assert!(has_network, "{code} has no network on {backend}");
             encode_reconstruct_and_verify(&Codec::on_backend(code, backend), &mut regions);
+        }
+    }
+}
+
+/// So many are lost that every backend decodes by a network.
+#[test]
+fn decoding_networks_stay_within_their_buffers() {
+    let mut regions = GuardedBytes::several(150);
+    let code = Code::new(Family::Vandermonde, 70, 80).unwrap();
+    let missing: Vec<usize> = (0..150).filter(|shard| shard % 2 == 1).collect();
+    for backend in backends() {
+        let codec = Codec::on_backend(code.clone(), backend);
+        for case in GuardCase::of_lens([64, 65, 127, 128, 191, 193, 600]) {
+            let mut shards = case.buffers(&mut regions);
+            fill(shards[1], case.len);
+            let lost = shards[1].to_vec();
+            let (data, parity) = shards.split_at_mut(70);
+            codec.encode(data, parity).unwrap();
+            shards[1].fill(0);
+            codec.reconstruct(&mut shards, &missing).unwrap();
+            assert_eq!(shards[1], lost, "{backend}");
+        }
+    }
+}
+
+/// The data touches one guard and the parity the other. At these lengths, that puts the parity just
+/// ahead of the data within a page.
+#[test]
+fn loops_stay_within_their_buffers_when_they_walk_backwards() {
+    let mut regions = GuardedBytes::several(20);
+    for backend in backends() {
+        for (k, m) in [(10, 4), (10, 10), (7, 2), (6, 5)] {
+            let codec = Codec::on_backend(Code::new(Family::Vandermonde, k, m).unwrap(), backend);
+            let (data_regions, parity_regions) = regions[..k + m].split_at_mut(k);
+            for lead in [1, 16, 64, 129] {
+                let mut shards = GuardCase {
+                    len: 4096 + lead,
+                    edge: GuardEdge::End,
+                }
+                .buffers(data_regions);
+                shards.extend(
+                    GuardCase {
+                        len: 4096 + lead,
+                        edge: GuardEdge::Start,
+                    }
+                    .buffers(parity_regions),
+                );
+                encode_update_and_verify(&codec, &mut shards);
+
+                let mut shards = GuardCase {
+                    len: 4096 - lead,
+                    edge: GuardEdge::Start,
+                }
+                .buffers(data_regions);
+                shards.extend(
+                    GuardCase {
+                        len: 4096 - lead,
+                        edge: GuardEdge::End,
+                    }
+                    .buffers(parity_regions),
+                );
+                encode_update_and_verify(&codec, &mut shards);
+            }
         }
     }
 }

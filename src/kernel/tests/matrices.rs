@@ -2,10 +2,12 @@
 
 use alloc::{format, vec, vec::Vec};
 
+use core::ops::Range;
+
 use super::support::{Misalignment, SeededInputs, backends, by_definition, slices, written};
 use crate::Backend;
 use crate::field::ByteMap;
-use crate::kernel::{Matrix, Write, multiply_once};
+use crate::kernel::{Matrix, PointerRoom, Write, multiply_once};
 
 /// What a matrix has that the loops can use.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,7 +85,12 @@ impl MatrixCase {
     /// For calls that take all columns. Where the paired loop should take them, no other can.
     fn matrix_for_all_columns(&self, backend: Backend) -> Matrix {
         let mut matrix = self.matrix(backend);
+        let suits_no_other = self.outputs.len() > 4 || self.sources.len() > 17;
+        let is_paired = matrix.takes_paired_loops(self.sources[0].len());
         if self.pattern == MatrixPattern::Blocks && backend.name().starts_with("gfni") {
+            assert!(is_paired || !suits_no_other);
+        }
+        if is_paired {
             matrix.erase_plain_tables();
         }
         matrix
@@ -127,6 +134,13 @@ fn long_calls_are_cut_into_pieces_bands_and_groups() {
         banded.assert_applies(Write::Bypass, &format!("{pattern:?} in bands"));
         let grouped = MatrixCase::new(&mut inputs, pattern, 2, 14, 70_003);
         grouped.assert_applies(Write::Bypass, &format!("{pattern:?} in groups"));
+        for rows in 2..=4 {
+            let unrolled = MatrixCase::new(&mut inputs, pattern, rows, 16, 17_003);
+            unrolled.assert_applies(
+                Write::Overwrite,
+                &format!("{pattern:?} in {rows} long rows"),
+            );
+        }
     }
 }
 
@@ -208,8 +222,9 @@ fn one_column_takes_a_source_or_a_difference() {
 fn factors_that_are_used_once_multiply() {
     for seed in 0..200 {
         let mut inputs = SeededInputs::new(seed);
-        let rows = inputs.within(1..9);
-        let columns = inputs.within(1..40);
+        // The largest do not fit on the stack at once.
+        let rows = inputs.within(1..15);
+        let columns = inputs.within(1..90);
         let mut factors = inputs.buffers(rows, columns);
         if inputs.one_of(&[true, false]) {
             factors[0].fill(1);
@@ -225,7 +240,11 @@ fn factors_that_are_used_once_multiply() {
         let expected = by_definition(entry, &sources, &earlier, write);
         for backend in backends() {
             let actual = written(&earlier, misalignment, |outputs| {
-                multiply_once(backend, factor, &slices(&sources), outputs, write);
+                let mut room = PointerRoom::<256>::new();
+                let buffers = room.for_writing(&sources, outputs, write).unwrap();
+                let row_factors =
+                    |row: usize, columns: Range<usize>| factors[row][columns].iter().copied();
+                multiply_once(backend, row_factors, &buffers);
             });
             assert!(actual == expected, "{backend}, seed {seed}");
         }

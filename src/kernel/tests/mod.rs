@@ -2,9 +2,11 @@
 //! models of the GFNI backends. Each runs on every one of [`backends`].
 
 mod digests;
+mod directions;
 #[cfg(unix)]
 mod guard_pages;
 mod matrices;
+mod networks;
 mod packing;
 mod programs;
 mod shortcuts;

@@ -5,8 +5,8 @@ use alloc::{format, vec::Vec};
 
 use super::shortcuts::{assert_encodes_noise, assert_shortcut_encodes, encoder_of};
 use super::support::{SeededInputs, backends, slices, written};
-use crate::kernel::Write;
 use crate::kernel::loops::program::{CODES, MIN_LEN};
+use crate::kernel::{Matrix, Write};
 use crate::{Backend, Code, Family};
 
 /// A program's code, and a backend on which the catalogue says that it is to run.
@@ -24,6 +24,17 @@ fn programmed_codes() -> Vec<Code> {
     codes
 }
 
+/// The longer programs are compiled only for some backends.
+fn has_room_for(code: &Code, backend: Backend) -> bool {
+    let name = backend.name();
+    match code.total_shards() {
+        _ if code.parity_shards() <= 4 => true,
+        ..20 => true,
+        20..32 => name != "ssse3",
+        _ => name == "avx2" || name.starts_with("gfni"),
+    }
+}
+
 /// Reads the catalogue's text, so as not to trust what the build script made of it.
 fn is_meant_for(code: &Code, backend: Backend) -> bool {
     let family = code.family().unwrap();
@@ -35,7 +46,14 @@ fn is_meant_for(code: &Code, backend: Backend) -> bool {
     let catalogue = include_str!("../../../catalogue/programs.txt");
     let formats = catalogue.lines().find_map(|line| line.strip_prefix(&start));
     let format = format!("{:?}", backend.routines().format).to_lowercase();
-    formats.unwrap().contains(&format)
+    formats.unwrap().contains(&format) && has_room_for(code, backend)
+}
+
+/// The encoder without the network that it takes for crowded buffers.
+fn only_program(code: &Code, backend: Backend) -> Matrix {
+    let mut encoder = encoder_of(code, backend);
+    encoder.erase_network();
+    encoder
 }
 
 fn program_uses() -> Vec<ProgramUse> {
@@ -66,6 +84,8 @@ fn common_codes_have_programs() {
         (12, 4),
         (16, 4),
         (8, 8),
+        (10, 10),
+        (32, 32),
     ];
     for (k, m) in shapes {
         let code = Code::new(Family::Vandermonde, k, m).unwrap();
@@ -92,7 +112,7 @@ fn a_program_is_chosen_just_where_it_is_meant_to_be() {
 #[test]
 fn every_program_is_its_matrix() {
     for ProgramUse { code, backend } in program_uses() {
-        assert_shortcut_encodes(encoder_of(&code, backend), &code, backend);
+        assert_shortcut_encodes(only_program(&code, backend), &code, backend);
     }
 }
 
@@ -100,7 +120,7 @@ fn every_program_is_its_matrix() {
 fn programs_take_any_length_and_alignment() {
     let mut inputs = SeededInputs::new(1);
     for ProgramUse { code, backend } in program_uses() {
-        let mut encoder = encoder_of(&code, backend);
+        let mut encoder = only_program(&code, backend);
         encoder.erase_all_tables();
         let context = format!("{code} on {backend}");
         for _ in 0..8 {
@@ -115,7 +135,7 @@ fn programs_take_any_length_and_alignment() {
 fn the_short_way_takes_the_program() {
     let mut inputs = SeededInputs::new(2);
     for ProgramUse { code, backend } in program_uses() {
-        let mut encoder = encoder_of(&code, backend);
+        let mut encoder = only_program(&code, backend);
         let data = inputs.buffers(code.data_shards(), MIN_LEN);
         let earlier = inputs.buffers(code.parity_shards(), MIN_LEN);
         let expected = written(&earlier, inputs.misalignment(), |parity| {

@@ -42,6 +42,12 @@ impl SeededInputs {
         choices[self.within(0..choices.len())]
     }
 
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for place in 1..items.len() {
+            items.swap(place, self.within(0..place + 1));
+        }
+    }
+
     pub fn array<const LEN: usize>(&mut self) -> [u8; LEN] {
         self.bytes(LEN).try_into().unwrap()
     }
