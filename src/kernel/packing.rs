@@ -2,8 +2,10 @@
 //!
 //! [`blocks`](super::loops::blocks) explains the format, and why there is a table for each shift.
 
-use alloc::vec::Vec;
+use alloc::{vec, vec::Vec};
+use core::mem::MaybeUninit;
 use core::ops::Range;
+use core::slice;
 
 use arrayvec::ArrayVec;
 
@@ -97,6 +99,12 @@ impl ExpectedResponse {
     }
 }
 
+#[derive(Clone, Copy, Default)]
+struct RankedResponse {
+    bits: u8,
+    rank: u8,
+}
+
 /// Turns a list of responses into one rebuilt shard.
 ///
 /// Its methods panic if a response is missing or too short.
@@ -105,6 +113,8 @@ pub(crate) struct Unpacker {
     backend: Backend,
     /// Narrowest first, as the loop takes them. An index in this list is a *rank*.
     by_width: Vec<ExpectedResponse>,
+    /// The same in the caller's order.
+    by_place: Vec<RankedResponse>,
     /// How many have symbols of one bit, how many of two, and so on.
     counts: [u8; 8],
     /// The sum of the widths.
@@ -126,6 +136,13 @@ impl Unpacker {
             });
         }
         by_width.sort_unstable();
+        let mut by_place = vec![RankedResponse::default(); widths.len()];
+        for (rank, expected) in by_width.iter().enumerate() {
+            by_place[expected.place()] = RankedResponse {
+                bits: expected.bits,
+                rank: rank as u8,
+            };
+        }
 
         let format = backend.routines().format;
         let mut counts = [0; 8];
@@ -142,6 +159,7 @@ impl Unpacker {
         Self {
             backend,
             by_width,
+            by_place,
             counts,
             total_bits: widths.iter().sum(),
             tables,
@@ -163,9 +181,7 @@ impl Unpacker {
 
     /// The share of the response at `place` alone.
     pub fn unpack_one(&self, place: usize, response: &[u8], output: &mut [u8], write: Write) {
-        let is_it = |expected: &ExpectedResponse| expected.place() == place;
-        let rank = self.by_width.iter().position(is_it);
-        let rank = rank.expect("the place was checked");
+        let rank = usize::from(self.by_place[place].rank);
         self.unpack_ranks(rank..rank + 1, |_| response, output, write);
     }
 
@@ -178,20 +194,24 @@ impl Unpacker {
         response: impl Fn(usize) -> &'a [u8],
         output: &mut [u8],
     ) -> bool {
-        let mut starts = ArrayVec::<_, MAX_SHORT_RESPONSES>::new();
-        if count != self.by_width.len() || count > starts.capacity() || output.len() > SHORT_LEN {
+        if count != self.by_place.len() || count > MAX_SHORT_RESPONSES || output.len() > SHORT_LEN {
             return false;
         }
-        for &expected in &self.by_width {
-            let response = response(expected.place());
+        let mut room = [MaybeUninit::uninit(); MAX_SHORT_RESPONSES];
+        for (place, expected) in (0..count).zip(&self.by_place) {
+            let response = response(place);
             // This is `packed_len`, for a length that is too short to overflow.
-            if response.len() != (output.len() * expected.bits()).div_ceil(8) {
+            if response.len() != (output.len() * usize::from(expected.bits)).div_ceil(8) {
                 return false;
             }
-            starts.push(response.as_ptr());
+            // SAFETY: a rank is below the count.
+            unsafe { room.get_unchecked_mut(usize::from(expected.rank)) }.write(response.as_ptr());
         }
-        // SAFETY: the lengths were just checked, in the order of the counts and the tables.
-        unsafe { self.run(&self.tables, &starts, self.counts, output, Write::Overwrite) };
+        // SAFETY: the lengths were just checked, and each rank has been given its response.
+        unsafe {
+            let starts = slice::from_raw_parts(room.as_ptr().cast(), count);
+            self.run(&self.tables, starts, self.counts, output, Write::Overwrite);
+        }
         true
     }
 

@@ -12,16 +12,13 @@
 
 use super::buffers::Buffers;
 use super::loops::LINE;
-use super::loops::matrix_pass::Direction;
+use super::loops::matrix_pass::{Direction, MIN_LONG_LEN};
 use super::pacing::{LARGE, MEDIUM};
 
 const PAGE: usize = 4096;
 
 /// A store has left the queue by the time that a pass is so many bytes further on.
 const STORE_REACH: usize = 512;
-
-/// On shorter buffers, the better direction gains less than it costs to find.
-const MIN_LEN_TO_TURN: usize = 2048;
 
 /// Equal buffers from one allocator lie at even steps, so the last few sources stand for all.
 const SAMPLED_SOURCES: usize = 4;
@@ -34,7 +31,7 @@ const MAX_AT_ONE_PLACE: usize = 12;
 #[inline(always)]
 pub(super) fn direction(buffers: &Buffers<'_>) -> Direction {
     match buffers.outputs.first() {
-        Some(output) if buffers.len >= MIN_LEN_TO_TURN && buffers.size() < LARGE => {
+        Some(output) if buffers.len >= MIN_LONG_LEN && buffers.size() < LARGE => {
             away_from(output.addr(), buffers.sources)
         }
         _ => Direction::Forwards,

@@ -46,8 +46,9 @@ pub unsafe extern "C" fn tracemend_reconstruct(
         let missing = unsafe { memory::list(missing, missing_count, "missing") }?;
 
         if let &[lost] = missing {
+            let action = |raw: Raw<'_>| try_reconstruct(codec, &[lost], raw);
             // SAFETY: the caller vouches for `len` bytes in each shard, writable in the lost one.
-            let is_done = unsafe { try_one_loss(codec, starts, lost, len) };
+            let is_done = unsafe { buffers::try_one_of_stripe(starts, lost, len, action) };
             if is_done {
                 return Ok(());
             }
@@ -59,30 +60,6 @@ pub unsafe extern "C" fn tracemend_reconstruct(
         // SAFETY: the caller vouches for `len` bytes in each shard, writable in the missing ones.
         unsafe { reconstruct(codec, starts, &wanted, len) }
     })
-}
-
-/// The fast path for the commonest call. Returns whether it did the work, as [`buffers::try_quickly`] does.
-///
-/// # Safety
-/// As for [`reconstruct`], with one wanted shard.
-#[inline(always)]
-unsafe fn try_one_loss(codec: &Codec, starts: &[*mut u8], lost: usize, len: usize) -> bool {
-    let Some(output) = starts.get(lost..=lost) else {
-        return false;
-    };
-    let mut survivor_starts = PerShard::new();
-    let before = starts[..lost].iter().copied();
-    let after = starts[lost + 1..].iter().copied();
-    survivor_starts.extend(before.chain(after));
-
-    let stripe = BufferList::indexed("shards", starts, len);
-    let survivors = BufferList::indexed("shards", &survivor_starts, len);
-    let outputs = BufferList::indexed("shards", output, len);
-    let action = |raw: Raw<'_>| {
-        buffers::check_uncovered(stripe, outputs).is_ok() && try_reconstruct(codec, &[lost], raw)
-    };
-    // SAFETY: the caller vouches for `len` bytes in each buffer, writable in the output.
-    unsafe { buffers::try_quickly(survivors, outputs, action) }
 }
 
 /// Divides a stripe's buffers into survivors and outputs, checks them, and rebuilds the outputs.

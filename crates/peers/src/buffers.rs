@@ -1,33 +1,49 @@
-//! Buffers at a known distance from a page boundary.
+//! Plain vectors, and buffers at a known distance from a page boundary.
 
-use aligned_vec::AVec;
+use std::ops::Range;
 
 pub const PAGE: usize = 4096;
 
 /// Bytes in an allocation of their own.
 pub struct Buffer {
-    bytes: AVec<u8, aligned_vec::RuntimeAlign>,
-    offset: usize,
+    allocation: Vec<u8>,
+    bytes: Range<usize>,
 }
 
 impl Buffer {
-    /// Zeros that start `offset` bytes into a page.
-    pub fn new(len: usize, offset: usize) -> Self {
-        let mut bytes = AVec::with_capacity(PAGE, offset + len);
-        bytes.resize(offset + len, 0);
-        Self { bytes, offset }
+    /// Zeros that start `offset` bytes into a page, or else wherever the allocator puts a `Vec`.
+    pub fn new(len: usize, offset: Option<usize>) -> Self {
+        let Some(offset) = offset else {
+            return Self {
+                allocation: vec![0; len],
+                bytes: 0..len,
+            };
+        };
+        let allocation = vec![0; PAGE + len];
+        let start = offset.wrapping_sub(allocation.as_ptr().addr()) % PAGE;
+        Self {
+            allocation,
+            bytes: start..start + len,
+        }
     }
 
     /// The same, filled with noise.
-    pub fn noise(len: usize, offset: usize, seed: usize) -> Self {
+    pub fn noise(len: usize, offset: Option<usize>, seed: usize) -> Self {
         let mut buffer = Self::new(len, offset);
         fill_with_noise(buffer.as_mut(), seed);
         buffer
     }
+
+    /// Plain vectors of noise that are made one after another, as a program makes a stripe.
+    pub fn stripe(shards: usize, len: usize) -> Vec<Self> {
+        (0..shards)
+            .map(|shard| Self::noise(len, None, shard))
+            .collect()
+    }
 }
 
 /// Random bytes that depend only on the `seed`. The constants are arbitrary odd multipliers.
-pub fn fill_with_noise(bytes: &mut [u8], seed: usize) {
+fn fill_with_noise(bytes: &mut [u8], seed: usize) {
     let mut state = (seed as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     let mut next = || {
         state = (state ^ (state >> 29))
@@ -43,13 +59,13 @@ pub fn fill_with_noise(bytes: &mut [u8], seed: usize) {
 
 impl AsRef<[u8]> for Buffer {
     fn as_ref(&self) -> &[u8] {
-        &self.bytes[self.offset..]
+        &self.allocation[self.bytes.clone()]
     }
 }
 
 impl AsMut<[u8]> for Buffer {
     fn as_mut(&mut self) -> &mut [u8] {
-        &mut self.bytes[self.offset..]
+        &mut self.allocation[self.bytes.clone()]
     }
 }
 

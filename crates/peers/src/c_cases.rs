@@ -1,4 +1,4 @@
-//! Our C interface against ISA-L's, on page-aligned buffers, with the pointer lists filled beforehand.
+//! Our C interface against ISA-L's, on plain vectors, with the pointer lists filled beforehand.
 
 use std::time::Duration;
 
@@ -59,7 +59,7 @@ impl CCase {
     pub fn measure(self, len: usize, budget: Duration) -> Timing {
         let codec = self.code.codec();
         let n = self.code.total_shards();
-        let mut shards: Vec<Buffer> = (0..n).map(|shard| Buffer::noise(len, 0, shard)).collect();
+        let mut shards = Buffer::stripe(n, len);
         let (data, parity) = shards.split_at_mut(self.code.k);
         codec.encode(data, parity).unwrap();
 
@@ -71,7 +71,7 @@ impl CCase {
         };
         let mut response_buffers = Vec::new();
         if self.call == CCall::Rebuild {
-            response_buffers.resize_with(n - 1, || Buffer::new(len, 0));
+            response_buffers.resize_with(n - 1, || Buffer::new(len, None));
         }
         let budget = budget / losses.len() as u32;
         let mut timings = Vec::new();

@@ -1,12 +1,13 @@
-//! Our Rust interface against other crates'. The outputs of both sides are checked.
+//! Our Rust interface against other crates', on plain vectors. The outputs of both sides are checked.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::hint::black_box;
 use std::time::Duration;
 
 use reed_solomon_simd::{ReedSolomonDecoder, ReedSolomonEncoder};
 use tape_reed_solomon::ReconstructShard;
 use tracemend::Codec;
-use tracemend_peers::buffers::{Buffer, fill_with_noise};
+use tracemend_peers::buffers::{Buffer, slices_mut};
 use tracemend_peers::isal::generator_matrix;
 
 use crate::code_spec::CodeSpec;
@@ -23,83 +24,83 @@ pub enum Contest {
     /// Shard 0, prepared on both sides.
     RustyDecode,
     SimdEncode,
-    /// The first `lost` data shards, in one call.
-    SimdDecode {
-        lost: usize,
-    },
+    /// In one call, which is repeated with the same losses.
+    SimdDecode(Losses),
     TapeEncode,
-    /// The same. tape-reed-solomon caches its solution from call to call.
-    TapeDecode {
-        lost: usize,
-    },
+    /// The same.
+    TapeDecode(Losses),
+    /// The same, but each call has other losses than the one before.
+    TapeDecodeAnew(Losses),
+    /// Our own decoding against our own encoding.
+    OwnEncoder(Losses),
 }
 
-impl Contest {
-    pub fn crate_name(self) -> &'static str {
+/// The shards that a stripe lacks. Only the data among them is rebuilt.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Losses {
+    /// So many data shards, from shard 0 on.
+    First(usize),
+    /// So many data shards, chosen by chance.
+    AnyData(usize),
+    /// So many shards of either kind, chosen by chance.
+    Any(usize),
+}
+
+impl Losses {
+    fn name(self, code: CodeSpec) -> String {
+        let shape = code.shape();
         match self {
-            Self::RustyEncode | Self::RustyDecode => "rusty_erasure",
-            Self::SimdEncode | Self::SimdDecode { .. } => "reed-solomon-simd",
-            Self::TapeEncode | Self::TapeDecode { .. } => "tape-reed-solomon",
+            Self::First(count) if count == code.k => format!("decode all data of {shape}"),
+            Self::First(count) => format!("decode the first {count} of {shape}"),
+            Self::AnyData(count) => format!("decode any {count} data shards of {shape}"),
+            Self::Any(count) => format!("decode any {count} of {shape}"),
         }
+    }
+
+    /// In ascending order. Chance depends only on the `seed`.
+    fn shards(self, code: CodeSpec, seed: usize) -> Vec<usize> {
+        let (Self::First(count) | Self::AnyData(count) | Self::Any(count)) = self;
+        let candidates = match self {
+            Self::First(_) => count,
+            Self::AnyData(_) => code.k,
+            Self::Any(_) => code.total_shards(),
+        };
+        let mut shards: Vec<usize> = (0..candidates).collect();
+        shards.sort_by_cached_key(|&shard| {
+            BuildHasherDefault::<DefaultHasher>::new().hash_one([seed, shard])
+        });
+        shards.truncate(count);
+        shards.sort_unstable();
+        shards
     }
 }
 
-#[derive(Clone, Copy)]
-pub enum Allocation {
-    PageAligned,
-    /// `Vec`s that are made after page-aligned buffers. Short ones land in the gaps between those.
-    ScatteredVecs,
-    /// `Vec`s that are made one after another, as a program makes a stripe.
-    ConsecutiveVecs,
-}
+/// More than any cache of solutions holds.
+const CHANGING_PATTERNS: usize = 1000;
 
 #[derive(Clone, Copy)]
 pub struct CrateCase {
     pub contest: Contest,
     pub code: CodeSpec,
-    pub allocation: Allocation,
 }
 
 impl CrateCase {
-    pub fn work_name(self) -> String {
+    pub fn name(self) -> String {
         match self.contest {
             Contest::RustyEncode | Contest::SimdEncode | Contest::TapeEncode => {
                 self.code.encode_name()
             }
             Contest::RustyDecode => self.code.prepared_decode_name(1),
-            Contest::SimdDecode { lost } | Contest::TapeDecode { lost } => {
-                self.code.one_call_decode_name(lost)
-            }
-        }
-    }
-
-    pub fn name(self) -> String {
-        match self.allocation {
-            Allocation::PageAligned | Allocation::ConsecutiveVecs => self.work_name(),
-            Allocation::ScatteredVecs => self.work_name() + ", `Vec`s",
+            Contest::SimdDecode(losses)
+            | Contest::TapeDecode(losses)
+            | Contest::OwnEncoder(losses) => losses.name(self.code),
+            Contest::TapeDecodeAnew(losses) => losses.name(self.code) + ", others in each call",
         }
     }
 
     pub fn measure(self, len: usize, budget: Duration) -> Timing {
-        let n = self.code.total_shards();
-        match self.allocation {
-            Allocation::PageAligned => self.measure_on(&mut aligned_noise(n, len), budget),
-            Allocation::ScatteredVecs => {
-                let aligned = aligned_noise(n, len);
-                self.measure_on(&mut copies(&aligned), budget)
-            }
-            Allocation::ConsecutiveVecs => {
-                let mut shards = vec![vec![0; len]; n];
-                for (seed, shard) in shards.iter_mut().enumerate() {
-                    fill_with_noise(shard, seed);
-                }
-                self.measure_on(&mut shards, budget)
-            }
-        }
-    }
-
-    fn measure_on(self, shards: &mut [impl AsMut<[u8]>], budget: Duration) -> Timing {
-        let mut shards: Vec<&mut [u8]> = shards.iter_mut().map(AsMut::as_mut).collect();
+        let mut stripe = Buffer::stripe(self.code.total_shards(), len);
+        let mut shards = slices_mut(&mut stripe);
         let ours = self.code.codec();
         let (data, parity) = shards.split_at_mut(self.code.k);
         ours.encode(data, parity).unwrap();
@@ -108,25 +109,18 @@ impl CrateCase {
             ours,
             budget,
         };
+        let missing = |losses: Losses| losses.shards(self.code, 0);
         match self.contest {
             Contest::RustyEncode => trial.rusty_encode(&mut shards),
             Contest::RustyDecode => trial.rusty_decode(&mut shards),
             Contest::SimdEncode => trial.simd_encode(&mut shards),
-            Contest::SimdDecode { lost } => trial.simd_decode(&mut shards, lost),
+            Contest::SimdDecode(losses) => trial.simd_decode(&mut shards, &missing(losses)),
             Contest::TapeEncode => trial.tape_encode(&mut shards),
-            Contest::TapeDecode { lost } => trial.tape_decode(&mut shards, lost),
+            Contest::TapeDecode(losses) => trial.tape_decode(&mut shards, &missing(losses)),
+            Contest::TapeDecodeAnew(losses) => trial.tape_decode_anew(&mut shards, losses),
+            Contest::OwnEncoder(losses) => trial.own_encoder(&mut shards, &missing(losses)),
         }
     }
-}
-
-fn aligned_noise(shards: usize, len: usize) -> Vec<Buffer> {
-    (0..shards)
-        .map(|shard| Buffer::noise(len, 0, shard))
-        .collect()
-}
-
-fn copies(shards: &[impl AsRef<[u8]>]) -> Vec<Vec<u8>> {
-    shards.iter().map(|shard| shard.as_ref().to_vec()).collect()
 }
 
 fn read_only<'a>(shards: &'a [&mut [u8]]) -> Vec<&'a [u8]> {
@@ -145,43 +139,56 @@ impl CrateTrial {
         assert!(is_right, "wrong bytes: {}, {side:?}", self.case.name());
     }
 
-    /// Spoils the first `lost` shards, and checks that `work` brings them back.
+    /// Spoils the buffers at some places, and checks that `work` brings them back.
     fn check<T: AsMut<[u8]>>(
         &self,
         side: Side,
         shards: &mut [T],
-        lost: usize,
+        places: &[usize],
         work: impl FnOnce(&mut [T]),
     ) {
         let mut expected = Vec::new();
-        for shard in &mut shards[..lost] {
-            expected.push(shard.as_mut().to_vec());
-            shard.as_mut().fill(SCRIBBLE);
+        for &place in places {
+            expected.push(shards[place].as_mut().to_vec());
+            shards[place].as_mut().fill(SCRIBBLE);
         }
         work(shards);
-        for (shard, expected) in shards.iter_mut().zip(expected) {
-            self.require(shard.as_mut() == expected, side);
+        for (&place, expected) in places.iter().zip(expected) {
+            self.require(shards[place].as_mut() == expected, side);
         }
     }
 
-    /// Times `work`, which writes the first `lost` shards. The check after the race would catch a
+    /// Times `work`, which writes the buffers at some places. The check after the race would catch a
     /// side that does its work only once.
     fn checked_race<T: AsMut<[u8]>>(
         &self,
         shards: &mut [T],
-        lost: usize,
+        places: &[usize],
         work: impl Fn(Side, &mut [T]),
     ) -> Timing {
         for side in BOTH_SIDES {
-            self.check(side, shards, lost, |shards| work(side, shards));
+            self.check(side, shards, places, |shards| work(side, shards));
         }
         let timing = race(self.budget, SHORT_TURN, |side| {
             work(side, black_box(shards))
         });
         for side in BOTH_SIDES {
-            self.check(side, shards, lost, |shards| work(side, shards));
+            self.check(side, shards, places, |shards| work(side, shards));
         }
         timing
+    }
+
+    /// The places of all buffers in a list of parity.
+    fn all_parity(&self) -> Vec<usize> {
+        (0..self.case.code.m).collect()
+    }
+
+    fn data_among(&self, shards: &[usize]) -> Vec<usize> {
+        shards
+            .iter()
+            .copied()
+            .filter(|&shard| shard < self.case.code.k)
+            .collect()
     }
 
     /// With our matrix, and held to AVX2 if we are.
@@ -201,7 +208,7 @@ impl CrateTrial {
         let theirs = self.rusty_coder();
         let (data, parity) = shards.split_at_mut(self.case.code.k);
         let data = read_only(data);
-        self.checked_race(parity, self.case.code.m, |side, parity| match side {
+        self.checked_race(parity, &self.all_parity(), |side, parity| match side {
             Side::Ours => self.ours.encode(&data, parity).unwrap(),
             Side::Theirs => theirs.encode(&data, parity).unwrap(),
         })
@@ -219,7 +226,7 @@ impl CrateTrial {
         let is_present: Vec<bool> = stripe.iter().map(Option::is_some).collect();
         let plan = theirs.decode_plan(&is_present, &[0]).unwrap();
 
-        self.checked_race(output, 1, |side, output| match side {
+        self.checked_race(output, &[0], |side, output| match side {
             Side::Ours => decoder.decode(&survivors[..code.k], output).unwrap(),
             Side::Theirs => theirs.recover_with(&plan, &stripe, output).unwrap(),
         })
@@ -233,23 +240,65 @@ impl CrateTrial {
         let theirs = self.tape_coder();
         let (data, parity) = shards.split_at_mut(self.case.code.k);
         let data = read_only(data);
-        self.checked_race(parity, self.case.code.m, |side, parity| match side {
+        self.checked_race(parity, &self.all_parity(), |side, parity| match side {
             Side::Ours => self.ours.encode(&data, parity).unwrap(),
             Side::Theirs => theirs.encode_sep(&data, parity).unwrap(),
         })
     }
 
-    fn tape_decode(&self, shards: &mut [&mut [u8]], lost: usize) -> Timing {
+    fn tape_decode(&self, shards: &mut [&mut [u8]], missing: &[usize]) -> Timing {
         let theirs = self.tape_coder();
-        let missing: Vec<usize> = (0..lost).collect();
-        let mut flagged = Vec::new();
-        for (place, shard) in shards.iter_mut().enumerate() {
-            let is_present = place >= lost;
-            flagged.push(FlaggedShard((&mut **shard, is_present)));
+        let mut flagged = flagged(shards);
+        set_presence(&mut flagged, missing, false);
+        self.checked_race(
+            &mut flagged,
+            &self.data_among(missing),
+            |side, shards| match side {
+                Side::Ours => self.ours.reconstruct_data(shards, missing).unwrap(),
+                Side::Theirs => theirs.reconstruct_data(shards).unwrap(),
+            },
+        )
+    }
+
+    fn tape_decode_anew(&self, shards: &mut [&mut [u8]], losses: Losses) -> Timing {
+        let theirs = self.tape_coder();
+        let mut flagged = flagged(shards);
+        let decode = |side, shards: &mut [FlaggedShard<'_>], missing: &[usize]| {
+            set_presence(shards, missing, false);
+            match side {
+                Side::Ours => self.ours.reconstruct_data(shards, missing).unwrap(),
+                Side::Theirs => theirs.reconstruct_data(shards).unwrap(),
+            }
+            set_presence(shards, missing, true);
+        };
+        let seeds = 0..CHANGING_PATTERNS;
+        let patterns: Vec<Vec<usize>> = seeds
+            .map(|seed| losses.shards(self.case.code, seed))
+            .collect();
+        let mut endless = patterns.iter().cycle();
+        let timing = race(self.budget, SHORT_TURN, |side| {
+            decode(side, black_box(&mut flagged), endless.next().unwrap())
+        });
+        for side in BOTH_SIDES {
+            let missing = endless.next().unwrap();
+            self.check(side, &mut flagged, &self.data_among(missing), |shards| {
+                decode(side, shards, missing)
+            });
         }
-        self.checked_race(&mut flagged, lost, |side, shards| match side {
-            Side::Ours => self.ours.reconstruct_data(shards, &missing).unwrap(),
-            Side::Theirs => theirs.reconstruct_data(shards).unwrap(),
+        timing
+    }
+
+    fn own_encoder(&self, shards: &mut [&mut [u8]], missing: &[usize]) -> Timing {
+        self.check_our_decode(shards, missing);
+        race(self.budget, SHORT_TURN, |side| match side {
+            Side::Ours => self
+                .ours
+                .reconstruct_data(black_box(shards), missing)
+                .unwrap(),
+            Side::Theirs => {
+                let (data, parity) = shards.split_at_mut(self.case.code.k);
+                self.ours.encode(data, black_box(parity)).unwrap()
+            }
         })
     }
 
@@ -269,43 +318,41 @@ impl CrateTrial {
             }
         });
 
-        let lost = k.min(m);
+        let missing: Vec<usize> = (0..k.min(m)).collect();
         for shard in data.iter() {
             theirs.add_original_shard(shard).unwrap();
         }
         let encoded = theirs.encode().unwrap();
         let their_parity: Vec<&[u8]> = encoded.recovery_iter().collect();
         let mut decoder = ReedSolomonDecoder::new(k, m, len).unwrap();
-        self.check_simd_decode(&mut decoder, data, &their_parity, lost);
-        self.check_our_decode(shards, lost);
+        self.check_simd_decode(&mut decoder, data, &their_parity, &missing);
+        self.check_our_decode(shards, &missing);
         timing
     }
 
-    fn simd_decode(&self, shards: &mut [&mut [u8]], lost: usize) -> Timing {
+    fn simd_decode(&self, shards: &mut [&mut [u8]], missing: &[usize]) -> Timing {
         let CodeSpec { k, m, .. } = self.case.code;
         let their_parity = reed_solomon_simd::encode(k, m, &shards[..k]).unwrap();
         let their_parity: Vec<&[u8]> = their_parity.iter().map(Vec::as_slice).collect();
         let mut theirs = ReedSolomonDecoder::new(k, m, shards[0].len()).unwrap();
-        self.check_simd_decode(&mut theirs, &shards[..k], &their_parity, lost);
-        self.check_our_decode(shards, lost);
+        self.check_simd_decode(&mut theirs, &shards[..k], &their_parity, missing);
+        self.check_our_decode(shards, missing);
 
-        let missing: Vec<usize> = (0..lost).collect();
         race(self.budget, SHORT_TURN, |side| match side {
             Side::Ours => {
                 let shards = black_box(&mut *shards);
-                self.ours.reconstruct_data(shards, &missing).unwrap()
+                self.ours.reconstruct_data(shards, missing).unwrap()
             }
             Side::Theirs => {
-                add_survivors(&mut theirs, &shards[..k], &their_parity, lost);
-                black_box(theirs.decode().unwrap().restored_original(0));
+                add_survivors(&mut theirs, &shards[..k], &their_parity, missing);
+                black_box(theirs.decode().unwrap().restored_original(missing[0]));
             }
         })
     }
 
-    fn check_our_decode(&self, shards: &mut [&mut [u8]], lost: usize) {
-        let missing: Vec<usize> = (0..lost).collect();
-        self.check(Side::Ours, shards, lost, |shards| {
-            self.ours.reconstruct_data(shards, &missing).unwrap()
+    fn check_our_decode(&self, shards: &mut [&mut [u8]], missing: &[usize]) {
+        self.check(Side::Ours, shards, &self.data_among(missing), |shards| {
+            self.ours.reconstruct_data(shards, missing).unwrap()
         });
     }
 
@@ -314,29 +361,45 @@ impl CrateTrial {
         decoder: &mut ReedSolomonDecoder,
         data: &[&mut [u8]],
         parity: &[&[u8]],
-        lost: usize,
+        missing: &[usize],
     ) {
-        add_survivors(decoder, data, parity, lost);
+        add_survivors(decoder, data, parity, missing);
         let decoded = decoder.decode().unwrap();
-        for (place, shard) in data[..lost].iter().enumerate() {
-            let is_right = decoded.restored_original(place) == Some(&**shard);
+        for shard in self.data_among(missing) {
+            let is_right = decoded.restored_original(shard) == Some(&*data[shard]);
             self.require(is_right, Side::Theirs);
         }
     }
 }
 
-/// Hands reed-solomon-simd `k` shards: all data but the first `lost`, and as many parity shards.
+/// Hands reed-solomon-simd the first `k` shards that are not `missing`, which is in ascending order.
 fn add_survivors(
     decoder: &mut ReedSolomonDecoder,
     data: &[&mut [u8]],
     parity: &[&[u8]],
-    lost: usize,
+    missing: &[usize],
 ) {
-    for (place, shard) in data.iter().enumerate().skip(lost) {
-        decoder.add_original_shard(place, shard).unwrap();
+    let k = data.len();
+    let survivors = (0..k + parity.len()).filter(|shard| missing.binary_search(shard).is_err());
+    for shard in survivors.take(k) {
+        match shard.checked_sub(k) {
+            None => decoder.add_original_shard(shard, &data[shard]).unwrap(),
+            Some(place) => decoder.add_recovery_shard(place, parity[place]).unwrap(),
+        }
     }
-    for (place, shard) in parity[..lost].iter().enumerate() {
-        decoder.add_recovery_shard(place, shard).unwrap();
+}
+
+fn flagged<'a>(shards: &'a mut [&mut [u8]]) -> Vec<FlaggedShard<'a>> {
+    shards
+        .iter_mut()
+        .map(|shard| FlaggedShard((&mut **shard, true)))
+        .collect()
+}
+
+fn set_presence(shards: &mut [FlaggedShard<'_>], places: &[usize], is_present: bool) {
+    for &place in places {
+        let (_, flag) = &mut shards[place].0;
+        *flag = is_present;
     }
 }
 

@@ -122,7 +122,7 @@ impl IsalCoder {
     fn new(kernels: IsalKernels, k: usize, mut matrix: Vec<u8>) -> Self {
         assert!(kernels == IsalKernels::Best || is_x86_feature_detected!("avx2"));
         let rows = matrix.len() / k;
-        let mut tables = Buffer::new(TABLE_BYTES_PER_ENTRY * matrix.len(), 0);
+        let mut tables = Buffer::new(TABLE_BYTES_PER_ENTRY * matrix.len(), Some(0));
         let prepare = match kernels {
             IsalKernels::Best => sys::ec_init_tables,
             IsalKernels::Avx2 => sys::ec_init_tables_base,

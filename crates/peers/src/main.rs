@@ -3,6 +3,8 @@
 //! `tables` says what is measured, the `*_cases` modules do the work, and `race` times it. Only this
 //! file knows flags or prints.
 
+#[cfg(target_os = "linux")]
+mod avx2_only;
 mod c_cases;
 mod chart;
 mod code_spec;
@@ -22,24 +24,36 @@ use tracemend::Backend;
 use table::{MeasuredRow, Table};
 
 const USAGE: &str = "\
-usage: tracemend-peers [--csv | --all [CHART.svg] | --isal [ROW] | --rusty [ROW] | --wide [ROW] | --losses [ROW]]
+usage: tracemend-peers [--avx2] [--csv | --all [CHART.svg] | TABLE [ROW]]
 
 Prints our throughput over another codec's. A cell below 1, where we are slower, is bold.
 Wrong output from either side ends the run with an error.
 
-  (no flag)  a summary against ISA-L
-  --csv      the same as CSV
-  --isal     against ISA-L, with both sides called through C
-  --all      that table, which it can draw, and then other calls, shapes, alignments and sizes
-  --rusty    against rusty_erasure
-  --wide     against reed-solomon-simd, on wide codes
-  --losses   against tape-reed-solomon and reed-solomon-simd, where they are strongest
+  (no flag)   a summary against ISA-L
+  --csv       the same as CSV
+  --all       the table of --isal, which it can draw, and then other calls, alignments and sizes
+  --avx2      hides AVX-512 and GFNI from every codec, on Linux
 
-ROW keeps only the rows whose names contain it. TRACEMEND_BACKEND forces our backend.
-With avx2, --isal and --rusty hold the other side to AVX2 too.";
+TABLE is one of these, and ROW keeps only the rows whose names contain it:
+
+  --isal      against ISA-L, with both sides called through C
+  --tape      against tape-reed-solomon, on codes of up to 128 shards
+  --wide      against reed-solomon-simd, on wide codes
+  --rusty     against rusty_erasure
+  --decoding  our decoder against our encoder
+
+Shards are plain vectors unless a row says otherwise. TRACEMEND_BACKEND forces our backend.
+If that is avx2, --isal and --rusty hold the other side to AVX2 too.";
 
 fn main() -> ExitCode {
-    let arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
+    let mut arguments: Vec<OsString> = std::env::args_os().skip(1).collect();
+    if arguments.first().is_some_and(|flag| flag == "--avx2") {
+        arguments.remove(0);
+        let hidden = hold_all_to_avx2();
+        if hidden.is_err() {
+            return exit_code(hidden);
+        }
+    }
     let flag = arguments.first().and_then(|flag| flag.to_str());
     let value = arguments.get(1);
     let result = match (flag, arguments.len()) {
@@ -49,12 +63,24 @@ fn main() -> ExitCode {
         (Some("--isal"), 1 | 2) => print_rows(tables::isal(), value),
         (Some("--rusty"), 1 | 2) => print_rows(tables::rusty(), value),
         (Some("--wide"), 1 | 2) => print_rows(tables::wide(), value),
-        (Some("--losses"), 1 | 2) => print_rows(tables::losses(), value),
+        (Some("--tape" | "--losses"), 1 | 2) => print_rows(tables::tape(), value),
+        (Some("--decoding"), 1 | 2) => print_rows(tables::decoding(), value),
         _ => {
             eprintln!("{USAGE}");
             return ExitCode::from(2);
         }
     };
+    exit_code(result)
+}
+
+fn hold_all_to_avx2() -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    return avx2_only::hide_later_extensions();
+    #[cfg(not(target_os = "linux"))]
+    Err(io::Error::other("--avx2 works only on Linux"))
+}
+
+fn exit_code(result: io::Result<()>) -> ExitCode {
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

@@ -72,9 +72,9 @@ impl Operation {
 /// Where in its page each shard starts.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Placement {
+    /// Wherever the allocator puts a `Vec`.
+    Plain,
     PageAligned,
-    /// 16 bytes in, where glibc's `malloc` puts a large buffer.
-    Malloc,
     /// Every shard has another odd offset.
     Odd,
     /// On cache lines that fall into different cache sets, as in a `Stripe`.
@@ -82,12 +82,12 @@ pub enum Placement {
 }
 
 impl Placement {
-    fn offset(self, shard: usize) -> usize {
+    fn offset(self, shard: usize) -> Option<usize> {
         match self {
-            Self::PageAligned => 0,
-            Self::Malloc => 16,
-            Self::Odd => 1 + 22 * shard % CACHE_LINE,
-            Self::Staggered => CACHE_LINE * shard % PAGE,
+            Self::Plain => None,
+            Self::PageAligned => Some(0),
+            Self::Odd => Some(1 + 22 * shard % CACHE_LINE),
+            Self::Staggered => Some(CACHE_LINE * shard % PAGE),
         }
     }
 }
@@ -107,7 +107,7 @@ impl RustCase {
             operation,
             code,
             kernels: IsalKernels::Best,
-            placement: Placement::PageAligned,
+            placement: Placement::Plain,
         }
     }
 
@@ -128,8 +128,8 @@ impl RustCase {
             IsalKernels::Avx2 => ", AVX2",
         };
         let placement = match self.placement {
-            Placement::PageAligned => "",
-            Placement::Malloc => ", 16 bytes into a page",
+            Placement::Plain => "",
+            Placement::PageAligned => ", page-aligned",
             Placement::Odd => ", at odd offsets",
             Placement::Staggered => ", staggered",
         };

@@ -9,29 +9,29 @@ use tracemend_peers::isal::IsalKernels;
 
 use crate::c_cases::{CCall, CCase};
 use crate::code_spec::{CodeSpec, cauchy, jerasure, vandermonde};
-use crate::crate_cases::{Allocation, Contest, CrateCase};
+use crate::crate_cases::{Contest, CrateCase, Losses};
 use crate::rust_cases::{Operation, Placement, RustCase};
 use crate::table::{Figure, KIB, MIB, Row, Table};
 
 /// How long one try at a cell lasts.
 const BUDGET: Duration = Duration::from_millis(100);
 const RUST_BUDGET: Duration = Duration::from_millis(150);
-/// The table of losses has few cells, and calls of many milliseconds.
-const LOSSES_BUDGET: Duration = Duration::from_millis(500);
+/// Wide codes have calls of a millisecond and more.
+const CRATE_BUDGET: Duration = Duration::from_millis(120);
 
 const ISAL: &str = "ISA-L's";
 const STANDARD_LENS: [usize; 4] = [4 * KIB, 64 * KIB, MIB, 16 * MIB];
 const ALL_LENS: [usize; 6] = [256, KIB, 4 * KIB, 64 * KIB, MIB, 16 * MIB];
-/// The shard of MinIO's 1 MiB block at 12+4.
-const MINIO_LEN: usize = 87_382;
+const CRATE_LENS: [usize; 3] = [KIB, 4 * KIB, 64 * KIB];
 
 fn c_row(call: CCall, code: CodeSpec) -> Row {
     let case = CCase { call, code };
     Row::new(case.name(), move |len| case.measure(len, BUDGET))
 }
 
-fn crate_row(case: CrateCase) -> Row {
-    Row::new(case.name(), move |len| case.measure(len, BUDGET))
+fn crate_row(contest: Contest, code: CodeSpec) -> Row {
+    let case = CrateCase { contest, code };
+    Row::new(case.name(), move |len| case.measure(len, CRATE_BUDGET))
 }
 
 fn rust_row(case: RustCase) -> Row {
@@ -89,18 +89,11 @@ pub fn isal() -> Table {
     let codes = [
         vandermonde(10, 4),
         vandermonde(12, 4),
-        vandermonde(8, 8),
         vandermonde(4, 2),
-        vandermonde(6, 2),
-        vandermonde(14, 2),
         vandermonde(6, 3),
-        vandermonde(13, 3),
         vandermonde(17, 3),
-        vandermonde(4, 4),
-        vandermonde(8, 4),
-        vandermonde(16, 4),
+        vandermonde(8, 8),
         cauchy(10, 4),
-        cauchy(12, 4),
         cauchy(6, 3),
         cauchy(4, 2),
         jerasure(8, 3),
@@ -123,58 +116,39 @@ pub fn isal() -> Table {
 
 /// The tables that follow [`isal`] in `--all`.
 pub fn through_rust() -> Vec<Table> {
-    let other_calls = [
-        RustCase::new(Operation::Decode { lost: 4 }, vandermonde(10, 4)),
-        RustCase::new(Operation::Query, vandermonde(10, 4)),
-    ];
-    let other_shapes = [
-        cauchy(4, 2),
-        cauchy(6, 3),
-        cauchy(12, 4),
-        cauchy(17, 3),
-        cauchy(29, 51),
-        cauchy(128, 128),
-    ];
-    let other_rebuilds = other_shapes.map(|code| RustCase::new(Operation::Rebuild, code));
-    let minio = encode_and_rebuild(cauchy(12, 4));
-    let mut placed = Vec::new();
-    for case in minio {
-        for placement in [Placement::Staggered, Placement::Malloc, Placement::Odd] {
-            placed.push(RustCase { placement, ..case });
-        }
+    let headline = RustCase::new(Operation::Encode, vandermonde(10, 4));
+    let mut other_work = Vec::new();
+    for placement in [Placement::PageAligned, Placement::Staggered, Placement::Odd] {
+        other_work.push(RustCase {
+            placement,
+            ..headline
+        });
     }
-    let large = encode_and_rebuild(cauchy(10, 4));
+    other_work.push(standard(Operation::EncodeAndChecksum));
+    other_work.push(standard(Operation::Decode { lost: 4 }));
+    for code in [cauchy(4, 2), cauchy(6, 3), cauchy(17, 3), cauchy(128, 128)] {
+        other_work.push(RustCase::new(Operation::Rebuild, code));
+    }
+    other_work.push(standard(Operation::Query));
     let parallel = [
         standard(Operation::ParallelEncode),
         standard(Operation::ParallelRebuild),
     ];
+
     vec![
-        rust_table("Other calls", &STANDARD_LENS, &other_calls),
-        rust_table(
-            "Other shapes",
-            &[256, 4 * KIB, 64 * KIB, MIB],
-            &other_rebuilds,
-        ),
-        rust_table("Odd lengths", &[MINIO_LEN, MIB + 1], &minio),
-        rust_table("Other alignments", &[64 * KIB, MINIO_LEN, MIB + 1], &placed),
+        rust_table("Other work", &[256, 4 * KIB, 64 * KIB, MIB], &other_work),
         Table {
             figure: Figure::Speed { data_shards: 10 },
-            ..rust_table("Memory", &[64 * KIB, 16 * MIB, 64 * MIB, 160 * MIB], &large)
+            ..rust_table("Speed", &STANDARD_LENS, &[headline])
         },
-        rust_table("Large shards", &[64 * MIB, 160 * MIB], &large),
         Table {
             against: "`memcpy`'s",
             ..rust_table(
                 "Moving as many bytes",
-                &[16 * MIB, 64 * MIB],
+                &[16 * MIB],
                 &[standard(Operation::EncodeAgainstCopy)],
             )
         },
-        rust_table(
-            "Both sides read the parity afterwards",
-            &[256 * KIB, MIB, 4 * MIB, 16 * MIB],
-            &[standard(Operation::EncodeAndChecksum)],
-        ),
         Table {
             figure: Figure::TimeRatio,
             ..rust_table(
@@ -185,102 +159,94 @@ pub fn through_rust() -> Vec<Table> {
         },
         Table {
             against: "our own on one thread",
-            ..rust_table(
-                "All threads",
-                &[4 * KIB, 64 * KIB, MIB, 4 * MIB, 16 * MIB],
-                &parallel,
-            )
+            ..rust_table("All threads", &STANDARD_LENS, &parallel)
         },
     ]
 }
 
-/// Two rows for each code: on page-aligned buffers, and on plain `Vec`s.
-fn on_both_allocations(contest: Contest, codes: &[CodeSpec]) -> Vec<Row> {
-    let mut rows = Vec::new();
-    for &code in codes {
-        for allocation in [Allocation::PageAligned, Allocation::ScatteredVecs] {
-            let case = CrateCase {
-                contest,
-                code,
-                allocation,
-            };
-            rows.push(crate_row(case));
-        }
-    }
-    rows
-}
-
-pub fn rusty() -> Table {
-    let codes = [
-        vandermonde(4, 2),
-        vandermonde(6, 3),
-        vandermonde(10, 4),
-        cauchy(4, 2),
-        cauchy(6, 3),
-        cauchy(10, 4),
-    ];
-    let mut rows = on_both_allocations(Contest::RustyEncode, &codes);
-    rows.extend(on_both_allocations(Contest::RustyDecode, &[cauchy(10, 4)]));
+fn crate_table(title: &'static str, against: &'static str, rows: Vec<Row>) -> Table {
     Table {
-        title: "Narrow codes",
-        against: "rusty_erasure's",
+        title,
+        against,
         figure: Figure::Ratio,
-        lens: ALL_LENS.to_vec(),
+        lens: CRATE_LENS.to_vec(),
         rows,
     }
 }
 
-pub fn wide() -> Table {
-    let codes = [
-        vandermonde(16, 16),
-        vandermonde(32, 32),
-        vandermonde(64, 64),
-        vandermonde(128, 128),
-        vandermonde(48, 16),
-        vandermonde(29, 51),
-        vandermonde(50, 50),
-        vandermonde(100, 50),
-        vandermonde(200, 20),
-    ];
-    Table {
-        title: "Wide codes",
-        against: "reed-solomon-simd's",
-        figure: Figure::Ratio,
-        lens: vec![KIB, 4 * KIB, 16 * KIB, 64 * KIB],
-        rows: on_both_allocations(Contest::SimdEncode, &codes),
-    }
+/// A row for each `vandermonde` shape.
+fn encoding(contest: Contest, shapes: &[(usize, usize)]) -> Vec<Row> {
+    shapes
+        .iter()
+        .map(|&(k, m)| crate_row(contest, vandermonde(k, m)))
+        .collect()
 }
 
-/// The work at which other crates are strongest, and 10+4 for comparison.
-pub fn losses() -> Table {
-    let row = |contest, k, m| {
-        let case = CrateCase {
-            contest,
-            code: vandermonde(k, m),
-            allocation: Allocation::ConsecutiveVecs,
-        };
-        let name = format!("{}, against {}", case.work_name(), contest.crate_name());
-        Row::new(name, move |len| case.measure(len, LOSSES_BUDGET))
-    };
-    Table {
-        title: "On plain `Vec`s",
-        against: "the other crate's",
-        figure: Figure::Ratio,
-        lens: vec![KIB, 4 * KIB, 64 * KIB],
-        rows: vec![
-            row(Contest::TapeEncode, 10, 4),
-            row(Contest::TapeEncode, 10, 10),
-            row(Contest::TapeEncode, 18, 6),
-            row(Contest::TapeEncode, 7, 13),
-            row(Contest::TapeEncode, 17, 33),
-            row(Contest::TapeEncode, 16, 16),
-            row(Contest::TapeEncode, 32, 32),
-            row(Contest::TapeDecode { lost: 4 }, 10, 4),
-            row(Contest::TapeDecode { lost: 16 }, 32, 32),
-            row(Contest::TapeDecode { lost: 32 }, 32, 32),
-            row(Contest::SimdDecode { lost: 128 }, 128, 128),
-        ],
+pub fn rusty() -> Table {
+    let mut rows = encoding(Contest::RustyEncode, &[(4, 2), (10, 4)]);
+    for code in [cauchy(6, 3), cauchy(10, 4)] {
+        rows.push(crate_row(Contest::RustyEncode, code));
     }
+    rows.push(crate_row(Contest::RustyDecode, cauchy(10, 4)));
+    crate_table("Narrow codes", "rusty_erasure's", rows)
+}
+
+pub fn tape() -> Table {
+    // tape-reed-solomon has generated code for each of these but 10+4.
+    let its_shapes = [
+        (10, 4),
+        (10, 10),
+        (7, 13),
+        (18, 6),
+        (14, 14),
+        (16, 16),
+        (17, 33),
+        (32, 32),
+    ];
+    let other_shapes = [(12, 12), (20, 10), (20, 20), (48, 16)];
+    let mut rows = encoding(Contest::TapeEncode, &its_shapes);
+    rows.extend(encoding(Contest::TapeEncode, &other_shapes));
+    let agave = vandermonde(32, 32);
+    rows.extend([
+        crate_row(Contest::TapeDecode(Losses::First(4)), vandermonde(10, 4)),
+        crate_row(Contest::TapeDecode(Losses::First(16)), agave),
+        crate_row(Contest::TapeDecode(Losses::AnyData(16)), agave),
+        crate_row(Contest::TapeDecode(Losses::First(32)), agave),
+        crate_row(Contest::TapeDecodeAnew(Losses::Any(32)), agave),
+        crate_row(Contest::TapeDecode(Losses::Any(64)), vandermonde(64, 64)),
+    ]);
+    crate_table("Codes of up to 128 shards", "tape-reed-solomon's", rows)
+}
+
+pub fn wide() -> Table {
+    let shapes = [
+        (32, 32),
+        (29, 51),
+        (50, 50),
+        (64, 64),
+        (100, 50),
+        (200, 20),
+        (128, 128),
+    ];
+    let mut rows = encoding(Contest::SimdEncode, &shapes);
+    rows.extend([
+        crate_row(
+            Contest::SimdDecode(Losses::AnyData(50)),
+            vandermonde(100, 50),
+        ),
+        crate_row(
+            Contest::SimdDecode(Losses::First(128)),
+            vandermonde(128, 128),
+        ),
+        crate_row(Contest::SimdDecode(Losses::Any(128)), vandermonde(128, 128)),
+    ]);
+    crate_table("Wide codes", "reed-solomon-simd's", rows)
+}
+
+pub fn decoding() -> Table {
+    let losses = [Losses::First(128), Losses::Any(128)];
+    let rows = losses.map(|losses| crate_row(Contest::OwnEncoder(losses), vandermonde(128, 128)));
+    crate_table("Decoding", "our own encoder's", rows.into())
 }
 
 #[cfg(test)]
@@ -291,7 +257,7 @@ mod tests {
 
     #[test]
     fn no_cell_stands_in_two_tables() {
-        let mut tables = vec![isal(), rusty(), wide(), losses()];
+        let mut tables = vec![isal(), rusty(), wide(), tape(), decoding()];
         tables.extend(through_rust());
         let mut seen = HashSet::new();
         for table in &tables {

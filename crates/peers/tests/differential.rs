@@ -21,7 +21,7 @@ fn crossings_of(matrix: IsalMatrix, k: usize, m: usize) -> Vec<Crossing> {
     let lens = [8739, 4096, 513, 31].into_iter().cycle();
     let mut crossings = Vec::new();
     for (backend, len) in Backend::available().zip(lens) {
-        let noise = |shard| Buffer::noise(len, shard % 5, shard);
+        let noise = |shard| Buffer::noise(len, Some(shard % 5), shard);
         crossings.push(Crossing {
             theirs: IsalCode::new(matrix, k, m),
             ours: codec.clone().with_backend(backend),
@@ -89,7 +89,7 @@ fn stripes_that_we_wrote_are_decoded_by_isal() {
             let inputs: Vec<&[u8]> = sources.iter().map(|&shard| shards[shard]).collect();
             let expected: Vec<&[u8]> = wanted.iter().map(|&shard| shards[shard]).collect();
 
-            let mut outputs: Vec<Buffer> = wanted.iter().map(|_| Buffer::new(len, 0)).collect();
+            let mut outputs: Vec<Buffer> = wanted.iter().map(|_| Buffer::new(len, None)).collect();
             let mut decoder = crossing.theirs.decoder(IsalKernels::Best, wanted, sources);
             decoder.apply(&inputs, &mut slices_mut(&mut outputs));
             assert!(slices(&outputs) == expected, "{ours:?}, {wanted:?}");

@@ -1,6 +1,6 @@
 //! Each layout gives the bytes of its matrix, and codecs really run them.
 
-use alloc::{boxed::Box, format, vec, vec::Vec};
+use alloc::{boxed::Box, vec, vec::Vec};
 
 use super::points::WeightedPoints;
 use super::{blocks, newton};
@@ -257,7 +257,9 @@ fn wide_codes_run_the_networks_that_they_choose() {
         for code in &codes {
             let mut encoder = encoder_of(code, backend);
             let chosen = encoder.network().cloned();
-            encoder.force_network(Box::new(chosen.expect(&format!("{code} on {backend}"))));
+            encoder.force_network(Box::new(
+                chosen.unwrap_or_else(|| panic!("{code} has none on {backend}")),
+            ));
             assert_shortcut_encodes(encoder, code, backend);
         }
     }

@@ -97,6 +97,16 @@ impl BlockColumns {
         }
     }
 
+    /// All columns of a last block at `index` that is half as wide as a full one.
+    #[cfg_attr(not(outlined), inline(always))]
+    pub fn of_half_block(index: usize) -> Self {
+        Self {
+            width: LINE / 2,
+            count: LINE / 2,
+            ..Self::of_full_block(index, 0)
+        }
+    }
+
     /// The columns after the last full block of a shard of `len` bytes, `lanes` at a time.
     #[cfg_attr(not(outlined), inline(always))]
     pub fn tail(len: usize, lanes: usize) -> TailColumns {

@@ -102,8 +102,8 @@ struct Tiled {
     is_same: bool,
 }
 
-/// Runs the tiles of `WIDE` vectors. Where tiles may overlap, a last one is moved back so that it
-/// ends where the pass does, which is faster than partial tiles.
+/// Runs the tiles of `WIDE` vectors. Where tiles may overlap, they cover the whole pass, which is
+/// faster than partial tiles.
 ///
 /// # Safety
 /// As for [`run`].
@@ -132,7 +132,7 @@ unsafe fn whole_tiles<E: Engine, const ROWS: usize, const FORM: u8, const WIDE: 
     // SAFETY: the caller vouches for the pass, which has a source. Each tile lies within it.
     unsafe {
         let mut tiles = pass.tiles(tile_len, len);
-        let mut cursor = PrefetchCursor::new::<E::Vector, WIDE>(pass, tiles.at);
+        let mut cursor = PrefetchCursor::new::<WIDE>(pass, &tiles);
         loop {
             is_same &= tile::<E, ROWS, FORM, WIDE, false>(pass, &mut cursor, tiles.at, lanes);
             let has_more = tiles.advance();

@@ -2,7 +2,10 @@
 
 use super::{Finish, LINE};
 
-/// A pass of fewer tiles, or pairs of lines, gains too little from aligned loads to pay for one more.
+/// A shorter pass gains less by aligning its loads or by walking backwards than those cost.
+pub const MIN_LONG_LEN: usize = 2048;
+
+/// Nor does a pass of fewer tiles gain enough from aligned loads to pay for one more.
 const MIN_TILES_TO_ALIGN: usize = 16;
 
 /// One pass over the bytes `start..end` of every buffer.
@@ -36,87 +39,73 @@ pub enum Direction {
     Backwards,
 }
 
-impl Direction {
-    /// A distance in this direction, to be added with wrapping.
-    #[inline(always)]
-    pub fn along(self, distance: usize) -> usize {
-        match self {
-            Self::Forwards => distance,
-            Self::Backwards => distance.wrapping_neg(),
-        }
-    }
-}
-
 impl MatrixPass<'_> {
     /// Whether the pass is long enough to [align](Self::tiles) its loads, and may.
     #[inline(always)]
     pub fn aligns(&self, tile_len: usize) -> bool {
-        self.end - self.start >= MIN_TILES_TO_ALIGN * tile_len.max(2 * LINE)
+        self.end - self.start >= MIN_LONG_LEN.max(MIN_TILES_TO_ALIGN * tile_len)
             && self.finish.allows_overlap()
     }
 
-    /// The tiles that cover the first `len` bytes of the pass, which are at least a tile. If that is no
-    /// multiple of a tile, the last one overlaps the one before.
+    /// The tiles that cover the first `len` bytes of the pass, which are at least a tile.
     ///
-    /// A load that straddles two cache lines costs as much as two. So a long pass steps short once,
-    /// to where its first source is aligned, and makes a few bytes twice. Buffers from one allocator
-    /// tend to be misaligned alike, so that often aligns all of them.
+    /// A load that straddles two cache lines costs as much as two. So in a long pass, the tiles start
+    /// where its first source is aligned. Buffers from one allocator tend to be misaligned alike, so
+    /// that often aligns all of them.
     ///
     /// # Safety
     /// There is a source.
     #[inline(always)]
     pub unsafe fn tiles(&self, tile_len: usize, len: usize) -> Tiles {
-        let to_last = len - tile_len;
-        let at = match self.direction {
-            Direction::Forwards => self.start,
-            Direction::Backwards => self.start + to_last,
-        };
-        let step = self.direction.along(tile_len);
+        let end = self.start + len;
         let mut tiles = Tiles {
-            at,
-            step,
-            stop: at.wrapping_add(step),
-            resume: 0,
-            to_last,
-            first: at,
-            tile_len,
-            direction: self.direction,
+            at: self.start,
+            step: tile_len,
+            stop: end - len % tile_len,
+            head: None,
+            tail: end - tile_len,
+            has_tail: !len.is_multiple_of(tile_len),
         };
+        if len < MIN_LONG_LEN {
+            return tiles;
+        }
+        seldom();
 
-        let mut misalignment = 0;
         if self.aligns(tile_len) {
             // SAFETY: the caller vouches that there is a source.
             let source = unsafe { self.sources.get_unchecked(0) };
-            misalignment =
-                self.direction.along(source.addr().wrapping_add(at)) % tile_len.min(LINE);
+            let skipped =
+                source.addr().wrapping_add(self.start).wrapping_neg() % tile_len.min(LINE);
+            tiles.at += skipped;
+            tiles.stop = end - (len - skipped) % tile_len;
+            tiles.head = (skipped > 0).then_some(self.start);
+            tiles.has_tail = tiles.stop < end;
         }
-        if misalignment == 0 {
-            tiles.begin_row(0);
-        } else {
-            tiles.resume = tile_len - misalignment;
+        if self.direction == Direction::Backwards {
+            let first = tiles.at;
+            tiles.at = tiles.stop - tile_len;
+            tiles.stop = first.wrapping_sub(tile_len);
+            tiles.step = tile_len.wrapping_neg();
         }
         tiles
     }
 }
 
-/// A place among the tiles of a pass. They come in up to three *rows* of even steps: a first tile that
-/// is not aligned, the bulk, and a last tile that overlaps.
-///
-/// Within a row a step takes only the first three fields, so the others need no registers.
+/// A place among the tiles of a pass. Most lie end to end. Then up to two more cover the bytes before
+/// and after those, and so make a few bytes twice.
 pub struct Tiles {
     /// Where the current tile starts.
     pub at: usize,
     /// From one tile to the next, to be added with wrapping.
     pub step: usize,
-    /// Where a tile after the last of this row would start.
+    /// Where the steps end.
     stop: usize,
-    /// The distance from the first tile to the next row, or 0 if there is none.
-    resume: usize,
-    /// The distance from the first tile to the last.
-    to_last: usize,
-    first: usize,
-    tile_len: usize,
-    direction: Direction,
+    /// The start of the tile before the others, if it is yet to come.
+    head: Option<usize>,
+    /// The start of the tile after the others.
+    tail: usize,
+    /// Whether that is yet to come.
+    has_tail: bool,
 }
 
 impl Tiles {
@@ -127,28 +116,21 @@ impl Tiles {
         if self.at != self.stop {
             return true;
         }
-        if self.resume == 0 {
+        if self.has_tail {
+            self.has_tail = false;
+            self.at = self.tail;
+        } else if let Some(head) = self.head.take() {
+            self.at = head;
+        } else {
             return false;
         }
-        begins_another_row();
-        self.begin_row(self.resume);
+        seldom();
+        self.stop = self.at.wrapping_add(self.step);
         true
-    }
-
-    /// Goes to the tile at this distance from the first, for as many steps as fit.
-    #[inline(always)]
-    fn begin_row(&mut self, distance: usize) {
-        let rest = self.to_last - distance;
-        let uneven = rest % self.tile_len;
-        self.at = self.first.wrapping_add(self.direction.along(distance));
-        self.stop = self
-            .at
-            .wrapping_add(self.direction.along(rest - uneven + self.tile_len));
-        self.resume = if uneven == 0 { 0 } else { self.to_last };
     }
 }
 
-/// Tells the compiler that the path to this call is rare.
+/// Tells the compiler that the path to this call is rare, or that its speed does not matter.
 #[cold]
 #[inline(always)]
-fn begins_another_row() {}
+fn seldom() {}

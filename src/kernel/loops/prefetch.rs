@@ -9,7 +9,7 @@
 //! for a fixed distance further along the source that they have just read.
 
 use super::LINE;
-use super::matrix_pass::MatrixPass;
+use super::matrix_pass::{MatrixPass, Tiles};
 use crate::kernel::vector::Vector;
 
 /// The distance of the cursor, in the order of reading.
@@ -22,29 +22,24 @@ const ALONG_SOURCE: usize = 4 * LINE;
 pub struct PrefetchCursor {
     source: usize,
     offset: usize,
-    /// From one tile to the next, or for loops without a cursor, to the place that they ask for.
+    /// From one tile to the next, to be added with wrapping.
     step: usize,
 }
 
 impl PrefetchCursor {
     /// The cursor before the first tile of a pass that has a source.
     #[inline(always)]
-    pub fn new<V: Vector, const WIDE: usize>(pass: &MatrixPass<'_>, first_tile: usize) -> Self {
+    pub fn new<const WIDE: usize>(pass: &MatrixPass<'_>, tiles: &Tiles) -> Self {
         let mut source = (CURSOR_LINES / WIDE).next_multiple_of(2);
-        let mut offset = first_tile;
-        let step = pass.direction.along(if V::LANES == LINE {
-            WIDE * LINE
-        } else {
-            ALONG_SOURCE
-        });
+        let mut offset = tiles.at;
         while source >= pass.sources.len() {
             source -= pass.sources.len();
-            offset = offset.wrapping_add(step);
+            offset = offset.wrapping_add(tiles.step);
         }
         Self {
             source,
             offset,
-            step,
+            step: tiles.step,
         }
     }
 
@@ -73,7 +68,7 @@ impl PrefetchCursor {
             let source = unsafe { pass.sources.get_unchecked(self.source) };
             source.wrapping_add(self.offset)
         } else {
-            loaded.wrapping_add(self.step)
+            loaded.wrapping_add(self.step.wrapping_mul(ALONG_SOURCE / (WIDE * V::LANES)))
         };
         unroll!(I in (WIDE * V::LANES).div_ceil(LINE), max 4 => {
             // SAFETY: the caller vouches for the CPU, and a prefetch may go anywhere.

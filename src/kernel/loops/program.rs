@@ -50,9 +50,9 @@ pub enum ProgramSize {
 impl ProgramSize {
     const fn of(data_shards: usize, parity_shards: usize) -> Self {
         match data_shards + parity_shards {
-            ..20 => Self::Small,
             _ if parity_shards <= 4 => Self::Small,
-            ..32 => Self::Medium,
+            ..20 => Self::Small,
+            20..32 => Self::Medium,
             _ => Self::Large,
         }
     }

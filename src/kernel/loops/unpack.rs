@@ -5,6 +5,8 @@
 //! share of the lost byte. A symbol that straddles two digits is the sum of its two parts. With
 //! nibble tables a 4-bit symbol thus costs one look-up, where a byte of a whole shard costs two.
 
+use core::mem::transmute_copy;
+
 use super::blocks::{
     BLOCK_LEN, BLOCK_ROWS, BlockColumns, SHARD_BITS, SHIFT_COUNT, overlaps, shift_index,
 };
@@ -14,6 +16,11 @@ use crate::kernel::vector::Vector;
 
 const HALF_LINE: usize = LINE / 2;
 const HALF_ROWS: usize = BLOCK_ROWS / 2;
+const HALF_BLOCK: usize = BLOCK_LEN / 2;
+
+// Sets of widths. Bit 0 stands for symbols of one bit, and so on.
+const ALL_WIDTHS: u8 = u8::MAX;
+const FOUR_BITS: u8 = 1 << 3;
 
 /// One pass over a whole output.
 pub struct UnpackPass<'a> {
@@ -39,7 +46,6 @@ pub struct UnpackPass<'a> {
 pub unsafe fn run<E: Engine>(pass: &UnpackPass<'_>) {
     let lanes = E::Vector::LANES;
     // SAFETY: the caller vouches for the pass, and all columns are those of an output of this length.
-    // A CPU that has an engine has its narrow one, which is half a line wide where it is used.
     unsafe {
         for block in 0..pass.len / BLOCK_LEN {
             // Tiles are a line wide where the registers allow, even if they must be half as tall.
@@ -61,13 +67,64 @@ pub unsafe fn run<E: Engine>(pass: &UnpackPass<'_>) {
         }
 
         let finish = pass.finish.for_tail();
-        for columns in BlockColumns::tail(pass.len, lanes) {
-            if const { E::Vector::LANES >= HALF_LINE } && columns.count == HALF_LINE {
-                tile::<E::Narrow, 0, BLOCK_ROWS, 1, false>(pass, columns, finish);
+        match pass.len % BLOCK_LEN {
+            0 => {}
+            HALF_BLOCK if const { E::Vector::LANES >= HALF_LINE } => half_block::<E>(pass, finish),
+            _ => tail::<E>(pass, finish),
+        }
+    }
+}
+
+/// Makes the bytes after the last full block.
+///
+/// # Safety
+/// As for [`run`], and `finish` does not stream.
+#[cfg_attr(not(outlined), inline(always))]
+unsafe fn tail<E: Engine>(pass: &UnpackPass<'_>, finish: Finish) {
+    // SAFETY: the caller vouches for the pass, and these are columns of its output.
+    unsafe {
+        for columns in BlockColumns::tail(pass.len, E::Vector::LANES) {
+            if const { E::Vector::LANES == HALF_LINE } && columns.count == HALF_LINE {
+                tile::<E, 0, BLOCK_ROWS, 1, false>(pass, columns, finish);
             } else {
                 tile::<E, 0, BLOCK_ROWS, 1, true>(pass, columns, finish);
             }
         }
+    }
+}
+
+/// Makes a last block that is half a line wide, as in a shard of 256 bytes.
+///
+/// That fills only half of a vector of 64 lanes. But there, one vector can take two rows of a response
+/// at once. With symbols of 4 bits, which are the commonest, both rows need the same tables.
+///
+/// # Safety
+/// As for [`run`]. The output ends in such a block, `E` is at least as wide, and `finish` does not stream.
+#[cfg_attr(not(outlined), inline(always))]
+unsafe fn half_block<E: Engine>(pass: &UnpackPass<'_>, finish: Finish) {
+    type Narrow<E> = <<E as Engine>::Narrow as Engine>::Vector;
+    let block = pass.len / BLOCK_LEN;
+    let columns = BlockColumns::of_half_block(block);
+    // SAFETY: the caller vouches for the pass. A CPU that has an engine has its narrow one, which is half
+    // a line wide here. Half a block of 4-bit symbols is as long as half the rows of a full one.
+    unsafe {
+        let mut sums = [[Narrow::<E>::zero()]; BLOCK_ROWS];
+        if const { E::Vector::LANES == LINE } {
+            let mut doubled = [[E::Vector::zero()]; HALF_ROWS];
+            let as_if_full = BlockColumns::of_full_block(block, 0);
+            add_widths::<E, 0, HALF_ROWS, 1, false, FOUR_BITS>(&mut doubled, pass, as_if_full);
+            // Each has a row of the output in its lower half, and the next but one in its upper.
+            let halves: [Narrow<E>; BLOCK_ROWS] = transmute_copy(&doubled);
+            unroll!(ROW in BLOCK_ROWS => {
+                sums[ROW] = [halves[[0, 2, 1, 3, 4, 6, 5, 7][ROW]]];
+            });
+            add_widths::<E::Narrow, 0, BLOCK_ROWS, 1, false, { !FOUR_BITS }>(
+                &mut sums, pass, columns,
+            );
+        } else {
+            add_widths::<E::Narrow, 0, BLOCK_ROWS, 1, false, ALL_WIDTHS>(&mut sums, pass, columns);
+        }
+        finish_tile::<Narrow<E>, 0, BLOCK_ROWS, 1, false>(&sums, pass, columns, finish);
     }
 }
 
@@ -88,38 +145,92 @@ unsafe fn tile<
     columns: BlockColumns,
     finish: Finish,
 ) {
-    let response_words = SHIFT_COUNT * E::DIGIT_WORDS;
-    // SAFETY: the caller vouches for the CPU and the columns. `responses` and `tables` move on once
-    // for each response that `counts` promises. A row that does not exist has a count of 0, so its
-    // address is never used.
+    // SAFETY: the caller's contract is that of each callee.
     unsafe {
         let mut sums = [[E::Vector::zero(); WIDE]; ROWS];
+        add_widths::<E, FIRST, ROWS, WIDE, PARTIAL, ALL_WIDTHS>(&mut sums, pass, columns);
+        finish_tile::<E::Vector, FIRST, ROWS, WIDE, PARTIAL>(&sums, pass, columns, finish);
+    }
+}
+
+/// Adds the shares of the responses of some `WIDTHS` to the sums of a tile.
+///
+/// # Safety
+/// As for [`tile`].
+#[cfg_attr(not(outlined), inline(always))]
+#[allow(
+    unused_assignments,
+    reason = "the last copy of the loop's body moves on too"
+)]
+unsafe fn add_widths<
+    E: Engine,
+    const FIRST: usize,
+    const ROWS: usize,
+    const WIDE: usize,
+    const PARTIAL: bool,
+    const WIDTHS: u8,
+>(
+    sums: &mut [[E::Vector; WIDE]; ROWS],
+    pass: &UnpackPass<'_>,
+    columns: BlockColumns,
+) {
+    let response_words = SHIFT_COUNT * E::DIGIT_WORDS;
+    // SAFETY: the caller vouches for the CPU and the columns. `responses` and `tables` move on once
+    // for each response that `counts` promises.
+    unsafe {
         let mut responses = pass.responses.as_ptr();
         let mut tables = pass.tables.as_ptr();
         unroll!(GROUP in 8 => {
             const BITS: usize = GROUP + 1;
-            let mut left = pass.counts[GROUP];
-            // Two responses at a time feed a three-way XOR. Symbols that straddle digits have two
-            // parts, and so feed one by themselves.
-            if const { E::Vector::HAS_XOR3 && !PARTIAL && E::DIGIT_BITS.is_multiple_of(BITS) } {
-                while left >= 2 {
-                    add_responses::<E, BITS, FIRST, ROWS, WIDE, PARTIAL, 2>(
-                        &mut sums, responses, tables, columns,
+            let mut left = usize::from(pass.counts[GROUP]);
+            if const { WIDTHS & (1 << GROUP) == 0 } {
+                responses = responses.add(left);
+                tables = tables.add(left * response_words);
+            } else {
+                // Two responses at a time feed a three-way XOR. Symbols that straddle digits have
+                // two parts, and so feed one by themselves.
+                if const { E::Vector::HAS_XOR3 && !PARTIAL && E::DIGIT_BITS.is_multiple_of(BITS) } {
+                    while left >= 2 {
+                        add_responses::<E, BITS, FIRST, ROWS, WIDE, PARTIAL, 2>(
+                            sums, responses, tables, columns,
+                        );
+                        responses = responses.add(2);
+                        tables = tables.add(2 * response_words);
+                        left -= 2;
+                    }
+                }
+                for _ in 0..left {
+                    add_responses::<E, BITS, FIRST, ROWS, WIDE, PARTIAL, 1>(
+                        sums, responses, tables, columns,
                     );
-                    responses = responses.add(2);
-                    tables = tables.add(2 * response_words);
-                    left -= 2;
+                    responses = responses.add(1);
+                    tables = tables.add(response_words);
                 }
             }
-            for _ in 0..left {
-                add_responses::<E, BITS, FIRST, ROWS, WIDE, PARTIAL, 1>(
-                    &mut sums, responses, tables, columns,
-                );
-                responses = responses.add(1);
-                tables = tables.add(response_words);
-            }
         });
+    }
+}
 
+/// Writes the sums of a tile.
+///
+/// # Safety
+/// As for [`tile`].
+#[cfg_attr(not(outlined), inline(always))]
+unsafe fn finish_tile<
+    V: Vector,
+    const FIRST: usize,
+    const ROWS: usize,
+    const WIDE: usize,
+    const PARTIAL: bool,
+>(
+    sums: &[[V; WIDE]; ROWS],
+    pass: &UnpackPass<'_>,
+    columns: BlockColumns,
+    finish: Finish,
+) {
+    // SAFETY: the caller vouches for the CPU and the columns. A row that does not exist has a count of
+    // 0, so its address is never used.
+    unsafe {
         /// Runs the block on each sum, its address in the output, and the bytes that it has there.
         macro_rules! each_sum {
             (|$sum:ident, $to:ident, $count:pat_param| $body:block) => {
@@ -128,7 +239,7 @@ unsafe fn tile<
                     let $count = row.count;
                     unroll!(I in WIDE, max 2 => {
                         let $sum = sums[ROW][I];
-                        let $to = pass.output.wrapping_add(row.offset + I * E::Vector::LANES);
+                        let $to = pass.output.wrapping_add(row.offset + I * V::LANES);
                         $body
                     })
                 })

@@ -5,7 +5,7 @@ use alloc::{vec, vec::Vec};
 use super::shortcuts::encoder_of;
 use super::support::{SeededInputs, backends, by_definition};
 use crate::field::ByteMap;
-use crate::kernel::loops::matrix_pass::{Direction, MatrixPass, Origin};
+use crate::kernel::loops::matrix_pass::{Direction, MIN_LONG_LEN, MatrixPass, Origin};
 use crate::kernel::loops::{Finish, LINE};
 use crate::kernel::{Matrix, PointerRoom, Write, placement};
 use crate::{Code, Family};
@@ -106,9 +106,15 @@ fn tiles_cover_their_bytes_and_no_others() {
             starts.push(tiles.at);
         }
 
-        if pass.direction == Direction::Backwards {
-            starts.reverse();
+        if len >= MIN_LONG_LEN {
+            let is_backwards = starts[1] < starts[0];
+            assert_eq!(
+                is_backwards,
+                pass.direction == Direction::Backwards,
+                "seed {seed}"
+            );
         }
+        starts.sort_unstable();
         assert_eq!(starts[0], start, "seed {seed}");
         assert_eq!(starts[starts.len() - 1] + tile_len, pass.end, "seed {seed}");
         let is_step = |pair: &[usize]| pair[0] < pair[1] && pair[1] <= pair[0] + tile_len;
@@ -125,7 +131,7 @@ fn tiles_cover_their_bytes_and_no_others() {
 /// Runs the encoder on a stripe that lies as `malloc` would put it, in every way that it can write.
 fn assert_encodes_backwards(encoder: &Matrix, code: &Code, inputs: &mut SeededInputs) {
     let k = code.data_shards();
-    let len = 2048 + inputs.within(0..3000);
+    let len = MIN_LONG_LEN + inputs.within(0..3000);
     let stripe = inputs.buffers(code.total_shards(), len);
     let entry = |row: usize, column: usize| ByteMap::times(code.parity_row(k + row)[column]);
     for write in [Write::Overwrite, Write::Bypass, Write::Accumulate] {

@@ -100,16 +100,39 @@ pub(super) fn is_plainly_sound(inputs: BufferList<'_>, outputs: BufferList<'_>) 
         && is_list_clear(outputs, longest, span, outputs.starts)
 }
 
+/// As [`is_plainly_sound`], where the output is the buffer at one `place` of a stripe, and the inputs are
+/// all of its others. Each has `len` bytes.
+#[inline(always)]
+pub(super) fn is_plainly_apart(stripe: &[*mut u8], place: usize, len: usize) -> bool {
+    if !(1..QUICK_LEN_LIMIT).contains(&len) {
+        return false;
+    }
+    let start = stripe[place];
+    let mut overlapping = 0;
+    for other in stripe {
+        if !is_usable(other.addr(), len) {
+            return false;
+        }
+        overlapping += usize::from(!are_apart(other.addr(), start.addr(), len));
+    }
+    // The output overlaps itself.
+    overlapping == 1 && !overlap(BufferRegion { start, len }, BufferRegion::of_list(stripe))
+}
+
 /// Whether the memory of a `list` itself overlaps none of the `outputs`, which have `len` bytes and
 /// lie within `span`.
 #[inline(always)]
 fn is_list_clear(list: BufferList<'_>, len: usize, span: OutputSpan, outputs: &[*mut u8]) -> bool {
-    list.own_regions().all(|own| {
+    let is_region_clear = |own: BufferRegion| {
         let is_outside_span =
             own.start.addr() >= span.high || own.start.addr() + own.len <= span.low;
         let is_apart = |&start: &*mut u8| !overlap(own, BufferRegion { start, len });
         is_outside_span || outputs.iter().all(is_apart)
-    })
+    };
+    is_region_clear(BufferRegion::of_list(list.starts))
+        && list
+            .lens
+            .is_none_or(|lens| is_region_clear(BufferRegion::of_list(lens)))
 }
 
 /// The addresses from the start of the lowest output to the end of the highest.
@@ -130,8 +153,7 @@ impl OutputSpan {
 /// within `span`. All have `len` bytes.
 #[inline(always)]
 fn is_clear(start: usize, len: usize, span: OutputSpan, outputs: &[*mut u8]) -> bool {
-    // Null wraps around to the highest address, so one comparison refuses both null and too high.
-    if start.wrapping_sub(1) >= QUICK_ADDRESS_LIMIT - len {
+    if !is_usable(start, len) {
         return false;
     }
     if start + len <= span.low || start >= span.high {
@@ -139,6 +161,13 @@ fn is_clear(start: usize, len: usize, span: OutputSpan, outputs: &[*mut u8]) -> 
     }
     let mut outputs = outputs.iter();
     outputs.all(|output| are_apart(start, output.addr(), len))
+}
+
+/// Whether a buffer is not null, and ends low enough for the quick check.
+#[inline(always)]
+fn is_usable(start: usize, len: usize) -> bool {
+    // Null wraps around to the highest address, so one comparison refuses both.
+    start.wrapping_sub(1) < QUICK_ADDRESS_LIMIT - len
 }
 
 /// Whether two buffers of `len` bytes that start at `a` and `b` share no byte.

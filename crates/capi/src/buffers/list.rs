@@ -141,7 +141,7 @@ pub(crate) struct BufferRegion {
 
 impl BufferRegion {
     #[inline(always)]
-    fn of_list<T>(list: &[T]) -> Self {
+    pub(super) fn of_list<T>(list: &[T]) -> Self {
         Self {
             start: list.as_ptr().cast_mut().cast(),
             len: size_of_val(list),

@@ -6,8 +6,10 @@
 mod check;
 mod list;
 
-use tracemend::Error;
+use std::mem::MaybeUninit;
+
 use tracemend::internal::Raw;
+use tracemend::{Error, MAX_SHARDS};
 
 pub(crate) use check::{check, check_extents, check_uncovered};
 pub(crate) use list::{BufferList, BufferRegion};
@@ -40,6 +42,42 @@ pub(crate) unsafe fn try_quickly(
     // SAFETY: no buffer is null, no output overlaps another buffer, and the lengths are those for
     // which the caller vouches.
     let raw = unsafe { Raw::new(sources, inputs.lens, outputs.starts, outputs.len) };
+    action(raw)
+}
+
+/// As [`try_quickly`], where the output is the buffer at one `place` of a stripe, and the inputs are all
+/// of its others.
+///
+/// # Safety
+/// As for [`with_slices`], with `len` bytes in each buffer.
+#[inline(always)]
+pub(crate) unsafe fn try_one_of_stripe(
+    stripe: &[*mut u8],
+    place: usize,
+    len: usize,
+    action: impl FnOnce(Raw<'_>) -> bool,
+) -> bool {
+    if place >= stripe.len()
+        || stripe.len() > MAX_SHARDS
+        || !check::is_plainly_apart(stripe, place, len)
+    {
+        return false;
+    }
+    let mut others = [MaybeUninit::<*const u8>::uninit(); MAX_SHARDS];
+    let others = &mut others[..stripe.len() - 1];
+    let (before, after) = others.split_at_mut(place);
+    for (room, start) in before.iter_mut().zip(stripe) {
+        room.write(start.cast_const());
+    }
+    for (room, start) in after.iter_mut().zip(&stripe[place + 1..]) {
+        room.write(start.cast_const());
+    }
+    // SAFETY: the loops wrote every one of the others. No buffer is null, the output overlaps no other,
+    // and the length is that for which the caller vouches.
+    let raw = unsafe {
+        let sources = std::slice::from_raw_parts(others.as_ptr().cast(), others.len());
+        Raw::new(sources, None, &stripe[place..=place], len)
+    };
     action(raw)
 }
 
