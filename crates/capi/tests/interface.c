@@ -339,6 +339,32 @@ static void test_every_overlap_is_seen(void) {
     EXPECT(ROUNDS - refused > ROUNDS / 100);
 }
 
+// One lost shard has a quick check of its own.
+static void test_every_overlap_with_one_lost_shard_is_seen(void) {
+    enum { SHORT_LEN = 8, ROOM_LEN = 16 * SHORT_LEN, ROUNDS = 50000 };
+    uint8_t room[ROOM_LEN] = {0};
+    int refused = 0;
+    for (int round = 0; round < ROUNDS; round++) {
+        uint8_t *shards[N];
+        for (size_t shard = 0; shard < N; shard++) {
+            shards[shard] = room + rand() % (ROOM_LEN - SHORT_LEN + 1);
+        }
+        const size_t lost = (size_t)rand() % N;
+        bool overlaps = false;
+        for (size_t other = 0; other < N; other++) {
+            overlaps |= other != lost && labs(shards[lost] - shards[other]) < SHORT_LEN;
+        }
+        tracemend_status status = tracemend_reconstruct(codec, shards, N, &lost, 1, SHORT_LEN);
+        if (overlaps) {
+            FAILS(status, TRACEMEND_ERROR_OVERLAP, "overlaps");
+            refused++;
+        } else {
+            OK(status);
+        }
+    }
+    EXPECT(refused > ROUNDS / 10 && refused < ROUNDS - ROUNDS / 10);
+}
+
 // ---- Trace repair ----
 
 struct response {
@@ -1108,6 +1134,7 @@ int main(void) {
     test_known_bytes();
     test_survivors_may_share_a_buffer();
     test_every_overlap_is_seen();
+    test_every_overlap_with_one_lost_shard_is_seen();
     test_no_output_may_cover_a_list();
     test_fingerprints_of_a_sound_stripe();
     test_fingerprints_of_a_corrupt_stripe();

@@ -4,6 +4,11 @@ use std::ops::Range;
 
 pub const PAGE: usize = 4096;
 
+const MALLOC_ALIGNMENT: usize = 16;
+
+/// Not every allocator ever puts buffers evenly, so the search stops after so many bytes.
+const MAX_BYTES_IN_GAPS: usize = 256 << 20;
+
 /// Bytes in an allocation of their own.
 pub struct Buffer {
     allocation: Vec<u8>,
@@ -34,12 +39,45 @@ impl Buffer {
         buffer
     }
 
-    /// Plain vectors of noise that are made one after another, as a program makes a stripe.
+    /// Plain vectors of noise that lie one after another, as they do when a new program makes a stripe.
+    ///
+    /// Earlier tries have left gaps in the heap. So stripes are made, and held, until one lies evenly.
     pub fn stripe(shards: usize, len: usize) -> Vec<Self> {
-        (0..shards)
-            .map(|shard| Self::noise(len, None, shard))
-            .collect()
+        let new_stripe = || -> Vec<Self> { (0..shards).map(|_| Self::new(len, None)).collect() };
+        let most_held = MAX_BYTES_IN_GAPS / (shards * len.max(PAGE));
+        let mut in_gaps = Vec::with_capacity(most_held);
+        let mut stripe = new_stripe();
+        while !lie_evenly(&stripe) && in_gaps.len() < most_held {
+            in_gaps.push(stripe);
+            stripe = new_stripe();
+        }
+        for (seed, shard) in stripe.iter_mut().enumerate() {
+            fill_with_noise(shard.as_mut(), seed);
+        }
+        stripe
     }
+
+    /// Buffers of noise that start anywhere that `malloc` could put them, as in a heap that has long
+    /// been in use.
+    pub fn scattered_stripe(shards: usize, len: usize) -> Vec<Self> {
+        let mut places = vec![0; shards];
+        fill_with_noise(&mut places, len);
+        let noise = |shard: usize| {
+            Self::noise(
+                len,
+                Some(MALLOC_ALIGNMENT * usize::from(places[shard])),
+                shard,
+            )
+        };
+        (0..shards).map(noise).collect()
+    }
+}
+
+/// Whether each buffer is as far from the last as that is from the one before.
+fn lie_evenly(buffers: &[Buffer]) -> bool {
+    let address = |place: usize| buffers[place].as_ref().as_ptr().addr();
+    let step = |place: usize| address(place).wrapping_sub(address(place - 1));
+    (2..buffers.len()).all(|place| step(place) == step(1))
 }
 
 /// Random bytes that depend only on the `seed`. The constants are arbitrary odd multipliers.

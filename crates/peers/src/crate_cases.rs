@@ -82,6 +82,15 @@ const CHANGING_PATTERNS: usize = 1000;
 pub struct CrateCase {
     pub contest: Contest,
     pub code: CodeSpec,
+    pub heap: Heap,
+}
+
+/// Where the vectors of a stripe lie.
+#[derive(Clone, Copy)]
+pub enum Heap {
+    /// One after another.
+    Fresh,
+    Scattered,
 }
 
 impl CrateCase {
@@ -99,7 +108,11 @@ impl CrateCase {
     }
 
     pub fn measure(self, len: usize, budget: Duration) -> Timing {
-        let mut stripe = Buffer::stripe(self.code.total_shards(), len);
+        let n = self.code.total_shards();
+        let mut stripe = match self.heap {
+            Heap::Fresh => Buffer::stripe(n, len),
+            Heap::Scattered => Buffer::scattered_stripe(n, len),
+        };
         let mut shards = slices_mut(&mut stripe);
         let ours = self.code.codec();
         let (data, parity) = shards.split_at_mut(self.code.k);

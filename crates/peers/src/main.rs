@@ -29,18 +29,19 @@ usage: tracemend-peers [--avx2] [--csv | --all [CHART.svg] | TABLE [ROW]]
 Prints our throughput over another codec's. A cell below 1, where we are slower, is bold.
 Wrong output from either side ends the run with an error.
 
-  (no flag)   a summary against ISA-L
-  --csv       the same as CSV
-  --all       the table of --isal, which it can draw, and then other calls, alignments and sizes
-  --avx2      hides AVX-512 and GFNI from every codec, on Linux
+  (no flag)    a summary against ISA-L
+  --csv        the same as CSV
+  --all        the table of --isal, which it can draw, and then other calls, alignments and sizes
+  --avx2       hides AVX-512 and GFNI from every codec, on Linux
 
 TABLE is one of these, and ROW keeps only the rows whose names contain it:
 
-  --isal      against ISA-L, with both sides called through C
-  --tape      against tape-reed-solomon, on codes of up to 128 shards
-  --wide      against reed-solomon-simd, on wide codes
-  --rusty     against rusty_erasure
-  --decoding  our decoder against our encoder
+  --isal       against ISA-L, with both sides called through C
+  --tape       against tape-reed-solomon, on codes of up to 128 shards
+  --scattered  the same, on vectors that lie anywhere in their pages
+  --wide       against reed-solomon-simd, on wide codes
+  --rusty      against rusty_erasure
+  --decoding   our decoder against our encoder
 
 Shards are plain vectors unless a row says otherwise. TRACEMEND_BACKEND forces our backend.
 If that is avx2, --isal and --rusty hold the other side to AVX2 too.";
@@ -64,6 +65,7 @@ fn main() -> ExitCode {
         (Some("--rusty"), 1 | 2) => print_rows(tables::rusty(), value),
         (Some("--wide"), 1 | 2) => print_rows(tables::wide(), value),
         (Some("--tape" | "--losses"), 1 | 2) => print_rows(tables::tape(), value),
+        (Some("--scattered"), 1 | 2) => print_rows(tables::scattered(), value),
         (Some("--decoding"), 1 | 2) => print_rows(tables::decoding(), value),
         _ => {
             eprintln!("{USAGE}");

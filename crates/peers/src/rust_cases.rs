@@ -82,6 +82,16 @@ pub enum Placement {
 }
 
 impl Placement {
+    /// Noise for some shards.
+    fn buffers(self, shards: Range<usize>, len: usize) -> Vec<Buffer> {
+        if self == Self::Plain {
+            return Buffer::stripe(shards.len(), len);
+        }
+        shards
+            .map(|shard| Buffer::noise(len, self.offset(shard), shard))
+            .collect()
+    }
+
     fn offset(self, shard: usize) -> Option<usize> {
         match self {
             Self::Plain => None,
@@ -152,10 +162,7 @@ impl RustCase {
         let theirs = IsalCode::with_parity(self.code.k, ours.code().parity_rows());
 
         // ISA-L writes the parity, so every check holds us to its bytes.
-        let mut shards = Vec::new();
-        for shard in 0..self.code.total_shards() {
-            shards.push(Buffer::noise(len, self.placement.offset(shard), shard));
-        }
+        let mut shards = self.placement.buffers(0..self.code.total_shards(), len);
         let (data, parity) = shards.split_at_mut(self.code.k);
         let mut encoder = theirs.encoder(self.kernels);
         encoder.apply(&slices(data), &mut slices_mut(parity));
@@ -203,9 +210,7 @@ struct RustTrial {
 impl RustTrial {
     /// New buffers, placed as these shards are.
     fn buffers(&self, shards: Range<usize>) -> Vec<Buffer> {
-        shards
-            .map(|shard| Buffer::new(self.len, self.case.placement.offset(shard)))
-            .collect()
+        self.case.placement.buffers(shards, self.len)
     }
 
     fn pick(&self, shards: &[usize]) -> Vec<&[u8]> {

@@ -9,7 +9,7 @@ use tracemend_peers::isal::IsalKernels;
 
 use crate::c_cases::{CCall, CCase};
 use crate::code_spec::{CodeSpec, cauchy, jerasure, vandermonde};
-use crate::crate_cases::{Contest, CrateCase, Losses};
+use crate::crate_cases::{Contest, CrateCase, Heap, Losses};
 use crate::rust_cases::{Operation, Placement, RustCase};
 use crate::table::{Figure, KIB, MIB, Row, Table};
 
@@ -30,7 +30,15 @@ fn c_row(call: CCall, code: CodeSpec) -> Row {
 }
 
 fn crate_row(contest: Contest, code: CodeSpec) -> Row {
-    let case = CrateCase { contest, code };
+    row_on(Heap::Fresh, contest, code)
+}
+
+fn row_on(heap: Heap, contest: Contest, code: CodeSpec) -> Row {
+    let case = CrateCase {
+        contest,
+        code,
+        heap,
+    };
     Row::new(case.name(), move |len| case.measure(len, CRATE_BUDGET))
 }
 
@@ -145,9 +153,7 @@ pub fn through_rust() -> Vec<Table> {
             against: "`memcpy`'s",
             ..rust_table(
                 "Moving as many bytes",
-                &[16 * MIB],
-                &[standard(Operation::EncodeAgainstCopy)],
-            )
+                &STANDARD_LENS, &[RustCase::new(Operation::EncodeAgainstCopy, vandermonde(12, 4))])
         },
         Table {
             figure: Figure::TimeRatio,
@@ -191,7 +197,7 @@ pub fn rusty() -> Table {
     crate_table("Narrow codes", "rusty_erasure's", rows)
 }
 
-pub fn tape() -> Table {
+fn tape_rows(heap: Heap) -> Vec<Row> {
     // tape-reed-solomon has generated code for each of these but 10+4.
     let its_shapes = [
         (10, 4),
@@ -204,18 +210,37 @@ pub fn tape() -> Table {
         (32, 32),
     ];
     let other_shapes = [(12, 12), (20, 10), (20, 20), (48, 16)];
-    let mut rows = encoding(Contest::TapeEncode, &its_shapes);
-    rows.extend(encoding(Contest::TapeEncode, &other_shapes));
-    let agave = vandermonde(32, 32);
+    let row = |contest, k, m| row_on(heap, contest, vandermonde(k, m));
+
+    let mut rows = Vec::new();
+    for (k, m) in its_shapes.into_iter().chain(other_shapes) {
+        rows.push(row(Contest::TapeEncode, k, m));
+    }
     rows.extend([
-        crate_row(Contest::TapeDecode(Losses::First(4)), vandermonde(10, 4)),
-        crate_row(Contest::TapeDecode(Losses::First(16)), agave),
-        crate_row(Contest::TapeDecode(Losses::AnyData(16)), agave),
-        crate_row(Contest::TapeDecode(Losses::First(32)), agave),
-        crate_row(Contest::TapeDecodeAnew(Losses::Any(32)), agave),
-        crate_row(Contest::TapeDecode(Losses::Any(64)), vandermonde(64, 64)),
+        row(Contest::TapeDecode(Losses::First(4)), 10, 4),
+        row(Contest::TapeDecode(Losses::First(16)), 32, 32),
+        row(Contest::TapeDecode(Losses::AnyData(16)), 32, 32),
+        row(Contest::TapeDecode(Losses::First(32)), 32, 32),
+        row(Contest::TapeDecodeAnew(Losses::Any(32)), 32, 32),
+        row(Contest::TapeDecode(Losses::Any(64)), 64, 64),
     ]);
-    crate_table("Codes of up to 128 shards", "tape-reed-solomon's", rows)
+    rows
+}
+
+pub fn tape() -> Table {
+    crate_table(
+        "Codes of up to 128 shards",
+        "tape-reed-solomon's",
+        tape_rows(Heap::Fresh),
+    )
+}
+
+pub fn scattered() -> Table {
+    crate_table(
+        "Scattered vectors",
+        "tape-reed-solomon's on those",
+        tape_rows(Heap::Scattered),
+    )
 }
 
 pub fn wide() -> Table {
@@ -257,7 +282,7 @@ mod tests {
 
     #[test]
     fn no_cell_stands_in_two_tables() {
-        let mut tables = vec![isal(), rusty(), wide(), tape(), decoding()];
+        let mut tables = vec![isal(), rusty(), wide(), tape(), scattered(), decoding()];
         tables.extend(through_rust());
         let mut seen = HashSet::new();
         for table in &tables {
