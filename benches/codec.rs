@@ -242,19 +242,32 @@ fn wide(criterion: &mut Criterion) {
             group.time(&format!("{k}+{k} reed-solomon-simd"), || {
                 simd_encode(&mut simd, &data)
             });
+
+            let mut shards = [data, parity].concat();
+            let missing: Vec<usize> = (0..2 * k).step_by(2).collect();
+            group.time(&format!("decode every other shard of {k}+{k}"), || {
+                codec
+                    .reconstruct_data(black_box(&mut shards), &missing)
+                    .unwrap()
+            });
         }
     }
 }
 
-/// `reconstruct` on shards of one byte is nearly all solving.
+/// `reconstruct` on shards of one byte is nearly all solving. Two patterns of losses take turns, since a
+/// thread keeps its latest solution.
 fn solving(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("solve");
     for (k, m, lost) in [(10, 4, 1), (10, 4, 4), (32, 32, 1), (32, 32, 32)] {
         let codec = Codec::new(Family::Vandermonde, k, m).unwrap();
-        let missing: Vec<usize> = (0..lost).collect();
+        let patterns: [Vec<usize>; 2] = [(0..lost).collect(), (1..=lost).collect()];
+        let mut turns = patterns.iter().cycle();
         let mut shards = vec![[0; 1]; k + m];
         group.bench_function(format!("{lost} of {k}+{m}"), |bencher| {
-            bencher.iter(|| codec.reconstruct(black_box(&mut shards), &missing).unwrap())
+            bencher.iter(|| {
+                let missing = turns.next().unwrap();
+                codec.reconstruct(black_box(&mut shards), missing).unwrap()
+            })
         });
     }
 }

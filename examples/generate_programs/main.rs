@@ -14,6 +14,8 @@
 //! 2. [`anneal`] makes it cheaper by many small changes, which come from [`rewire`].
 //! 3. [`schedule`] orders it for few registers, which makes it a [`program`].
 //! 4. The program is proved against the code's matrix.
+//!
+//! A few large codes are not searched for, but take the [`textbook`] FFT.
 
 mod anneal;
 #[path = "../catalogue_tools/mod.rs"]
@@ -25,6 +27,7 @@ mod program;
 mod program_file;
 mod rewire;
 mod schedule;
+mod textbook;
 mod xorshift;
 
 use std::process::ExitCode;
@@ -81,20 +84,31 @@ fn generate(order: &SearchOrder) -> Result<(), String> {
 
     let mut random = Xorshift::new(order.seed);
     for code in &codes {
+        if let Some(program) = textbook::program(code) {
+            if !program.encodes(code) {
+                return Err(format!("{code}: the FFT is not correct"));
+            }
+            save(ProgramFile::read()?, code, &program)?;
+            continue;
+        }
         let Some(found) = search(code, order.moves, &mut random) else {
             return Err(format!("{code}: no program that was found is correct"));
         };
         // A search is long, so the file is read after it, with whatever others have written since.
-        let mut file = ProgramFile::read()?;
+        let file = ProgramFile::read()?;
         let best = match file.program(code) {
             Some(old) if old.encodes(code) && old.cost() <= found.cost() => old,
             _ => found,
         };
-        println!("{code}: {}", best.summary());
-        file.set_program(code, &best);
-        file.write()?;
+        save(file, code, &best)?;
     }
     Ok(())
+}
+
+fn save(mut file: ProgramFile, code: &Code, program: &EncodingProgram) -> Result<(), String> {
+    println!("{code}: {}", program.summary());
+    file.set_program(code, program);
+    file.write()
 }
 
 /// The cheapest program of all rounds. A circuit is only tested on samples, so a round may end in

@@ -14,6 +14,8 @@
 //! The factors are read as the loop runs. So one loop for each number of ports serves every code and
 //! every pattern of losses.
 
+use core::ptr;
+
 use super::LINE;
 use super::gate::{Gate, GateLoop, MAX_SHARD_PORTS, Strip};
 use crate::field::slope;
@@ -102,12 +104,14 @@ pub unsafe fn run<E: Engine, const FORM: u8, const PORTS: usize>(gate: &Gate, st
     unsafe {
         let mut at = 0;
         loop {
+            // All shards then share this sum, where the compiler would make one for each.
+            let in_shard = E::Vector::opaque(strip.start + at);
             let mut values = [E::Vector::zero(); PORTS];
             let mut slots = Runs::new::<E::Vector>(from_slots.wrapping_add(at), run_len);
             if const { FORM == GATHER } {
                 unroll!(PORT in PORTS, max 16 => {
                     let shard = shards.add(PORT).read();
-                    values[PORT] = E::Vector::load(shard.wrapping_add(strip.start + at));
+                    values[PORT] = E::Vector::load(shard.wrapping_add(in_shard));
                 });
                 if gate.is_scaled {
                     scale::<E, PORTS>(&mut values, scales);
@@ -121,7 +125,7 @@ pub unsafe fn run<E: Engine, const FORM: u8, const PORTS: usize>(gate: &Gate, st
             if const { has_shards(FORM) } && strip.prefetches && at % LINE == 0 {
                 unroll!(PORT in PORTS, max 16 => {
                     let shard = shards.add(PORT).read();
-                    E::Vector::prefetch(shard.wrapping_add(strip.start + strip.len + at));
+                    E::Vector::prefetch(shard.wrapping_add(in_shard + strip.len));
                 });
             }
 
@@ -133,7 +137,7 @@ pub unsafe fn run<E: Engine, const FORM: u8, const PORTS: usize>(gate: &Gate, st
                 }
                 unroll!(PORT in PORTS, max 16 => {
                     let shard = shards.add(PORT).read();
-                    values[PORT].store(shard.wrapping_add(strip.start + at));
+                    values[PORT].store(shard.wrapping_add(in_shard));
                 });
             } else {
                 if const { FORM != INVERSE && FORM != BRIDGE } {
@@ -164,9 +168,12 @@ struct Runs {
 impl Runs {
     #[inline(always)]
     fn new<V: Vector>(first: *mut u8, run_len: usize) -> Self {
-        let mut every_fourth = [first.map_addr(V::opaque); 4];
+        let hide = |address: *mut u8| {
+            ptr::with_exposed_provenance_mut::<u8>(V::opaque(address.expose_provenance()))
+        };
+        let mut every_fourth = [hide(first); 4];
         unroll!(I in 3, max 4 => {
-            every_fourth[I + 1] = every_fourth[I].wrapping_add(4 * run_len).map_addr(V::opaque);
+            every_fourth[I + 1] = hide(every_fourth[I].wrapping_add(4 * run_len));
         });
         Self {
             every_fourth,
@@ -264,17 +271,28 @@ unsafe fn add_products_to_left<E: Engine, const PORTS: usize>(
     half: usize,
     factors: Factors,
 ) {
-    unroll!(BUTTERFLY in PORTS / 2 => {
-        let first = BUTTERFLY / half * 2 * half;
-        let middle = first + half;
-        let is_zero = first == 0 && factors.starts_at_zero;
-        if !is_zero {
-            let left = first + BUTTERFLY % half;
-            // SAFETY: the caller vouches for the CPU and the tables, and `middle` is a port.
+    macro_rules! add_product {
+        ($butterfly:ident) => {
+            let first = $butterfly / half * 2 * half;
+            let left = first + $butterfly % half;
+            // SAFETY: the caller vouches for the CPU and the tables, and the middle is a port.
             unsafe {
-                let factor = E::tables(factors.first.add(middle * factors.port_words));
+                let factor = E::tables(factors.first.add((first + half) * factors.port_words));
                 values[left] = values[left].xor(E::map(factor, values[left + half]));
             }
+        };
+    }
+    // The layer's first butterflies share one test, and one load of their tables.
+    if !factors.starts_at_zero {
+        unroll!(BUTTERFLY in PORTS / 2 => {
+            if BUTTERFLY < half {
+                add_product!(BUTTERFLY);
+            }
+        });
+    }
+    unroll!(BUTTERFLY in PORTS / 2 => {
+        if BUTTERFLY >= half {
+            add_product!(BUTTERFLY);
         }
     });
 }
