@@ -4,7 +4,7 @@
 //!
 //! ```text
 //! d0  d1  0^1  03*2  p0=3        let v0 = load(0);  let v1 = load(1);  let v2 = xor(v0, v1);
-//!                                let v3 = product(0x03, v2);  finish([v3])
+//!                                let v3 = product(0x03, v2);  finish([v3 to 0])
 //! ```
 //!
 //! `src/kernel/tests/programs.rs` proves each against its matrix. What the kernels rely on for safety

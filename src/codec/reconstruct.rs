@@ -16,9 +16,10 @@ use crate::{Error, MAX_SHARDS};
 impl Codec {
     /// Rebuilds the `missing` shards of a stripe in place. All `n` buffers have one length.
     ///
-    /// This solves for the pattern of losses on every call, where a [`Decoder`] does so once. If
-    /// the code has [points](crate::Code::points), solving takes about as long as decoding a few
-    /// hundred bytes, and nothing is allocated.
+    /// This solves for the pattern of losses, where a [`Decoder`] does so once. If the code has
+    /// [points](crate::Code::points), solving takes about as long as decoding a kilobyte, and nothing
+    /// is allocated. With `std` a thread then keeps its latest solution, so a call with the same losses
+    /// as the last one solves nothing. Many losses in a wide code are rebuilt by an FFT.
     ///
     /// # Errors
     ///

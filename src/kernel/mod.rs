@@ -13,8 +13,9 @@
 //! | `vector`, `partial`, `engine` | what the loops need from an instruction set |
 //! | `loops` | each loop, written once for all instruction sets |
 //! | `isa`, `backend` | the instruction sets, and the choice among them |
-//! | `buffers`, `pacing`, `passes` | how one call is cut into runs of a loop |
-//! | `matrix`, `multiples`, `packing`, `digest`, `wiring` | what the rest of the library calls |
+//! | `buffers`, `pacing`, `placement`, `passes` | how one call is cut into runs of a loop |
+//! | `network`, `strips`, `costs` | an FFT as a list of gates: how it is built, run and priced |
+//! | `matrix`, `multiples`, `packing`, `digest` | what the rest of the library calls, besides a network |
 //!
 //! What is exported here is safe to call with any arguments: it asserts what the loops rely on.
 //! Callers turn bad input into errors before that, so an assertion that fails is a bug.

@@ -18,8 +18,8 @@ pub struct tracemend_decoder {
 /// Rebuilds lost shards in place. `shards` lists k + m buffers of `len` bytes, and `missing` has the
 /// indices of those to overwrite. The others are only read, and may share memory.
 ///
-/// Every call works out anew how to combine the shards. For many stripes with the same losses, a
-/// decoder does that once. Allocates nothing, except with your own matrix or "isal-rs".
+/// It works out how to combine the shards, unless the thread's last call had the same losses. A decoder
+/// does that once for any number of threads. Allocates nothing, except with your own matrix or "isal-rs".
 ///
 /// Fails with:
 /// - TRACEMEND_ERROR_SIZE if `shard_count` is not k + m.

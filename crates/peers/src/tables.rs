@@ -153,7 +153,12 @@ pub fn through_rust() -> Vec<Table> {
             against: "`memcpy`'s",
             ..rust_table(
                 "Moving as many bytes",
-                &STANDARD_LENS, &[RustCase::new(Operation::EncodeAgainstCopy, vandermonde(12, 4))])
+                &STANDARD_LENS,
+                &[RustCase::new(
+                    Operation::EncodeAgainstCopy,
+                    vandermonde(12, 4),
+                )],
+            )
         },
         Table {
             figure: Figure::TimeRatio,

@@ -1,8 +1,8 @@
 //! The layout by blocks, which makes any shards of a Reed-Solomon code from any `k` others.
 //!
 //! By the [solver's formula](crate::code::Solver), the output at point `t` takes the source at point
-//! `s` times `w(s) / (w(t) · (t + s))`. The weights `w` are one product for each shard, so the work is
-//! in the sums of `x[s] / (t + s)`.
+//! `s` times `w(s) / (w(t) · (t + s))`. The [weights](super::weights) are at most one product for each
+//! shard, so the work is in the sums of `x[s] / (t + s)`.
 //!
 //! Cut the points into blocks of one length. Let `f` be the polynomial that has the values `x[s]` on
 //! one block, and is zero where that has no source. By Lagrange's formula, that block's sum is:
