@@ -51,11 +51,13 @@ impl Pattern {
     pub fn rebuild(&self, geometry: &Geometry, backend: Backend, buffers: &Buffers<'_>) {
         let mut solver = Solver::new(geometry);
         self.solve(&mut solver);
-        let is_done =
-            self.may_take_network(&solver, buffers) && self.try_network(&solver, backend, buffers);
-        if !is_done {
-            self.multiply(&solver, backend, buffers);
+        if self.may_take_network(&solver, buffers) {
+            let is_done = self.try_network(&solver, backend, buffers);
+            if is_done {
+                return;
+            }
         }
+        self.multiply(&solver, backend, buffers);
     }
 
     /// The networks that make the outputs, for a matrix to choose from.

@@ -139,12 +139,12 @@ impl Codec {
         missing: &[usize],
     ) -> Result<(), Error> {
         let is_first_wanted = missing.first().is_some_and(|&shard| shard < limit);
-        let is_done = is_first_wanted
-            && self
-                .single_losses
-                .try_in_place(self.data_shards(), shards, missing);
-        if is_done {
-            return Ok(());
+        if is_first_wanted {
+            let k = self.data_shards();
+            let is_done = self.single_losses.try_in_place(k, shards, missing);
+            if is_done {
+                return Ok(());
+            }
         }
         self.solve_in_place(limit, shards, missing)
     }

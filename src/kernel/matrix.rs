@@ -17,8 +17,8 @@ use crate::field::ByteMap;
 /// A call with more buffers takes long enough to hide the cost of the general way.
 const MAX_SHORT_BUFFERS: usize = 128;
 
-/// A program for so many buffers is slower than a network when they are [crowded](placement).
-const MIN_BUFFERS_TO_CROWD: usize = 32;
+/// With this many buffers or more, a network beats a program if they [strain the caches](placement).
+const MIN_BUFFERS_TO_STRAIN: usize = 32;
 
 /// A matrix of byte maps, with its tables prepared for one backend. It has a row for each output and
 /// a column for each source.
@@ -117,7 +117,7 @@ impl Matrix {
     /// not asked for if a program would always be preferred.
     pub fn use_network(&mut self, networks: impl FnOnce() -> Vec<Box<Network>>) {
         let Banding { rows, columns, .. } = self.banding;
-        if self.program.is_some() && rows + columns < MIN_BUFFERS_TO_CROWD {
+        if self.program.is_some() && rows + columns < MIN_BUFFERS_TO_STRAIN {
             return;
         }
         let cost_of_loops = self.banding.cost(self.paired_tables.is_some());
@@ -197,7 +197,11 @@ impl Matrix {
         }
         let (matrix_loop, tables) = match (self.way(&buffers), self.single_pass) {
             (Way::Program(program), _) => (program, self.multiples()),
-            (Way::Network(network), _) => return network.run(&{ buffers }),
+            (Way::Network(network), _) => {
+                // Lending a copy lets the other ways keep `buffers` in registers.
+                let copy = buffers;
+                return network.run(&copy);
+            }
             (Way::Loops, Some(single_pass)) => (
                 single_pass,
                 &self.paired_tables.as_ref().unwrap_or(&self.tables)[..],
@@ -219,7 +223,7 @@ impl Matrix {
         }
         if let Some(program) = self.program
             && buffers.len >= program::MIN_LEN
-            && (self.network.is_none() || !placement::is_crowded(*buffers))
+            && (self.network.is_none() || !placement::strains_caches(*buffers))
         {
             return Way::Program(program);
         }

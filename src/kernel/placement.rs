@@ -61,7 +61,7 @@ fn is_just_before(first: usize, second: usize) -> bool {
 
 /// Whether the caches would serve a pass over dozens of buffers badly: because too many start at the
 /// place of the first source, or because they are too large for a core's own caches.
-pub(super) fn is_crowded(buffers: Buffers<'_>) -> bool {
+pub(super) fn strains_caches(buffers: Buffers<'_>) -> bool {
     if buffers.size() >= MEDIUM {
         return true;
     }

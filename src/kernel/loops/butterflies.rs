@@ -291,7 +291,8 @@ unsafe fn add_products_to_left<E: Engine, const PORTS: usize>(
         });
     }
     unroll!(BUTTERFLY in PORTS / 2 => {
-        if BUTTERFLY >= half {
+        let is_among_first = BUTTERFLY < half;
+        if !is_among_first {
             add_product!(BUTTERFLY);
         }
     });

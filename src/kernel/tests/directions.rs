@@ -69,16 +69,16 @@ fn a_pass_walks_away_from_its_stores() {
 
 #[test]
 fn only_buffers_at_one_place_or_large_ones_are_crowded() {
-    let is_crowded = |len: usize, each_further: usize| {
+    let strains_caches = |len: usize, each_further: usize| {
         let mut arena = Arena::new(&vec![vec![0; len]; 64], each_further);
         let mut shards = arena.buffers();
         let (data, parity) = shards.split_at_mut(32);
         let mut room = PointerRoom::<64>::new();
-        placement::is_crowded(room.for_writing(data, parity, Write::Overwrite).unwrap())
+        placement::strains_caches(room.for_writing(data, parity, Write::Overwrite).unwrap())
     };
-    assert!(is_crowded(PAGE, 0));
-    assert!(!is_crowded(PAGE, 16));
-    assert!(is_crowded(64 * PAGE, 16));
+    assert!(strains_caches(PAGE, 0));
+    assert!(!strains_caches(PAGE, 16));
+    assert!(strains_caches(64 * PAGE, 16));
 }
 
 #[test]
