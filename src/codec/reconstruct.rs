@@ -228,7 +228,10 @@ impl Codec {
         let k = self.data_shards();
         let n = self.total_shards();
         let geometry = self.code.geometry().filter(|_| k + missing.len() <= n);
-        let (Some(geometry), Ok(absent)) = (geometry, ShardSet::checked(missing, n)) else {
+        let Some(geometry) = geometry else {
+            return false;
+        };
+        let Ok(absent) = ShardSet::checked(missing, n) else {
             return false;
         };
         let mut pattern = Pattern::new();
